@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test studies bench clean
+
+demo: .venv/.run
+	$(BIN)/blendplan example lead-cacao --out demo/lead
+	$(BIN)/blendplan plan demo/lead/lead-cacao.toml --out demo/lead/plan
+	$(BIN)/blendplan example sulfur-biodiesel --out demo/sulfur
+	$(BIN)/blendplan evaluate demo/sulfur/sulfur-biodiesel.toml demo/sulfur/sulfur-biodiesel.csv --out demo/sulfur/result
+
+test: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto
+
+studies: .venv/.run
+	$(BIN)/python -m studies
+
+bench: .venv/.bench
+	$(BIN)/python -m studies.bench
+
+clean:
+	rm -rf .venv demo
+
+.venv/.run: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.test .venv/.bench: .venv/.%: .venv/.run
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Plan, simulate and evaluate isotope dilution and standard addition."""

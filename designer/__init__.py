@@ -1,0 +1,1 @@
+"""Decisions: the plan search, recipes, method comparison and stress tests. Not public."""

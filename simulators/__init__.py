@@ -1,0 +1,1 @@
+"""The laboratory: campaign model, effects, methods, budgets and the Monte Carlo engine. Not public."""

@@ -1,0 +1,1 @@
+"""The analyst: inputs with uncertainties, fits and budgets."""

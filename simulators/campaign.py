@@ -1,0 +1,247 @@
+"""A validated campaign, in base units.
+
+Masses are in g, mass fractions in g/g, amount contents in mol/g, times in s, densities in g/cm³, signals
+in ions per second (a Faraday cup's volts are converted with its resistor), and relative figures are
+fractions of 1. An effect that is off is 0.0 or None.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
+
+from simulators.tape.graph import Number
+
+Pair: TypeAlias = tuple[int, int]
+"""The mass numbers of a ratio: numerator, denominator."""
+
+Role: TypeAlias = Literal["sample", "spike", "standard", "diluent", "internal_standard", "parent", "matrix"]
+Fit: TypeAlias = Literal["ols", "gls"]
+
+ELEMENTARY_CHARGE = 1.602176634e-19
+FINAL = "final"
+"""What the final mass of a blend is called where it stands among the materials."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A value with its standard uncertainty `u`, whatever `shape` it is drawn from."""
+
+    value: float
+    u: float = 0.0
+    shape: Literal["normal", "rectangular"] = "normal"
+    dof: float = math.inf
+    relative: bool = False  # u was typed in per cent, and follows the value
+    bare: bool = False  # typed with no uncertainty, which differs from an uncertainty of zero
+
+    def u_at(self, value: Number) -> Number:
+        return value * (self.u / self.value) if self.relative and self.value else self.u
+
+    def moved_to(self, value: float) -> Quantity:
+        scale = abs(value / self.value) if self.relative and self.value else 1.0
+        return replace(self, value=value, u=self.u * scale)
+
+
+@dataclass(frozen=True)
+class Element:
+    """`masses` has every natural isotope and every nuclide that the campaign names, in order of mass."""
+
+    symbol: str
+    masses: Mapping[int, float]
+    natural: Mapping[int, Quantity]  # abundances; empty for an element that does not occur in nature
+    atomic_weight: float
+
+
+@dataclass(frozen=True)
+class Abundances:
+    """Abundances that sum to 1. An isotope that is not listed is absent."""
+
+    values: Mapping[int, Quantity]
+    natural: bool = False
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """Amount ratios to one denominator, by numerator. `correlation` follows the order of `values`.
+
+    With `fill` there is one ratio, and the other isotopes are present in natural proportion.
+    """
+
+    denominator: int
+    values: Mapping[int, Quantity]
+    correlation: tuple[tuple[float, ...], ...] | None = None
+    fill: bool = False
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The unit in which a mass fraction was given: one of it is `factor` g/g, or mol/g if `molar`."""
+
+    label: str = "g/g"
+    factor: float = 1.0
+    molar: bool = False
+
+
+@dataclass(frozen=True)
+class Material:
+    name: str
+    role: Role
+    element: str = ""  # a key of Campaign.elements; empty where the campaign names no element
+    mass_fraction: Quantity | None = None
+    unit: Unit = Unit()
+    composition: Abundances | Ratios | None = None
+    same_as: str | None = None  # a material that has a composition of its own
+    measured: bool = False
+    measured_in_full: bool = False  # every isotope, so that the abundances come from the measurement
+    ratio_noise: float | None = None
+    density: Quantity | None = None
+    available: float = math.inf
+    per_blend: tuple[float, float] = (0.0, math.inf)
+    dilution: tuple[float, float] | None = None  # this much stock is made up to that much, and then used
+    range: tuple[float, float] | None = None
+    certified: Quantity | None = None
+    heterogeneity: float = 0.0
+    dry_mass: Quantity | None = None
+    suppression: float = 0.0
+
+
+@dataclass(frozen=True)
+class Balance:
+    uncertainty: float = 0.0
+    readability: float = 0.0
+    minimum_mass: float = 0.0
+    capacity: float = math.inf
+    dosing: float = 0.0
+    air_density: Quantity | None = None
+    evaporation: float = 0.0
+
+
+@dataclass(frozen=True)
+class Preparation:
+    final_mass: float | None = None
+    recovery: Quantity | None = None  # its uncertainty is the scatter between blends
+
+
+@dataclass(frozen=True)
+class Instrument:
+    ratio_noise: float = 0.0
+    response_noise: float = 0.0
+    repeats: int = 1
+    detector: Literal["counter", "faraday"] | None = None  # None: no counting or detector noise
+    sensitivity: float | None = None  # signal for 1 g/g of the natural element
+    integration_time: float | None = None  # of one cycle, on one isotope
+    integration_times: Mapping[int, Number] = field(default_factory=dict)  # isotopes that differ from it
+    cycles: int = 1
+    overhead: float = 0.0  # uptake and rinse, for each measurement
+    background: Quantity | None = None  # on every isotope; the analyst subtracts it
+    interference: Mapping[int, Quantity] = field(default_factory=dict)  # nobody subtracts it
+    dead_time: Quantity | None = None
+    resistor: float = 1e11
+    min_signal: float = 0.0
+    max_signal: float = math.inf
+    response: Literal["concentration", "amount"] = "concentration"
+    response_drift: float = 0.0  # relative, in all from the first measurement to the last
+    response_blank: Quantity | None = None  # paired blanks; its uncertainty is the scatter between pairs
+
+    @property
+    def ions_per_volt(self) -> float:
+        return 1.0 / (self.resistor * ELEMENTARY_CHARGE)
+
+    def time_on(self, isotope: int) -> Number:
+        """The integration time of one cycle."""
+        return self.integration_times.get(isotope, self.integration_time or 0.0)
+
+
+@dataclass(frozen=True)
+class MassBias:
+    exponent: Quantity | None = None
+    factors: Mapping[Pair, Quantity] = field(default_factory=dict)
+    scatter: float = 0.0
+    drift: float = 0.0
+    matrix: float = 0.0
+    reference: str | None = None  # None: the standard
+    correction: Literal["none", "known", "bracketing"] = "none"
+
+
+@dataclass(frozen=True)
+class Blank:
+    mass: Quantity
+    scatter: float = 0.0
+    determinations: int = 1
+    composition: Abundances | Ratios | None = None  # None: that of `same_as`, or else of the sample
+    same_as: str | None = None
+
+
+@dataclass(frozen=True)
+class Ablation:
+    """Laser ablation. The solid's reference element is the material whose role is "matrix"."""
+
+    reference_ratio: Pair
+    flow: float  # mass flow of ablated solid over that of the solution
+    scatter: float = 0.0  # of the flow, between measurements
+
+
+@dataclass(frozen=True)
+class Limits:
+    blends: int | None = None
+    levels: int | None = None
+    blend_mass: tuple[float, float] = (0.0, math.inf)
+    ratio: tuple[float, float] = (0.0, math.inf)
+    time: float | None = None
+    target: float | None = None  # relative standard uncertainty
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Balance readings: aimed at in a campaign, recorded in data. A mass of zero is not listed."""
+
+    name: str
+    masses: Mapping[str, Number]
+    own: Mapping[str, Quantity] = field(default_factory=dict)  # masses typed with their own uncertainty
+    final_mass: Number | None = None
+    procedural_blank: bool = False
+    contamination: float = 0.0  # g of the element, of the blank's composition; only a truth has it
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """What the analyst believes. `truth`, where there is one, is the whole campaign as it really is."""
+
+    method: str
+    materials: Mapping[str, Material]
+    element: str = ""
+    elements: Mapping[str, Element] = field(default_factory=dict)
+    ratio: Pair | None = None  # None: the pair is still to be chosen, or the method needs none
+    title: str = ""
+    fit: Fit | None = None
+    balance: Balance = Balance()
+    preparation: Preparation = Preparation()
+    instrument: Instrument = field(default_factory=Instrument)
+    mass_bias: MassBias = field(default_factory=MassBias)
+    blank: Blank | None = None
+    ablation: Ablation | None = None
+    limits: Limits = Limits()
+    blends: tuple[Blend, ...] = ()
+    truth: Campaign | None = None
+
+    def with_role(self, role: Role, element: str | None = None) -> list[Material]:
+        return [m for m in self.materials.values() if m.role == role and element in (None, m.element)]
+
+    def held(self, blend: Blend, role: Role) -> list[Material]:
+        """The materials of one role in a blend."""
+        return [self.materials[name] for name in blend.masses if self.materials[name].role == role]
+
+    def source_of(self, name: str) -> Material:
+        """The material whose stated composition stands for this one's."""
+        material = self.materials[name]
+        return self.materials[material.same_as] if material.same_as else material
+
+    def changed(self, **changes: object) -> Campaign:
+        """This campaign with other blends, another method or the like, in its truth too."""
+        truth = self.truth and replace(self.truth, **changes)  # type: ignore[arg-type]
+        return replace(self, truth=truth, **changes)  # type: ignore[arg-type]
+
+    def with_material(self, material: Material) -> Campaign:
+        return replace(self, materials={**self.materials, material.name: material})

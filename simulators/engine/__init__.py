@@ -1,0 +1,1 @@
+"""The compiled core: random numbers, the block kernel and streamed summaries."""

@@ -1,0 +1,31 @@
+"""The two ways of telling a user about their input: a refusal and a warning."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+class InputError(ValueError):
+    """The input is wrong, or its limits cannot be met.
+
+    `where` is the key or row, and `file` is filled in by the layer that knows it.
+    """
+
+    def __init__(self, where: str, cause: str, fix: str, file: str = "") -> None:
+        super().__init__(where, cause, fix, file)
+        self.where, self.cause, self.fix, self.file = where, cause, fix, file
+
+    def in_file(self, file: str) -> InputError:
+        """The same error, naming `file` unless it names one already."""
+        return InputError(self.where, self.cause, self.fix, self.file or file)
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.where, f"{self.cause} {self.fix}") if part)
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a stable code for scripts, and plain words for people."""
+
+    code: str
+    message: str

@@ -1,0 +1,163 @@
+"""Numbers that remember how they were computed.
+
+Every equation in `simulators` is ordinary arithmetic on a `Number`. With floats it just computes. With a
+`Node` it also records itself, so that the same lines give a value, its exact derivatives, and a program
+for the Monte Carlo kernel. An effect that is off is a plain 0.0 or 1.0 and leaves nothing in the record.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+from simulators.tape.ops import ADD, DIV, EXP, HOLD, LEAF, MARK, MAX, MUL, POISSON, ROUND, SELECT, SQRT, SUB
+
+
+class Node:
+    """One recorded operation. `value` is its result when no draw departs from zero."""
+
+    __slots__ = ("args", "graph", "index", "op", "value")
+
+    def __init__(self, graph: Graph, op: int, args: tuple[Number, ...], value: float) -> None:
+        self.graph, self.op, self.args, self.value = graph, op, args, value
+        self.index = graph.size
+        graph.size += 1
+
+    def __add__(self, other: Number) -> Number:
+        if isinstance(other, Node):
+            return self.graph.record(ADD, (self, other), self.value + other.value)
+        return self.graph.record(ADD, (self, other), self.value + other) if other else self
+
+    def __mul__(self, other: Number) -> Number:
+        if isinstance(other, Node):
+            return self.graph.record(MUL, (self, other), self.value * other.value)
+        if other == 1:
+            return self
+        return self.graph.record(MUL, (self, other), self.value * other) if other else 0.0
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: Number) -> Number:
+        if isinstance(other, Node):
+            return 0.0 if other is self else self.graph.record(SUB, (self, other), self.value - other.value)
+        return self + -other
+
+    def __rsub__(self, other: float) -> Number:
+        return self.graph.record(SUB, (other, self), other - self.value)
+
+    def __neg__(self) -> Number:
+        return 0.0 - self
+
+    def __truediv__(self, other: Number) -> Number:
+        if isinstance(other, Node):
+            if other is self:
+                return 1.0
+            return self.graph.record(DIV, (self, other), _quotient(self.value, other.value))
+        return self * _quotient(1.0, other)
+
+    def __rtruediv__(self, other: float) -> Number:
+        return self.graph.record(DIV, (other, self), _quotient(other, self.value)) if other else 0.0
+
+
+Number: TypeAlias = float | Node
+
+
+class Graph:
+    """The record of one calculation. An operation that was seen before is not recorded again."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._seen: dict[tuple[int, tuple[Number, ...]], Node] = {}
+
+    def record(self, op: int, args: tuple[Number, ...], value: float) -> Node:
+        node = self._seen.get((op, args))
+        if node is None:
+            node = self._seen[op, args] = Node(self, op, args, value)
+        return node
+
+    def leaf(self, value: float = 0.0) -> Node:
+        """A number that a program is given or draws; one that it is neither given nor draws stays `value`."""
+        return Node(self, LEAF, (), value)
+
+    def mark(self, x: Number) -> Node:
+        """`x` under an identity of its own, so that derivatives can be taken with respect to it."""
+        return Node(self, MARK, (x,), value_of(x))
+
+
+def value_of(x: Number) -> float:
+    return x.value if isinstance(x, Node) else x
+
+
+def _quotient(a: float, b: float) -> float:
+    """Division as the kernel does it: a zero below gives infinity or NaN, not an exception."""
+    return a / b if b else a * math.inf
+
+
+def _apply(op: int, function: Callable[..., float], *args: Number) -> Number:
+    value = function(*map(value_of, args))
+    for arg in args:
+        if isinstance(arg, Node):
+            return arg.graph.record(op, args, value)
+    return value
+
+
+def divide(a: Number, b: Number) -> Number:
+    return a / b if isinstance(a, Node) or isinstance(b, Node) else _quotient(a, b)
+
+
+def sqrt(x: Number) -> Number:
+    return _apply(SQRT, lambda v: math.sqrt(v) if v >= 0 else math.nan, x)
+
+
+def exp(x: Number) -> Number:
+    return _apply(EXP, lambda v: math.exp(min(v, 700.0)), x)
+
+
+def maximum(a: Number, b: Number) -> Number:
+    return _apply(MAX, max, a, b)
+
+
+def select(test: Number, positive: Number, otherwise: Number) -> Number:
+    """`positive` where `test` > 0, else `otherwise`."""
+    if not isinstance(test, Node):
+        return positive if test > 0 else otherwise
+    return test.graph.record(
+        SELECT, (test, positive, otherwise), value_of(positive if test.value > 0 else otherwise)
+    )
+
+
+def hold(x: Number) -> Number:
+    """`x`, but a constant to differentiation, as the weights of a fit are."""
+    return x.graph.record(HOLD, (x,), x.value) if isinstance(x, Node) and x.op != HOLD else x
+
+
+def nearest(x: Node) -> Node:
+    """The nearest whole number in a trial; `x` itself to first order."""
+    return x.graph.record(ROUND, (x,), x.value)
+
+
+def poisson(mean: Number, z: Node) -> Node:
+    """The Poisson count at the quantile of the normal draw `z`; mean + z·√mean to first order."""
+    return z.graph.record(POISSON, (mean, z), value_of(mean))
+
+
+def total(terms: Iterable[Number]) -> Number:
+    result: Number = 0.0
+    for term in terms:
+        result = result + term
+    return result
+
+
+def mean(terms: Iterable[Number]) -> Number:
+    listed = list(terms)
+    return total(listed) / len(listed)
+
+
+def dot(a: Iterable[Number], b: Iterable[Number]) -> Number:
+    return total(x * y for x, y in zip(a, b, strict=True))
+
+
+def sum_of_squares(terms: Iterable[Number]) -> Number:
+    return total(x * x for x in terms)
