@@ -1,0 +1,128 @@
+"""The units that campaigns and data files use.
+
+A short table stands in for a units library: pint's registry takes 0.4 s to build, longer than a whole
+simulation, and it would cancel mg/kg to a pure number, losing the difference from a ratio or a per cent.
+Letter case is ignored, since nobody weighs megagrams.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from simulators.campaign import Unit
+from simulators.errors import InputError
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A unit: one of it is `factor` times the `base` unit. Decimal, so that 30 mg is exactly 0.03 g."""
+
+    label: str
+    factor: Decimal
+    base: str
+
+    def as_unit(self) -> Unit:
+        return Unit(self.label, float(self.factor), molar=self.base == "mol/g")
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """A kind of quantity. `find` takes a unit as `tidy` spells it."""
+
+    name: str
+    example: str
+    find: Callable[[str], Scale | None]
+
+    def scale(self, unit: str, where: str = "") -> Scale:
+        spelled = tidy(unit)
+        if found := self.find(spelled):
+            return found
+        fix = f'Write it like "{self.example}".'
+        if not spelled:
+            raise InputError(where, f"{self.name.capitalize()} needs a unit.", fix)
+        if spelled == "ppt":
+            fix = "It means parts per thousand to some and per trillion to others: write mg/g or pg/g."
+        elif self is MASS_FRACTION and re.search(r"/[mudc]?l$", spelled):
+            fix = "Blends are weighed, so divide by the solution's density and write it per g or kg."
+        raise InputError(where, f"{unit.strip()[:40]!r} is not a unit of {self.name}.", fix)
+
+
+_LETTERS = str.maketrans("µμ⁻−–¹²³·⋅*", "uu---123   ")
+_PREFIXES = {"k": "1e3", "": "1", "m": "1e-3", "u": "1e-6", "n": "1e-9", "p": "1e-12", "f": "1e-15"}
+
+
+def tidy(unit: str) -> str:
+    """One spelling for a unit: `µg g⁻¹`, `ug per g` and `UG / G` all become `ug/g`."""
+    text = unit.lower().translate(_LETTERS).replace("^", "").replace("mcg", "ug")
+    text = re.sub(r"[ .]+([a-z]+) ?-(?:1|(3))\b", r"/\1\2", text)
+    return "".join(re.sub(r"\bper\b", "/", text).split())
+
+
+def _table(base: str, factors: dict[str, str]) -> dict[str, Scale]:
+    return {tidy(label): Scale(label, Decimal(factor), base) for label, factor in factors.items()}
+
+
+def _prefixed(base: str) -> dict[str, Scale]:
+    return _table(base, {prefix + base: factor for prefix, factor in _PREFIXES.items()})
+
+
+_PLAIN = _table("", {"": "1"})
+_PARTS = {"%": "1e-2", "‰": "1e-3", "ppm": "1e-6", "ppb": "1e-9"}
+_MASSES = _prefixed("g") | _table("g", {"gram": "1", "grams": "1"})
+_CONTENTS = _table("g/g", {label: _PARTS[label] for label in ("%", "ppm", "ppb")}) | {
+    f"{top.label}/{label}": Scale(f"{top.label}/{label}", top.factor / Decimal(grams), f"{top.base}/g")
+    for top in (_prefixed("g") | _prefixed("mol")).values()
+    for label, grams in {"kg": "1e3", "100g": "100", "g": "1", "mg": "1e-3"}.items()
+}
+_CONTENTS |= dict.fromkeys(("wt%", "wt.%"), _CONTENTS["%"]) | {"‰": _CONTENTS["mg/g"]}
+_TIMES = _table(
+    "s", {"h": "3600", "min": "60", "s": "1", "sec": "1", "ms": "1e-3", "us": "1e-6", "ns": "1e-9"}
+)
+_DENSITIES = _table(
+    "g/cm3", {"g/cm3": "1", "g/mL": "1", "kg/L": "1", "kg/m3": "1e-3", "g/L": "1e-3", "mg/cm3": "1e-3"}
+)
+_RESISTANCES = _table(
+    "ohm",
+    {"": "1"}
+    | {
+        prefix + name: factor
+        for prefix, factor in {"": "1", "G": "1e9", "T": "1e12"}.items()
+        for name in ("ohm", "ohms", "Ω")
+    },
+)
+_SIGNALS = (
+    _PLAIN
+    | _table("cps", {"cps": "1", "counts/s": "1", "kcps": "1e3", "Mcps": "1e6"})
+    | _table("V", {"V": "1", "mV": "1e-3", "uV": "1e-6"})
+)
+
+
+def _sensitivity(unit: str) -> Scale | None:
+    """A signal for each mass fraction, amount content or mass. Its base reads like `cps per g/g`."""
+    for spelled, signal in _SIGNALS.items():
+        if unit.startswith(spelled + "/"):
+            below = unit[len(spelled) + 1 :].removeprefix("(").removesuffix(")")
+            if per := _CONTENTS.get(below) or _MASSES.get(below):
+                label = f"{signal.label}/({per.label})"
+                return Scale(label, signal.factor / per.factor, f"{signal.base} per {per.base}")
+    return None
+
+
+NUMBER = Kind("a plain number", "0.03353(34)", _PLAIN.get)
+FRACTION = Kind("a fraction", "0.5 %", (_PLAIN | _table("", _PARTS)).get)
+MASS = Kind("a mass", "0.25 g", _MASSES.get)
+MASS_FRACTION = Kind("a mass fraction", "4.0069(60) ug/g", _CONTENTS.get)
+TIME = Kind("a time", "0.3 s", _TIMES.get)
+DENSITY = Kind("a density", "1.02 g/cm3", _DENSITIES.get)
+RESISTANCE = Kind("a resistance", "1e11 ohm", _RESISTANCES.get)
+SIGNAL = Kind("a signal", "50 cps", _SIGNALS.get)
+SENSITIVITY = Kind("a sensitivity", "1.46e5 cps/(ng/g)", _sensitivity)
+TARGET = Kind("a target uncertainty", "0.3 %", (_CONTENTS | _PLAIN | _table("", {"%": "1e-2"})).get)
+
+
+def grams_per(unit: str, where: str = "") -> float:
+    """The grams in one of a unit of mass."""
+    return float(MASS.scale(unit, where).factor)
