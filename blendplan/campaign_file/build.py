@@ -1,0 +1,202 @@
+"""From a TOML document to a Campaign, with the checks that span its tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from blendplan.campaign_file.compositions import check_nuclides, isotopes_in
+from blendplan.campaign_file.fields import OFF, Table, inside
+from blendplan.campaign_file.instrument import read_ablation, read_instrument, read_mass_bias
+from blendplan.campaign_file.materials import check_material, read_blank, read_materials, read_symbol
+from blendplan.campaign_file.presets import supplied_by_preset
+from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, STATED
+from blendplan.campaign_file.truth import check_truth, true_document
+from simulators.campaign import FINAL, Balance, Blend, Campaign, Element, Limits, Material, Preparation
+from simulators.errors import InputError, Notice
+from simulators.isotopes import element
+
+
+def build_campaign(document: Table) -> tuple[Campaign, tuple[Notice, ...]]:
+    _check_format(document)
+    for key in document:
+        CAMPAIGN.child(key, "")
+    stated = {key: value for key, value in document.items() if key != "truth"}
+    notices: list[Notice] = []
+    campaign = _campaign(stated, notices)
+    for blend in campaign.blends:
+        if blend.contamination:
+            where = f"blends.{blend.name}.contamination"
+            raise InputError(
+                where, "The analyst does not know of this.", "Move it to a [[truth.blends]] entry."
+            )
+    truth = None
+    if document.get("truth", OFF) not in (OFF, {}):
+        truth = _truth(stated, document["truth"], campaign, notices)
+    elements = _elements([campaign, truth] if truth else [campaign])
+    campaign = replace(campaign, elements=elements, truth=truth and replace(truth, elements=elements))
+    _check_isotopes(campaign, "")
+    if campaign.truth:
+        _check_isotopes(campaign.truth, "truth.")
+    return campaign, tuple(notices)
+
+
+def _check_format(document: Table) -> None:
+    version = document.get("format")
+    if isinstance(version, int | float) and version > FORMAT:
+        cause = f"This file is of a newer format than {FORMAT}, which this version reads."
+        raise InputError("format", cause, "Update blendplan.")
+
+
+def _truth(stated: Table, overrides: object, campaign: Campaign, notices: list[Notice]) -> Campaign:
+    document = true_document(stated, overrides)
+    found: list[Notice] = []
+    try:
+        truth = _campaign(document, found)
+    except InputError as error:
+        raise InputError(f"truth.{error.where}", error.cause, error.fix) from None
+    check_truth(campaign, truth)
+    notices.extend([Notice(n.code, f"truth.{n.message}") for n in found if n not in notices])
+    return truth
+
+
+def _campaign(document: Table, notices: list[Notice]) -> Campaign:
+    """One campaign, stated or true, without its elements."""
+    if supplied := supplied_by_preset(document):
+        document = document | {"instrument": supplied | document["instrument"]}
+    values = STATED.read(document, "", notices)
+    if "method" not in values:
+        raise InputError("method", "The campaign names no method.", f"Add one of {', '.join(METHODS)}.")
+    if "element" not in values and values["method"] != "standard-addition":
+        raise InputError("element", "The campaign names no element.", 'Add a line like element = "Pb".')
+    symbol = read_symbol(values["element"], "element") if "element" in values else ""
+    if "ratio" in values:
+        check_nuclides(symbol, values["ratio"], "ratio")
+    materials = read_materials(values, symbol, notices)
+    instrument = read_instrument(values.get("instrument", {}), values["method"], symbol)
+    balance = Balance(**values.get("balance", {}))
+    if balance.minimum_mass > balance.capacity:
+        raise InputError("balance.minimum_mass", "This is above the balance's capacity.", "Check both.")
+    ablation = None
+    if "ablation" in values:
+        ablation = read_ablation(values["ablation"], symbol, materials, instrument.ions_per_volt)
+    return Campaign(
+        method=values["method"],
+        materials=materials,
+        element=symbol,
+        ratio=values.get("ratio"),
+        title=values.get("title", ""),
+        fit=values.get("fit"),
+        balance=balance,
+        preparation=Preparation(**values.get("preparation", {})),
+        instrument=instrument,
+        mass_bias=read_mass_bias(values.get("mass_bias", {}), values.get("ratio"), materials),
+        blank=read_blank(values["blank"], symbol, materials, notices) if values.get("blank") else None,
+        ablation=ablation,
+        limits=_limits(values.get("limits", {}), materials),
+        blends=tuple(_blend(name, table, materials) for name, table in values.get("blends", {}).items()),
+    )
+
+
+def _limits(table: Table, materials: Mapping[str, Material]) -> Limits:
+    limits = Limits(**{key: value for key, value in table.items() if key != "target"})
+    if "target" not in table:
+        return limits
+    where, target, scale = "limits.target", table["target"].quantity.value, table["target"].scale
+    sample = next((material for material in materials.values() if material.role == "sample"), None)
+    if not scale.base:
+        if scale.label == "%" and sample and sample.unit.label == "%":
+            raise InputError(
+                where,
+                "The sample is in % too, so this could be absolute or relative.",
+                f'Write {target:g} for a relative target, or "{target * 100:g} g/100g" for an absolute one.',
+            )
+        return replace(limits, target=target)
+    if sample is None or sample.mass_fraction is None or sample.mass_fraction.value == 0:
+        raise InputError(
+            where, "An absolute target needs the sample's mass_fraction.", "Give that, or use %."
+        )
+    if scale.as_unit().molar != sample.unit.molar:
+        raise InputError(
+            where, "This is not in the sample's kind of unit.", f"Give it in {sample.unit.label}."
+        )
+    return replace(limits, target=target / sample.mass_fraction.value)
+
+
+def _blend(name: str, table: Table, materials: Mapping[str, Material]) -> Blend:
+    where = f"blends.{name}"
+    weighed = {key: mass for key, mass in table.items() if key not in BLENDS.item.fields}
+    for key in weighed:
+        check_material(key, materials, inside(where, key))
+    weighed = {key: mass for key, mass in weighed.items() if mass.value}
+    if not weighed:
+        raise InputError(where, "This blend holds nothing.", 'Give a mass, like spike = "0.25 g".')
+    procedural_blank = table.get("kind") == "procedural-blank"
+    if procedural_blank and any(materials[key].role == "sample" for key in weighed):
+        raise InputError(where, "A procedural blank holds no sample.", "Remove the sample, or the kind.")
+    final = {FINAL: table[FINAL]} if FINAL in table else {}
+    return Blend(
+        name,
+        masses={key: mass.value for key, mass in weighed.items()},
+        own={key: mass for key, mass in (weighed | final).items() if not mass.bare},
+        final_mass=table[FINAL].value if final else None,
+        procedural_blank=procedural_blank,
+        contamination=table.get("contamination", 0.0),
+    )
+
+
+def _elements(campaigns: list[Campaign]) -> dict[str, Element]:
+    named: dict[str, set[int]] = {}
+    for campaign in campaigns:
+        named.setdefault(campaign.element, set()).update(
+            isotopes_in(campaign.blank and campaign.blank.composition)
+        )
+        for material in campaign.materials.values():
+            named.setdefault(material.element, set()).update(isotopes_in(material.composition))
+    for campaign in campaigns:
+        # Where a composition is left to be measured, only the ratio tells which nuclides it holds.
+        if campaign.ratio and any(_left_open(m) for m in campaign.materials.values()):
+            named[campaign.element].update(campaign.ratio)
+    return {symbol: element(symbol, numbers) for symbol, numbers in named.items() if symbol}
+
+
+def _left_open(material: Material) -> bool:
+    return material.role in ("spike", "parent") and material.composition is None and material.same_as is None
+
+
+def _check_isotopes(campaign: Campaign, prefix: str) -> None:
+    """Every isotope that a key names must be one that the campaign's materials can hold."""
+
+    def check(numbers: Iterable[int], symbols: Iterable[str], key: str) -> None:
+        known = {symbol: campaign.elements[symbol].masses for symbol in symbols if symbol}
+        if not any(set(numbers) <= masses.keys() for masses in known.values()):
+            listed = "; ".join(
+                f"{symbol} has {', '.join(map(str, masses))}" for symbol, masses in known.items()
+            )
+            cause = "This names an isotope that is neither natural nor in any material."
+            raise InputError(prefix + key, cause, f"Here {listed}." if known else "Name the element.")
+
+    instrument = campaign.instrument
+    if campaign.ratio:
+        check(campaign.ratio, [campaign.element], "ratio")
+    if campaign.ablation:
+        others = [symbol for symbol in campaign.elements if symbol != campaign.element]
+        check(campaign.ablation.reference_ratio, others, "ablation.reference_ratio")
+    for pair in campaign.mass_bias.factors:
+        check(pair, campaign.elements, f"mass_bias.factors.{pair[0]}/{pair[1]}")
+    for number in instrument.interference:
+        check([number], campaign.elements, f"instrument.interference.{number}")
+    for number in instrument.integration_times:
+        check([number], campaign.elements, f"instrument.integration_time.{number}")
+    if instrument.integration_times and instrument.integration_time is None:
+        if untimed := sorted(_measured_isotopes(campaign).difference(instrument.integration_times)):
+            cause = f"There is no time for mass {', '.join(map(str, untimed))}."
+            raise InputError(f"{prefix}instrument.integration_time", cause, 'Add it, or default = "0.3 s".')
+
+
+def _measured_isotopes(campaign: Campaign) -> set[int]:
+    numbers = set(campaign.ablation.reference_ratio if campaign.ablation else ())
+    in_full = any(m.measured_in_full or m.role == "parent" for m in campaign.materials.values())
+    if campaign.ratio and not in_full:
+        return numbers.union(campaign.ratio)
+    return numbers.union(campaign.elements[campaign.element].masses if campaign.element else ())

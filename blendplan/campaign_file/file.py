@@ -1,0 +1,118 @@
+"""A campaign together with the file that it came from."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from blendplan.campaign_file.build import build_campaign
+from blendplan.campaign_file.fields import Table, printable
+from blendplan.campaign_file.planned import planned_document
+from blendplan.campaign_file.presets import supplied_by_preset
+from blendplan.campaign_file.settings import Settings, apply_settings
+from blendplan.campaign_file.source import parse_toml, read_text, rewritten, tidy_text
+from blendplan.campaign_file.sweep import sweep_points
+from simulators.campaign import Campaign
+from simulators.errors import InputError, Notice
+
+
+class Sweep(NamedTuple):
+    """The values of a swept key in `unit`, and the campaign at each, built as it is asked for."""
+
+    values: list[float]
+    unit: str
+    files: Iterator[CampaignFile]
+
+
+@dataclass(frozen=True)
+class _Source:
+    name: str
+    path: Path | None
+    text: str
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class CampaignFile:
+    model: Campaign
+    notices: tuple[Notice, ...]
+    _source: _Source = field(repr=False)
+    _document: Table = field(repr=False)
+
+    @property
+    def name(self) -> str:
+        """What messages call the file."""
+        return self._source.name
+
+    @property
+    def path(self) -> Path | None:
+        return self._source.path
+
+    @cached_property
+    def text(self) -> str:
+        """The TOML with the settings applied and its comments kept."""
+        return rewritten(self._source.text, self._document)
+
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        """A line for each value that a preset supplied."""
+        return tuple(
+            f"instrument.{key} = {value} (assumed by the {self._document['instrument']['preset'].strip()} preset)"
+            for key, value in supplied_by_preset(self._document).items()
+        )
+
+    def with_settings(self, settings: Settings) -> CampaignFile:
+        """This campaign with `KEY=VALUE` overrides, given as such texts or as a mapping."""
+        return _built(self._source, self._document, settings)
+
+    def swept(self, key: str, start: str, stop: str, steps: int) -> Sweep:
+        """This campaign at evenly spaced values of one key, which keeps its uncertainty.
+
+        A key that counts takes each whole number once, so it may have fewer values than `steps`.
+        """
+        with _naming(self.name):
+            values, unit, settings = sweep_points(self._document, key, start, stop, steps)
+        return Sweep(values, unit, (self.with_settings({key: setting}) for setting in settings))
+
+    def planned(self, model: Campaign) -> str:
+        """The text of this file with the method, ratio, blends, timing and dilutions of `model`."""
+        with _naming(self.name):
+            return rewritten(self._source.text, planned_document(self._document, self.model, model))
+
+
+def load_campaign(path: str | os.PathLike[str], settings: Settings = ()) -> CampaignFile:
+    """Read and check a campaign file. Whatever is wrong with it raises one InputError."""
+    path = Path(path)
+    name = printable(path.name or str(path))
+    with _naming(name):
+        text, notices = read_text(path)
+        source = _Source(name, path, tidy_text(text), notices)
+        return _built(source, parse_toml(source.text), settings)
+
+
+def parse_campaign(text: str, name: str, settings: Settings = ()) -> CampaignFile:
+    """Check the text of a campaign, which messages will call `name`."""
+    name = printable(name)
+    with _naming(name):
+        source = _Source(name, None, tidy_text(text))
+        return _built(source, parse_toml(source.text), settings)
+
+
+def _built(source: _Source, document: Table, settings: Settings) -> CampaignFile:
+    with _naming(source.name):
+        document = apply_settings(document, settings)
+        model, notices = build_campaign(document)
+    return CampaignFile(model, source.notices + notices, source, document)
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.in_file(name) from None

@@ -1,0 +1,195 @@
+"""The `[materials]` and `[blank]` tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from blendplan.campaign_file.compositions import abundances, several_ratios, single_ratio, unlike_nature
+from blendplan.campaign_file.fields import Table, inside, nearest
+from blendplan.campaign_file.quantities import Reading
+from blendplan.campaign_file.schema import ROLES, SAMPLE_KEYS
+from simulators.campaign import Abundances, Blank, Material, Pair, Ratios, Role, Unit
+from simulators.errors import InputError, Notice
+from simulators.isotopes import symbol_of
+
+COMPOSITION_KEYS = ("composition", "ratio", "ratios", "same_as")
+
+_MOST_MATERIALS = 200
+_AS_READ = (
+    "same_as",
+    "ratio_noise",
+    "density",
+    "available",
+    "per_blend",
+    "dilution",
+    "heterogeneity",
+    "dry_mass",
+    "suppression",
+)
+_RESERVED = re.compile(
+    r"blend|name|kind|run|final|measurement|cycle|sample[_ ]id|contamination|natural|off"
+    r"|(u[_ ])?(ratio|response|k)"
+)
+
+
+def read_symbol(text: str, where: str) -> str:
+    try:
+        return symbol_of(text)
+    except InputError as error:
+        raise InputError(where, error.cause, error.fix) from None
+
+
+def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[str, Material]:
+    """The materials of a checked campaign whose analyte is `symbol`."""
+    tables = values.get("materials", {})
+    if not tables:
+        raise InputError(
+            "materials", "The campaign has no materials.", "Add a table like [materials.sample]."
+        )
+    if len(tables) > _MOST_MATERIALS:
+        raise InputError("materials", f"There are {len(tables)}.", f"Keep to {_MOST_MATERIALS} or fewer.")
+    materials: dict[str, Material] = {}
+    for name, table in tables.items():
+        where = inside("materials", name)
+        own = read_symbol(table["element"], f"{where}.element") if "element" in table else symbol
+        _check_name(name, own, materials, where)
+        pair = values.get("ratio") if own == symbol else values.get("ablation", {}).get("reference_ratio")
+        materials[name] = _material(name, table, own, pair, notices)
+    for name, material in materials.items():
+        if material.same_as is not None:
+            where = f"materials.{name}.same_as"
+            materials[name] = replace(
+                material, same_as=_root(material.same_as, material.element, materials, where)
+            )
+        if material.role == "sample" and not _contents(tables[name]):
+            materials[name] = replace(materials[name], unit=_borrowed_unit(material, materials))
+    return materials
+
+
+def read_blank(table: Table, symbol: str, materials: Mapping[str, Material], notices: list[Notice]) -> Blank:
+    if "mass" not in table:
+        raise InputError("blank.mass", "The blank has no mass.", 'Add a line like mass = "0.15 ng".')
+    where, given = "blank.composition", table.get("composition")
+    blank = Blank(table["mass"], table.get("scatter", 0.0), table.get("determinations", 1))
+    if given is None:
+        return blank
+    if isinstance(given, str) and given.lower() != "natural":
+        return replace(blank, same_as=_root(given, symbol, materials, where))
+    return replace(blank, composition=abundances(given, symbol, where, notices))
+
+
+def check_material(name: str, materials: Mapping[str, Material], where: str) -> Material:
+    if name not in materials:
+        raise InputError(where, f"There is no material {name[:80]!r}.", nearest(name, materials))
+    return materials[name]
+
+
+def _check_name(name: str, symbol: str, earlier: Mapping[str, Material], where: str) -> None:
+    folded = name.casefold()
+    if not re.fullmatch(r"\w([\w +-]{0,58}[\w+])?", name):
+        fix = "Use up to 60 letters, digits, spaces, hyphens and underscores."
+        raise InputError(where, "This name cannot head a column of a data file.", fix)
+    intensity = symbol and re.fullmatch(
+        rf"[0-9]+[ -]?{symbol}|{symbol}[ -]?[0-9]{{2,3}}", name, re.IGNORECASE
+    )
+    if _RESERVED.fullmatch(folded) or intensity:
+        cause = "This name has a meaning of its own in a campaign or a data file."
+        raise InputError(where, cause, f'Choose another, such as "{name}-stock".')
+    if any(folded == other.casefold() for other in earlier):
+        raise InputError(where, "Another material's name differs only in letter case.", "Rename one.")
+
+
+def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: list[Notice]) -> Material:
+    where = f"materials.{name}"
+    role = _role(name, table, where)
+    for key in SAMPLE_KEYS:
+        if key in table and role != "sample":
+            raise InputError(
+                f"{where}.{key}", f"Only a sample has this key, and this is a {role}.", "Remove it."
+            )
+    composition = _composition(table, symbol, pair, where, notices)
+    if composition and role not in ("spike", "parent"):
+        notices.extend(unlike_nature(composition, symbol, where))
+    contents = _contents(table)
+    unit = next(iter(contents.values())).scale.as_unit() if contents else Unit()
+    for key, reading in contents.items():
+        if reading.scale.as_unit().molar != unit.molar:
+            cause = "A mass fraction and an amount content are mixed in one material."
+            raise InputError(f"{where}.{key}", cause, f"Give this in {unit.label} too.")
+    if "mass_fraction" in table and role in ("spike", "standard", "parent", "matrix", "internal_standard"):
+        if table["mass_fraction"].quantity.value == 0:
+            raise InputError(f"{where}.mass_fraction", f"That of a {role} cannot be zero.", "Give its value.")
+    low, high = table.get("range", (None, None))
+    return Material(
+        name,
+        role,
+        symbol,
+        mass_fraction=contents["mass_fraction"].quantity if "mass_fraction" in table else None,
+        unit=unit,
+        composition=composition,
+        measured=bool(table.get("measured")),
+        measured_in_full=table.get("measured") == "composition",
+        range=(low.quantity.value, high.quantity.value) if low else None,
+        certified=contents["certified"].quantity if "certified" in table else None,
+        **{key: table[key] for key in _AS_READ if key in table},
+    )
+
+
+def _role(name: str, table: Table, where: str) -> Role:
+    for role in ROLES:
+        if role == table.get("role", name.lower()):
+            return role
+    guess = nearest(name, ROLES)
+    fix = f"{guess} If not, add a role." if guess.endswith("?") else f"Add one. {guess}"
+    raise InputError(where, "This material has no role, and its name is not one.", fix)
+
+
+def _contents(table: Table) -> dict[str, Reading]:
+    """A material's mass fractions, the one that sets its unit first."""
+    found = {key: table[key] for key in ("mass_fraction", "certified") if key in table}
+    return found | ({"range": table["range"][1]} if "range" in table else {})
+
+
+def _borrowed_unit(sample: Material, materials: Mapping[str, Material]) -> Unit:
+    """A sample that is given no figure is reported in the unit of the standard, or else of the spike."""
+    for role in ("standard", "spike"):
+        for other in materials.values():
+            if other.role == role and other.element == sample.element and other.mass_fraction:
+                return other.unit
+    return Unit()
+
+
+def _composition(
+    table: Table, symbol: str, pair: Pair | None, where: str, notices: list[Notice]
+) -> Abundances | Ratios | None:
+    given = [key for key in COMPOSITION_KEYS if key in table]
+    if len(given) > 1:
+        raise InputError(where, f"Both {given[0]} and {given[1]} state its composition.", "Keep one.")
+    if "correlation" in table and "ratios" not in table:
+        raise InputError(
+            f"{where}.correlation", "There are no ratios to correlate.", "Add ratios, or remove it."
+        )
+    if "composition" in table:
+        return abundances(table["composition"], symbol, f"{where}.composition", notices)
+    if "ratio" in table:
+        return single_ratio(table["ratio"], pair, symbol, f"{where}.ratio")
+    return several_ratios(table, symbol, where) if "ratios" in table else None
+
+
+def _root(name: str, symbol: str, materials: Mapping[str, Material], where: str) -> str:
+    """The end of a chain of `same_as` that starts at `name`."""
+    chain = [check_material(name, materials, where)]
+    while (following := chain[-1].same_as) is not None:
+        if any(following == link.name for link in chain):
+            circle = " -> ".join([*(link.name for link in chain), following])
+            raise InputError(where, f"same_as goes in a circle: {circle}.", "Give one of them a composition.")
+        chain.append(check_material(following, materials, f"materials.{chain[-1].name}.same_as"))
+    root = chain[-1]
+    if root.element != symbol:
+        cause = f"{root.name} is about {root.element or 'no element'}, not {symbol or 'the same one'}."
+        raise InputError(where, cause, "Name a material of the same element.")
+    if root.composition is None and not root.measured:
+        raise InputError(where, f"{root.name} has no composition to share.", "Give it one.")
+    return root.name

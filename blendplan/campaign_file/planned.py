@@ -1,0 +1,106 @@
+"""Writes the choices of a plan into the document that it was planned from."""
+
+from __future__ import annotations
+
+from blendplan.campaign_file.build import build_campaign
+from blendplan.campaign_file.fields import Table
+from blendplan.campaign_file.quantities import format_quantity
+from blendplan.campaign_file.settings import put, value_at, with_pairs_named
+from blendplan.campaign_file.units import MASS, MASS_FRACTION, TIME, Scale
+from simulators.campaign import FINAL, Blend, Campaign, Instrument, Material, Quantity
+from simulators.tape.graph import Number
+
+_GRAMS, _SECONDS = MASS.scale("g"), TIME.scale("s")
+
+
+def planned_document(document: Table, before: Campaign, after: Campaign) -> Table:
+    """`document`, which gave `before`, with the method, design and timing of `after`."""
+    changes: dict[tuple[str, ...], object] = {}
+    for key in ("method", "fit"):
+        if getattr(before, key) != getattr(after, key):
+            changes[key,] = getattr(after, key)
+    if before.ratio != after.ratio:
+        document = with_pairs_named(document)
+        changes["ratio",] = after.ratio and "{}/{}".format(*after.ratio)
+    changes |= _instrument_changes(before.instrument, after.instrument)
+    for name, material in after.materials.items():
+        changes |= _material_changes(before.materials[name], material)
+    if before.blends != after.blends:
+        changes["blends",] = [_blend_entry(b, document, before) for b in after.blends] or None
+        changes["truth", "blends"] = _true_blends(after) or None
+    for path, value in changes.items():
+        document = put(document, path, value)
+
+    # An absolute target and a flow found by comparison both follow the sample's mass fraction.
+    loaded, _ = build_campaign(document)
+    if loaded.limits.target != after.limits.target:
+        document = put(document, ("limits", "target"), after.limits.target)
+    if after.ablation and loaded.ablation != after.ablation:
+        document = put(document, ("ablation", "comparison"), None)
+        document = put(document, ("ablation", "flow"), after.ablation.flow)
+    return document
+
+
+def _text(value: Number, scale: Scale, own: Quantity | None = None) -> str:
+    assert isinstance(value, int | float), "a plan holds plain numbers"
+    return format_quantity((own or Quantity(0.0, bare=True)).moved_to(float(value)), scale)
+
+
+def _instrument_changes(before: Instrument, after: Instrument) -> dict[tuple[str, ...], object]:
+    changes: dict[tuple[str, ...], object] = {}
+    for key in ("repeats", "cycles"):
+        if getattr(before, key) != getattr(after, key):
+            changes["instrument", key] = int(getattr(after, key))
+    if (before.integration_time, before.integration_times) != (
+        after.integration_time,
+        after.integration_times,
+    ):
+        default = after.integration_time and _text(after.integration_time, _SECONDS)
+        times = {str(number): _text(time, _SECONDS) for number, time in after.integration_times.items()}
+        changes["instrument", "integration_time"] = (
+            (times | {"default": default} if default else times) if times else default
+        )
+    return changes
+
+
+def _material_changes(before: Material, after: Material) -> dict[tuple[str, ...], object]:
+    changes: dict[tuple[str, ...], object] = {}
+    if before.dilution != after.dilution:
+        dilution = after.dilution and [_text(mass, _GRAMS) for mass in after.dilution]
+        changes["materials", after.name, "dilution"] = dilution
+    if before.mass_fraction != after.mass_fraction:
+        text = after.mass_fraction and format_quantity(
+            after.mass_fraction, MASS_FRACTION.scale(after.unit.label)
+        )
+        changes["materials", after.name, "mass_fraction"] = text
+    return changes
+
+
+def _masses(blend: Blend) -> dict[str, str]:
+    masses = dict(blend.masses) | ({} if blend.final_mass is None else {FINAL: blend.final_mass})
+    return {name: _text(mass, _GRAMS, blend.own.get(name)) for name, mass in masses.items()}
+
+
+def _blend_entry(blend: Blend, document: Table, before: Campaign) -> Table:
+    if blend in before.blends and (typed := value_at(document, ("blends", blend.name))):
+        return dict(typed)
+    return (
+        {"name": blend.name}
+        | ({"kind": "procedural-blank"} if blend.procedural_blank else {})
+        | _masses(blend)
+    )
+
+
+def _true_blends(campaign: Campaign) -> list[Table]:
+    """An entry for each blend that the truth has otherwise."""
+    stated = {blend.name: blend for blend in campaign.blends}
+    entries = []
+    for real in campaign.truth.blends if campaign.truth else ():
+        if stated.get(real.name, real) != real:
+            said, made = _masses(stated[real.name]), _masses(real)
+            entry = {"name": real.name} | dict.fromkeys(sorted(said.keys() - made.keys()), "off")
+            entry |= {name: mass for name, mass in made.items() if mass != said.get(name)}
+            entries.append(
+                entry | ({"contamination": _text(real.contamination, _GRAMS)} if real.contamination else {})
+            )
+    return entries

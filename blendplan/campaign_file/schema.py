@@ -1,0 +1,318 @@
+"""Every key of a campaign file: its shape, its limits and what it means."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import get_args
+
+from blendplan.campaign_file.fields import (
+    OFF,
+    Amount,
+    ByIsotope,
+    Choice,
+    Count,
+    Field,
+    IsotopePair,
+    Matrix,
+    NamedList,
+    Section,
+    Span,
+    Table,
+    TableOr,
+    Text,
+)
+from blendplan.campaign_file.presets import PRESETS
+from blendplan.campaign_file.units import (
+    DENSITY,
+    FRACTION,
+    MASS,
+    MASS_FRACTION,
+    NUMBER,
+    RESISTANCE,
+    SENSITIVITY,
+    SIGNAL,
+    TARGET,
+    TIME,
+)
+from simulators.campaign import FINAL, Role
+
+FORMAT = 1
+MOST_BLENDS = 500
+METHODS = (
+    "single-idms",
+    "double-idms",
+    "triple-idms",
+    "quadruple-idms",
+    "idms-curve",
+    "idms-standard-addition",
+    "three-blend",
+    "standard-addition",
+    "la-idms",
+    "gim",
+    "icegim",
+    "two-standard-gim",
+)
+ROLES: tuple[Role, ...] = get_args(Role)
+SAMPLE_KEYS = ("range", "certified", "heterogeneity", "dry_mass", "suppression")
+
+
+def _scatter(description: str) -> Amount:
+    return Amount(description, FRACTION, most=1, usually_below=0.1)
+
+
+def _creep(description: str) -> Amount:
+    return replace(_scatter(description), sign="any")
+
+
+def _content(description: str, uncertain: bool = True) -> Amount:
+    return Amount(description, MASS_FRACTION, most=1, uncertain=uncertain, with_unit=True)
+
+
+def _signal(description: str, uncertain: bool = False) -> Amount:
+    return Amount(description, SIGNAL, uncertain=uncertain, with_unit=True)
+
+
+def _exponent(description: str) -> Amount:
+    return Amount(description, NUMBER, "any", most=100)
+
+
+_MASS = Amount("", MASS)
+_POSITIVE_MASS = Amount("", MASS, "positive")
+_RATIO = Amount("", NUMBER, uncertain=True)
+_TIME = Amount("", TIME, "positive")
+_ABUNDANCES = ByIsotope("", Amount("", FRACTION, uncertain=True, with_unit=True))
+
+MATERIAL = Section(
+    "A sample, spike, standard or other material.",
+    {
+        "role": Choice("What the material is for. Not needed where its name is a role.", ROLES),
+        "element": Text("The element that this material is about, if not the campaign's."),
+        "mass_fraction": _content('Mass fraction or amount content, such as "4.0069(60) ug/g".'),
+        "composition": TableOr(
+            'Abundances by mass number, on any scale, or "natural".', _ABUNDANCES, Choice("", ("natural",))
+        ),
+        "ratio": TableOr(
+            "The campaign's isotope ratio in this material; other isotopes are in natural proportion.",
+            ByIsotope("", _RATIO, ("pair",)),
+            _RATIO,
+        ),
+        "ratios": ByIsotope('Ratios to one denominator: { "206/207" = ... }.', _RATIO, ("pair",)),
+        "correlation": Matrix("The correlation matrix of the ratios, in their order."),
+        "same_as": Text("Another material, whose isotopic composition this one shares."),
+        "measured": Choice(
+            'Whether the pure material is measured in the run; "composition" measures every isotope.',
+            (True, False, "composition"),
+        ),
+        "ratio_noise": _scatter("Relative scatter of a measurement of the pure material."),
+        "density": Amount("For the buoyancy correction.", DENSITY, "positive", most=25, uncertain=True),
+        "available": Amount("The most that all blends together may use.", MASS, "positive"),
+        "per_blend": Span("The least and the most in a blend that holds it.", _MASS),
+        "dilution": Span("This much stock is made up to that much, and then used.", _POSITIVE_MASS),
+        "range": Span("Sample: what the mass fraction might be.", _content("", uncertain=False)),
+        "certified": _content("Sample: a reference value to compare the result with."),
+        "heterogeneity": _scatter("Sample: relative scatter between aliquots."),
+        "dry_mass": Amount(
+            "Sample: dry mass over mass as weighed.", FRACTION, "positive", most=1, uncertain=True
+        ),
+        "suppression": Amount(
+            "Sample: the share of signal lost in undiluted sample.", FRACTION, "any", most=1
+        ),
+    },
+)
+
+BALANCE = Section(
+    "The balance, and how masses are dispensed.",
+    {
+        "uncertainty": Amount("Standard deviation of one recorded net mass.", MASS),
+        "readability": Amount("The step to which each reading is rounded.", MASS),
+        "minimum_mass": Amount("The least that a plan may weigh.", MASS),
+        "capacity": Amount("The most that the balance takes.", MASS, "positive"),
+        "dosing": _scatter("Relative scatter in hitting a target mass."),
+        "air_density": Amount('Turns buoyancy on, such as "1.2 kg/m3".', DENSITY, most=0.01, uncertain=True),
+        "evaporation": _creep("Relative rise of a stock's mass fraction from first weighing to last."),
+    },
+)
+
+PREPARATION = Section(
+    "What happens to a blend between weighing and measuring.",
+    {
+        "final_mass": Amount("Each blend is made up to this mass.", MASS, "positive"),
+        "recovery": Amount(
+            "The share left after equilibration. Its uncertainty is the scatter between blends.",
+            FRACTION,
+            "positive",
+            most=1,
+            uncertain=True,
+        ),
+    },
+)
+
+INSTRUMENT = Section(
+    "The instrument and its noise.",
+    {
+        "preset": Choice(
+            "Assumed values for a kind of instrument. Other keys override them.", tuple(PRESETS)
+        ),
+        "ratio_noise": _scatter("Relative scatter of one ratio, whatever the signal."),
+        "response_noise": _scatter("Relative scatter of one response, whatever the signal."),
+        "repeats": Count("Independent measurements of each blend.", 1000),
+        "detector": Choice("Turns counting and detector noise on.", ("counter", "faraday")),
+        "sensitivity": Amount(
+            'Signal for a mass fraction of the natural element, such as "1.46e5 cps/(ng/g)".',
+            SENSITIVITY,
+            "positive",
+            with_unit=True,
+        ),
+        "integration_time": TableOr(
+            "Time on one isotope in one cycle, or a table of them by mass number.",
+            ByIsotope("", _TIME, ("isotope", "default")),
+            _TIME,
+        ),
+        "cycles": Count("Cycles in one measurement.", 1_000_000),
+        "overhead": Amount("Uptake and rinse time for each measurement.", TIME),
+        "background": _signal("Signal on every isotope, which the analyst subtracts.", uncertain=True),
+        "interference": ByIsotope(
+            "Signal by mass number, which nobody subtracts.", _signal("", uncertain=True)
+        ),
+        "dead_time": Amount('Of a counter, such as "35(2) ns".', TIME, most=1e-3, uncertain=True),
+        "resistor": Amount("Of a Faraday cup's amplifier.", RESISTANCE, "positive"),
+        "min_signal": _signal("The weakest signal that a plan may use."),
+        "max_signal": replace(_signal("A blend with a stronger signal is diluted."), sign="positive"),
+        "response": Choice("What the response follows in standard addition.", ("concentration", "amount")),
+        "response_drift": _creep("Relative change of the response from first measurement to last."),
+        "response_blank": Amount(
+            "The response of a paired blank. Its uncertainty is the scatter between pairs.",
+            NUMBER,
+            "any",
+            uncertain=True,
+        ),
+    },
+)
+
+MASS_BIAS = Section(
+    "Mass bias: the true ratio is K times the measured one.",
+    {
+        "exponent": replace(_exponent("K is the ratio of the two masses to this power."), uncertain=True),
+        "factors": ByIsotope(
+            'Each K outright: { "65/63" = 0.9455 }.', replace(_RATIO, sign="positive"), ("pair", "isotope")
+        ),
+        "scatter": Amount("Standard deviation of the exponent between measurements.", NUMBER, most=100),
+        "drift": _exponent("Change of the exponent from first measurement to last."),
+        "matrix": _exponent("Change of the exponent in solutions that hold sample."),
+        "reference": Text("The material that brackets the blends; the standard by default."),
+        "correction": Choice("How the analyst corrects mass bias.", ("none", "known", "bracketing")),
+    },
+)
+
+BLANK = Section(
+    "The procedural blank of each blend that holds sample.",
+    {
+        "mass": Amount("Mean mass of the element.", MASS, uncertain=True),
+        "scatter": Amount("Standard deviation between blanks.", MASS),
+        "determinations": Count("How many blanks the mean comes from.", 1_000_000),
+        "composition": TableOr(
+            "Abundances, \"natural\" or a material's name; the sample's by default.", _ABUNDANCES, Text("")
+        ),
+    },
+)
+
+ABLATION = Section(
+    "Laser ablation, for la-idms.",
+    {
+        "reference_ratio": IsotopePair("The isotope ratio of the reference element."),
+        "flow": Amount("Mass flow of ablated solid over that of the solution.", FRACTION, "positive"),
+        "comparison": Section(
+            "Gives the flow from the signals of the solid and of a known solution.",
+            {
+                "element": Text("The element compared; the analyte by default."),
+                "solid": replace(_signal("Its signal from the ablated solid."), sign="positive"),
+                "solution": replace(_signal("Its signal from the solution."), sign="positive"),
+                "mass_fraction": replace(
+                    _content("Its mass fraction in the solution.", False), sign="positive"
+                ),
+            },
+        ),
+        "scatter": _scatter("Relative scatter of the flow between measurements."),
+    },
+)
+
+LIMITS = Section(
+    "What a plan must respect.",
+    {
+        "blends": Count("How many blends to plan; by default as many as the file has.", MOST_BLENDS),
+        "levels": Count("The least number of clearly different addition or calibration levels.", MOST_BLENDS),
+        "blend_mass": Span("The most that a blend may weigh, or [least, most].", _MASS, most_alone=True),
+        "ratio": Span("The lowest and highest ratio that a blend may have.", Amount("", NUMBER)),
+        "time": Amount("Instrument time for the whole campaign.", TIME, "positive"),
+        "target": Amount(
+            "A standard uncertainty to reach: relative in %, or absolute in a unit such as mg/kg.",
+            TARGET,
+            "positive",
+            most=1,
+            with_unit=True,
+        ),
+    },
+)
+
+BLENDS = NamedList(
+    "The blends, in the order of weighing and measuring.",
+    Section(
+        "",
+        {
+            "name": Text("The blend's label."),
+            "kind": Choice(
+                "A procedural blank is spiked and holds no sample.", ("blend", "procedural-blank")
+            ),
+            FINAL: Amount("The mass that this blend is made up to.", MASS, "positive", uncertain=True),
+            "contamination": Amount("Only under truth: mass of the element that got in unnoticed.", MASS),
+        },
+        others=Amount("The mass of the material of this name.", MASS, uncertain=True),
+    ),
+    MOST_BLENDS,
+)
+
+STATED = Section(
+    "What the analyst believes about an isotope dilution or standard addition campaign.",
+    {
+        "format": Count("The version of the file format.", FORMAT),
+        "title": Text("The heading of every report."),
+        "method": Choice("How the result is calculated.", METHODS),
+        "fit": Choice("Unweighted (ols) or weighted by the full covariance (gls).", ("ols", "gls")),
+        "element": Text('The analyte\'s symbol, such as "Pb".'),
+        "ratio": IsotopePair('The isotope ratio that is measured, such as "208/207".'),
+        "materials": Section("The materials, by name.", {}, others=MATERIAL),
+        "balance": BALANCE,
+        "preparation": PREPARATION,
+        "instrument": INSTRUMENT,
+        "mass_bias": MASS_BIAS,
+        "blank": BLANK,
+        "ablation": ABLATION,
+        "limits": LIMITS,
+        "blends": BLENDS,
+    },
+)
+
+_TRUTH = replace(STATED, description="Any of the other tables as it really is, unknown to the analyst.")
+CAMPAIGN = replace(STATED, fields={**STATED.fields, "truth": _TRUTH})
+
+
+def field_at(path: tuple[str, ...]) -> Field:
+    """The field of a dotted key, or an InputError that suggests the nearest key."""
+    field: Field = CAMPAIGN
+    for depth, key in enumerate(path):
+        field = field.child(key, ".".join(path[:depth]))
+    return field
+
+
+def json_schema() -> Table:
+    """A JSON Schema of campaign files, with which editors complete and explain the keys."""
+    schema = STATED.schema()
+    tables = [key for key, field in STATED.fields.items() if isinstance(field, Section | NamedList)]
+    schema["properties"]["truth"] = {
+        "description": _TRUTH.description,
+        "type": "object",
+        "properties": {key: {"anyOf": [{"$ref": f"#/properties/{key}"}, {"const": OFF}]} for key in tables},
+        "additionalProperties": False,
+    }
+    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "blendplan campaign"}
+    return head | schema | {"required": ["method", "materials"]}

@@ -1,0 +1,95 @@
+"""The `[truth]` table: the stated campaign with some of its keys as they really are."""
+
+from __future__ import annotations
+
+from blendplan.campaign_file.fields import OFF, Table, inside, nearest
+from blendplan.campaign_file.materials import COMPOSITION_KEYS
+from blendplan.campaign_file.presets import supplied_by_preset
+from blendplan.campaign_file.schema import BLENDS
+from simulators.campaign import Campaign
+from simulators.errors import InputError
+
+_ALTERNATIVES = {
+    "materials": COMPOSITION_KEYS,
+    "mass_bias": ("exponent", "factors"),
+    "ablation": ("flow", "comparison"),
+}
+_FIXED = "A truth cannot change this: it is the analyst's choice."
+
+
+def displaced_by(path: tuple[str, ...]) -> tuple[str, ...]:
+    """The keys beside `path` that say the same thing another way, and so give way to it."""
+    group = _ALTERNATIVES.get(path[0], ()) if len(path) == (3 if path[0] == "materials" else 2) else ()
+    if path[-1] not in group:
+        return ()
+    return (
+        *(key for key in group if key != path[-1]),
+        *(["correlation"] if group is COMPOSITION_KEYS else []),
+    )
+
+
+def is_replaced_whole(path: tuple[str, ...]) -> bool:
+    """Whether a truth's table at `path` stands alone, where other tables are merged key by key."""
+    return path == ("blank", "composition") or (len(path) == 3 and path[0] == "materials")
+
+
+def true_document(stated: Table, truth: object) -> Table:
+    """The whole document of the campaign as it really is. `stated` has been checked."""
+    if not isinstance(truth, dict):
+        raise InputError("truth", "This must be a table.", "Put its keys under lines like [truth.mass_bias].")
+    materials = truth.get("materials", {})
+    for name in materials if isinstance(materials, dict) else ():
+        if name not in stated["materials"]:
+            fix = nearest(name, stated["materials"])
+            raise InputError(inside("truth.materials", name), "A truth cannot add a material.", fix)
+    if supplied := supplied_by_preset(stated):
+        instrument = truth.get("instrument")
+        if not (isinstance(instrument, dict) and instrument.keys() & {"preset", "detector"}):
+            stated = stated | {"instrument": supplied | stated["instrument"]}
+    document = _merged(stated, {key: value for key, value in truth.items() if key != "blends"}, ())
+    if "blends" in truth:
+        listed = stated.get("blends", OFF)
+        blends = BLENDS.by_name([] if listed == OFF else listed, "blends")
+        for name, entry in BLENDS.by_name(truth["blends"], "truth.blends").items():
+            if name not in blends:
+                raise InputError(f"truth.blends.{name}", "A truth cannot add a blend.", nearest(name, blends))
+            blends[name] = blends[name] | entry
+        document["blends"] = list(blends.values())
+    return document
+
+
+def _merged(stated: Table, truth: Table, path: tuple[str, ...]) -> Table:
+    displaced = {other for key in truth if truth[key] != OFF for other in displaced_by((*path, key))}
+    merged = {key: value for key, value in stated.items() if key not in displaced}
+    for key, value in truth.items():
+        before, here = merged.get(key), (*path, key)
+        if isinstance(value, dict) and here == ("instrument", "integration_time") and isinstance(before, str):
+            before = {"default": before}
+        if isinstance(value, dict) and isinstance(before, dict) and not is_replaced_whole(here):
+            value = _merged(before, value, here)
+        merged[key] = value
+    return merged
+
+
+def check_truth(stated: Campaign, truth: Campaign) -> None:
+    """Refuse a truth that is another campaign, and not the same one as it really is."""
+    fixed: dict[str, tuple[object, object]] = {
+        key: (getattr(stated, key), getattr(truth, key)) for key in ("method", "fit", "element", "ratio")
+    }
+    fixed["materials"] = (list(stated.materials), list(truth.materials))
+    fixed["ablation.reference_ratio"] = (
+        stated.ablation and stated.ablation.reference_ratio,
+        truth.ablation and truth.ablation.reference_ratio,
+    )
+    for said, real in zip(stated.materials.values(), truth.materials.values(), strict=False):
+        fixed[f"materials.{said.name}.role"] = (said.role, real.role)
+        fixed[f"materials.{said.name}.element"] = (said.element, real.element)
+    for planned, made in zip(stated.blends, truth.blends, strict=True):
+        fixed[f"blends.{planned.name}.kind"] = (planned.procedural_blank, made.procedural_blank)
+    for key, (before, after) in fixed.items():
+        if before != after:
+            raise InputError(f"truth.{key}", _FIXED, "Remove it, or change it outside the truth.")
+    for name, said in stated.materials.items():
+        if said.mass_fraction and said.unit.molar != truth.materials[name].unit.molar:
+            cause = "A mass fraction and an amount content are mixed in one material."
+            raise InputError(f"truth.materials.{name}.mass_fraction", cause, f"Give it in {said.unit.label}.")
