@@ -170,6 +170,7 @@ class Blank:
     mass: Quantity
     scatter: float = 0.0
     determinations: int = 1
+    scatter_dof: float = math.inf  # finite where the scatter is that of a few procedural blanks
     composition: Abundances | Ratios | None = None  # None: that of `same_as`, or else of the sample
     same_as: str | None = None
 
@@ -232,6 +233,11 @@ class Campaign:
     def held(self, blend: Blend, role: Role) -> list[Material]:
         """The materials of one role in a blend."""
         return [self.materials[name] for name in blend.masses if self.materials[name].role == role]
+
+    def element_of(self, pair: Pair) -> str:
+        if self.ablation and pair[1] == self.ablation.reference_ratio[1]:
+            return self.with_role("matrix")[0].element
+        return self.element
 
     def source_of(self, name: str) -> Material:
         """The material whose stated composition stands for this one's."""

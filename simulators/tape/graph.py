@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 from typing import TypeAlias
 
 from simulators.tape.ops import ADD, DIV, EXP, HOLD, LEAF, MARK, MAX, MUL, POISSON, ROUND, SELECT, SQRT, SUB
@@ -34,6 +35,8 @@ class Node:
             return self.graph.record(MUL, (self, other), self.value * other.value)
         if other == 1:
             return self
+        if self.op == MUL and not isinstance(self.args[1], Node):
+            return self.args[0] * (self.args[1] * other)
         return self.graph.record(MUL, (self, other), self.value * other) if other else 0.0
 
     __radd__ = __add__
@@ -123,9 +126,7 @@ def select(test: Number, positive: Number, otherwise: Number) -> Number:
     """`positive` where `test` > 0, else `otherwise`."""
     if not isinstance(test, Node):
         return positive if test > 0 else otherwise
-    return test.graph.record(
-        SELECT, (test, positive, otherwise), value_of(positive if test.value > 0 else otherwise)
-    )
+    return test.graph.record(SELECT, (test, positive, otherwise), value_of(positive if test.value > 0 else otherwise))
 
 
 def hold(x: Number) -> Number:
@@ -141,6 +142,20 @@ def nearest(x: Node) -> Node:
 def poisson(mean: Number, z: Node) -> Node:
     """The Poisson count at the quantile of the normal draw `z`; mean + z·√mean to first order."""
     return z.graph.record(POISSON, (mean, z), value_of(mean))
+
+
+def reachable(outputs: Iterable[Number], stop: Callable[[Node], bool]) -> list[Node]:
+    """Every node that `outputs` rest on, operands first, not looking behind those where `stop` holds."""
+    stack = [x for x in outputs if isinstance(x, Node)]
+    found = set(stack)
+    while stack:
+        node = stack.pop()
+        if not stop(node):
+            for arg in node.args:
+                if isinstance(arg, Node) and arg not in found:
+                    found.add(arg)
+                    stack.append(arg)
+    return sorted(found, key=attrgetter("index"))
 
 
 def total(terms: Iterable[Number]) -> Number:

@@ -1,0 +1,88 @@
+"""One run, evaluated. Prediction, simulation, the plan search and real data all pass through here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+from simulators.analysis.fitting import Unweighted, Weighted, weighted
+from simulators.analysis.inputs import SCATTER, Input, Inputs
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.precision import NoiseModel
+from simulators.campaign import Campaign, Fit
+from simulators.methods import METHODS
+from simulators.observations import Run
+from simulators.tape.graph import Node, Number, select, sqrt
+
+SIGNIFICANCE = 0.05
+
+
+class Analysis:
+    """`campaign.blends` are the blends as the analyst expects them, and `run.blends` as recorded.
+
+    `contents` are the samples' mass fractions, as far as the noise of a signal depends on them. With
+    `varying`, masses and times are a search's variables and the data have no noise.
+    """
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        run: Run,
+        inputs: Inputs,
+        contents: Mapping[str, Number],
+        weighing: Callable[[str], str] = str,
+        varying: bool = False,
+    ) -> None:
+        self.method = method = METHODS[campaign.method]
+        steps = method.steps(campaign)
+        model = NoiseModel(campaign, steps, inputs.graph, contents, varying)
+        self.book = Notebook(campaign, run, steps, inputs, model, method.measurand == "mass bias", weighing)
+        self.plain = Unweighted(method.estimate, self.book)
+        self.dof = self.plain.dof
+        self.noise_known = not any(blend.name in self.book.readings.unknown_noise for blend in run.blends)
+        # Without noise one step is exact. With it, the second step's weights are those of the solution.
+        self._least_steps = 1 if varying else 2
+        self._weighted: list[Weighted | None] = []
+        self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not method.averages else "ols")
+        used = self.weighted() if self.fit == "gls" and self.dof else None
+        if self.dof and used is None:
+            self.fit = "ols"
+        self.outcome = used.outcome if used else self.plain.outcome
+        self.is_weighted = used is not None
+
+    def weighted(self) -> Weighted | None:
+        """The gls solution, whichever fit gives the result. None where a blend has no variance at all."""
+        if not self._weighted:
+            self._weighted.append(weighted(self.method.estimate, self.book, self.plain, self._least_steps))
+        return self._weighted[0]
+
+    def misfit(self) -> Number:
+        """Positive where the blends scatter more than stated: χ² less its critical value."""
+        tested = self.weighted() if self.dof and (self.noise_known or self.is_weighted) else None
+        if tested is None:
+            return -1.0
+        from scipy.special import chdtri  # slow to import, and not needed for a closed form
+
+        return tested.chi2 - float(chdtri(self.dof, SIGNIFICANCE))
+
+    def enlargement(self) -> Number:
+        """The factor on u²: χ²/dof where a gls fit fails its test, else 1."""
+        used = self.weighted() if self.is_weighted else None
+        return select(self.misfit(), used.chi2 / self.dof, 1.0) if used else 1.0
+
+    def birge_ratio(self) -> Number:
+        return sqrt(self.enlargement())
+
+
+def propagated(inputs: Inputs) -> dict[Node, Input]:
+    """Every input with a stated or modelled uncertainty: these predict the spread of the result."""
+    return {node: made for node, made in inputs.by_node.items() if made.source != SCATTER}
+
+
+def reported(inputs: Inputs, analyses: Sequence[Analysis]) -> dict[Node, Input]:
+    """The inputs of the analyst's own uncertainty. After ols, the scatter stands for a blend's own inputs."""
+    scattered = {name for analysis in analyses if not analysis.is_weighted for name in analysis.plain.scattered}
+    return {
+        node: made
+        for node, made in inputs.by_node.items()
+        if (bool(scattered) if made.source == SCATTER else not (made.blends and made.blends <= scattered))
+    }

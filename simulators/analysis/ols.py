@@ -1,0 +1,60 @@
+"""Unweighted least squares, which is also how closed forms are solved and replicates are averaged."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from simulators.errors import InputError
+from simulators.tape.graph import Number, divide, dot, sum_of_squares, value_of
+
+_SINGULAR = 1e-22  # of a squared length: the columns agree to eleven digits
+
+
+@dataclass(frozen=True)
+class Row:
+    """One blend's equation, linear in the unknowns: y = Σ x·θ."""
+
+    blend: str
+    y: Number
+    x: tuple[Number, ...] = (1.0,)
+
+    def residual(self, unknowns: Sequence[Number]) -> Number:
+        return self.y - dot(self.x, unknowns)
+
+
+class Solve(Protocol):
+    def __call__(self, name: str, rows: Sequence[Row], line: bool = False) -> Sequence[Number]:
+        """The unknowns of one stage of a method. A `line` is a regression: x begins with 1 and the abscissa."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    unknowns: list[Number]
+    residuals: list[Number]
+    pivots: list[Number]  # their product is det(XᵀX), which is zero at a singular design
+
+
+def least_squares(name: str, rows: Sequence[Row]) -> Solved:
+    """By modified Gram–Schmidt: the normal equations would lose twice the digits near a singularity."""
+    count = len(rows[0].x) if rows else 1
+    columns = [[row.x[j] for row in rows] for j in range(count)] + [[row.y for row in rows]]
+    lengths = [sum(value_of(x) ** 2 for x in column) for column in columns]
+    pivots, slopes = [], {}
+    for j in range(count):
+        pivots.append(sum_of_squares(columns[j]))
+        if len(rows) < count or value_of(pivots[j]) <= _SINGULAR * lengths[j]:
+            raise InputError(
+                "blends",
+                f"The blends {', '.join(row.blend for row in rows)} cannot determine the {name}: "
+                f"it takes {count} that really differ.",
+                "Add a blend with a different share of standard; `blendplan plan` proposes a set.",
+            )
+        for k in range(j + 1, count + 1):
+            slopes[j, k] = slope = divide(dot(columns[j], columns[k]), pivots[j])
+            columns[k] = [b - slope * a for a, b in zip(columns[j], columns[k], strict=True)]
+    unknowns: list[Number] = [0.0] * count
+    for j in reversed(range(count)):
+        unknowns[j] = slopes[j, count] - dot((slopes[j, k] for k in range(j + 1, count)), unknowns[j + 1 :])
+    return Solved(unknowns, columns[count], pivots)

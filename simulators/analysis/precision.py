@@ -1,0 +1,97 @@
+"""How precise the analyst believes a measurement to be.
+
+There is no second noise formula: the forward model of the campaign is differentiated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+from simulators.campaign import Campaign, Pair, Quantity
+from simulators.lab.forward import Laboratory
+from simulators.lab.measuring import Spectrometer
+from simulators.lab.schedule import Step
+from simulators.lab.signal import Signals
+from simulators.noise import Draws, Still
+from simulators.observations import Measurement
+from simulators.tape.derivatives import gradient, sensitivities
+from simulators.tape.graph import Graph, Node, Number, divide, hold, total, value_of
+
+Channel: TypeAlias = Pair | str
+"""What one number of a measurement is: a ratio, "response" or "response_blank"."""
+
+
+def channels(measurement: Measurement) -> dict[Channel, Number]:
+    found: dict[Channel, Number | None] = {
+        "response": measurement.response,
+        "response_blank": measurement.response_blank,
+    }
+    found.update(measurement.ratios.items())
+    return {channel: value for channel, value in found.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Relative changes of each channel: for each of the measurement's own draws, and per unit of what all share."""
+
+    own: Mapping[Channel, Mapping[Node, Number]]
+    shared: Mapping[Channel, Mapping[tuple[str, Quantity], Number]]
+
+    def covariance(self, a: Channel, b: Channel) -> Number:
+        first, second = self.own.get(a, {}), self.own.get(b, {})
+        return total(first[draw] * second[draw] for draw in first if draw in second)
+
+
+class NoiseModel:
+    """`campaign` holds the blends as the analyst expects them to be; with `varying`, as a search varies them."""
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        steps: Sequence[Step],
+        graph: Graph,
+        contents: Mapping[str, Number],
+        varying: bool,
+    ) -> None:
+        self._campaign, self._steps, self._contents = replace(campaign, truth=None), steps, contents
+        self._graph, self._varying = graph, varying
+
+    @cached_property
+    def _signals(self) -> Signals:
+        return Laboratory(self._campaign, self._steps, Still(), self._contents).signals
+
+    def of(self, step: Step, seen: tuple[Mapping[int, Number], int] | None = None) -> Precision:
+        """`seen` are the net rates and the number of cycles, where the data give them."""
+        campaign, probes = self._campaign, Draws(self._graph)
+        marks: dict[tuple[str, Quantity], Node] = {}
+
+        def stated(name: str, quantity: Quantity) -> Number:
+            if not quantity.u:
+                return quantity.value
+            return marks.setdefault((name, quantity), self._graph.mark(quantity.value))
+
+        if seen:
+            campaign = replace(campaign, instrument=replace(campaign.instrument, cycles=seen[1]))
+        spectrometer = Spectrometer(campaign, campaign.instrument, probes, stated)
+        by_signal = campaign.instrument.sensitivity is not None
+        if step.response:
+            measurement = spectrometer.response(step, self._signals.levels(step) if by_signal else (1.0, None), "")
+        elif seen or not by_signal:
+            measurement = spectrometer.ratios(step, seen[0] if seen else dict.fromkeys(step.isotopes, 1.0), "")
+        else:
+            measurement = spectrometer.ratios(step, self._signals.rates(step), "")
+
+        # A baseline is common to a pair of readings, and drops out of their difference.
+        draws = {leaf for name, leaf in probes.normals.items() if "baseline" not in name}
+        wanted = draws | set(marks.values())
+        own, shared = {}, {}
+        for channel, value in channels(measurement).items():
+            slopes: Mapping[Node, Number] = (gradient if self._varying else sensitivities)(value, wanted)
+            size = value if self._varying else value_of(value)
+            relative = {node: hold(divide(slope, size)) for node, slope in slopes.items() if value_of(value)}
+            own[channel] = {node: slope for node, slope in relative.items() if node in draws}
+            shared[channel] = {key: relative[mark] for key, mark in marks.items() if mark in relative}
+        return Precision(own, shared)

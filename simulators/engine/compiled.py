@@ -1,0 +1,48 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+from numba.core import event
+
+njit: Any = numba.njit
+
+# Fusing a product into a sum is the only liberty taken. NaN and infinity must survive to be counted.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def part(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel."""
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that Python calls. numba caches it beside the source, or in the user's cache folder."""
+    try:
+        return njit(cache=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    except RuntimeError:  # neither place can be written
+        return njit(_nrt=False, **_OPTIONS)(function)
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._tell: Callable[[], None] | None = tell
+
+    def on_start(self, _: event.Event) -> None:
+        if self._tell:
+            self._tell()
+            self._tell = None
+
+    def on_end(self, _: event.Event) -> None:
+        """Nothing: the next progress report replaces the message."""
+
+
+@contextmanager
+def on_compile(tell: Callable[[], None]) -> Iterator[None]:
+    """Calls `tell` once if a kernel has to be compiled, and not if it comes from the cache."""
+    with event.install_listener("numba:compile", _FirstCompile(tell)):
+        yield

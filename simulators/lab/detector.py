@@ -1,0 +1,38 @@
+"""From ions to a reading, and the analyst's way back: counting, dead time, Johnson noise, background."""
+
+from __future__ import annotations
+
+from simulators.campaign import Instrument
+from simulators.composition import Stated
+from simulators.noise import Still
+from simulators.tape.graph import Number, divide, sqrt
+
+_BOLTZMANN = 1.380649e-23
+_AMPLIFIER_TEMPERATURE = 300.0
+
+
+def detect(
+    instrument: Instrument, isotope: int, rate: Number, cycles: int, name: str, noise: Still, stated: Stated
+) -> Number:
+    """The raw rate shown, on average over `cycles`, for ions of the analyte that arrive at `rate`."""
+    if instrument.background:
+        rate = rate + stated("instrument.background", instrument.background)
+    if isotope in instrument.interference:
+        rate = rate + stated(f"instrument.interference {isotope}", instrument.interference[isotope])
+    dead_time = stated("instrument.dead_time", instrument.dead_time) if instrument.dead_time else 0.0
+    if instrument.detector:
+        # A non-paralysable counter sees a Poisson stream for as long as it is live.
+        time = instrument.time_on(isotope) * cycles
+        live = time / (1.0 + rate * dead_time)
+        rate = noise.counts(f"{name} counts", rate * live) / live
+        if instrument.detector == "faraday":
+            volts = sqrt(4 * _BOLTZMANN * _AMPLIFIER_TEMPERATURE * instrument.resistor / time)
+            rate = rate + noise.error(f"{name} Johnson", volts * instrument.ions_per_volt)
+    return rate / (1.0 + rate * dead_time)
+
+
+def net(instrument: Instrument, raw: Number) -> Number:
+    """A raw rate, corrected with the dead time and the background that `instrument` states."""
+    if instrument.dead_time:
+        raw = divide(raw, 1.0 - raw * instrument.dead_time.value)
+    return raw - instrument.background.value if instrument.background else raw

@@ -1,0 +1,58 @@
+"""The forward model: from a campaign and a source of noise to what the analyst records."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from simulators.campaign import Campaign
+from simulators.lab.measuring import Spectrometer
+from simulators.lab.schedule import Step
+from simulators.lab.signal import Signals
+from simulators.lab.weighing import make_blend
+from simulators.noise import Still
+from simulators.observations import Run
+from simulators.stocks import Stocks
+from simulators.tape.graph import Number
+
+
+class Laboratory:
+    """The campaign's blends, made as its truth has it. `contents` replaces mass fractions, by material."""
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        steps: Sequence[Step],
+        noise: Still,
+        contents: Mapping[str, Number] | None = None,
+    ) -> None:
+        self.believed, self.real = campaign, campaign.truth or campaign
+        self.steps, self.noise = steps, noise
+        self.stocks = Stocks(self.real, noise.stated, contents or {})
+        real = {blend.name: blend for blend in self.real.blends}
+        # The final mass is weighed with care only where it enters the result.
+        careful = {step.label for step in steps if step.response == "counted" or campaign.ablation}
+        last = max(len(campaign.blends) - 1, 1)
+        made = [
+            make_blend(blend, real.get(blend.name, blend), k / last, self.stocks, noise, blend.name in careful)
+            for k, blend in enumerate(campaign.blends)
+        ]
+        self.recorded = tuple(recorded for recorded, _ in made)
+        self.signals = Signals(self.stocks, {recorded.name: solution for recorded, solution in made}, steps)
+
+    def measure(self, run: str = "", by_cycle: bool = False) -> Run:
+        """Measures the blends. Another `run` measures the same weighings afresh."""
+        spectrometer = Spectrometer(self.real, self.believed.instrument, self.noise, self.noise.stated)
+        seen: Counter[tuple[str, str]] = Counter()
+        measurements = []
+        for k, step in enumerate(self.steps):
+            seen[step.kind, step.label] += 1
+            name = f"{run}/{step.kind} {step.label} #{seen[step.kind, step.label]}"
+            position = k / max(len(self.steps) - 1, 1)
+            if step.response:
+                measurements.append(spectrometer.response(step, self.signals.levels(step), name, position))
+            else:
+                rates = self.signals.rates(step, name, self.noise)
+                matrix = self.signals.holds_sample(step)
+                measurements.append(spectrometer.ratios(step, rates, name, position, matrix, by_cycle))
+        return Run(self.recorded, tuple(measurements), run)

@@ -1,0 +1,39 @@
+"""Mass bias: R = K·r."""
+
+from __future__ import annotations
+
+import math
+
+from simulators.campaign import Campaign, Pair
+from simulators.composition import Stated
+from simulators.errors import InputError
+from simulators.noise import Still
+from simulators.tape.graph import Number, exp
+
+
+def shift(campaign: Campaign, name: str, position: float, holds_sample: bool, noise: Still) -> Number:
+    """How far one measurement's exponent lies from the campaign's."""
+    bias = campaign.mass_bias
+    return noise.error(f"{name} mass bias", bias.scatter) + (bias.drift * position + bias.matrix * holds_sample)
+
+
+def k_factor(campaign: Campaign, pair: Pair, stated: Stated, shifted: Number = 0.0) -> Number:
+    bias, masses = campaign.mass_bias, campaign.elements[campaign.element_of(pair)].masses
+    exponent = stated("mass_bias.exponent", bias.exponent) if bias.exponent else 0.0
+    law = exp((exponent + shifted) * math.log(masses[pair[0]] / masses[pair[1]]))
+    return law * _outright(campaign, pair, stated) if bias.factors else law
+
+
+def _outright(campaign: Campaign, pair: Pair, stated: Stated) -> Number:
+    """K from `factors`, which may be given against another denominator."""
+    factors = campaign.mass_bias.factors
+    for common in dict.fromkeys(b for _, b in factors):
+        if all(isotope == common or (isotope, common) in factors for isotope in pair):
+            above, below = (
+                1.0 if isotope == common else stated(f"mass_bias.factor {isotope}/{common}", factors[isotope, common])
+                for isotope in pair
+            )
+            return above / below
+    raise InputError(
+        "mass_bias.factors", f"There is no factor for {pair[0]}/{pair[1]}.", "Add it, or give an exponent."
+    )

@@ -1,0 +1,49 @@
+"""The order of measuring."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from simulators.campaign import Campaign, Pair
+from simulators.errors import InputError
+
+
+@dataclass(frozen=True)
+class Step:
+    """One measurement to make. A "counted" response comes from the campaign's detector; another does not."""
+
+    label: str
+    kind: Literal["blend", "pure", "bracket"] = "blend"
+    pairs: tuple[Pair, ...] = ()
+    response: Literal["counted", "external"] | None = None
+
+    @property
+    def isotopes(self) -> list[int]:
+        return sorted({isotope for pair in self.pairs for isotope in pair})
+
+
+def reference_of(campaign: Campaign, element: str) -> str:
+    """The material of known composition that brackets the ratios of one element."""
+    named = campaign.mass_bias.reference
+    if named and campaign.materials[named].element == element:
+        return named
+    standards = campaign.with_role("standard", element)
+    if not standards:
+        raise InputError(
+            "mass_bias.reference",
+            f"Bracketing needs a material whose {element} composition is known, and there is no standard.",
+            'Name one, such as reference = "spike", or choose another correction.',
+        )
+    return standards[0].name
+
+
+def sequence(campaign: Campaign, one_round: Sequence[Step]) -> list[Step]:
+    """Repeats go round by round, so that drift touches every blend alike. Bracketing gives S b₁ S b₂ … S."""
+    steps = [*one_round] * campaign.instrument.repeats
+    pairs = tuple(dict.fromkeys(pair for step in one_round for pair in step.pairs))
+    if campaign.mass_bias.correction != "bracketing" or not pairs:
+        return steps
+    bracket = Step(reference_of(campaign, campaign.element), "bracket", pairs)
+    return [bracket, *(each for step in steps for each in ([step, bracket] if step.pairs else [step]))]

@@ -1,0 +1,115 @@
+"""How strong a signal each solution gives, before mass bias and the detector."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import reduce
+
+from simulators.lab.schedule import Step, reference_of
+from simulators.lab.weighing import Solution
+from simulators.noise import Still
+from simulators.stocks import Stocks
+from simulators.tape.graph import Number, hold, maximum, total
+
+_PLAIN_RESPONSE = 1e9  # for 1 g/g, where the campaign gives no sensitivity: 1000 for 1 ug/g
+
+
+class Signals:
+    def __init__(self, stocks: Stocks, solutions: Mapping[str, Solution], steps: Iterable[Step]) -> None:
+        self.stocks, self.campaign, self.solutions = stocks, stocks.campaign, solutions
+        self._blend_steps = [step for step in dict.fromkeys(steps) if step.kind == "blend" and step.pairs]
+        self._strongest: dict[str, Number] = {}
+
+    def holds_sample(self, step: Step) -> bool:
+        if step.kind == "blend":
+            return self.solutions[step.label].holds_sample or self.campaign.ablation is not None
+        return step.kind == "pure" and self.campaign.materials[step.label].role in ("sample", "matrix")
+
+    def rates(self, step: Step, name: str = "", noise: Still | None = None) -> dict[int, Number]:
+        """Ions per second of each isotope of the step; on any scale where there is no sensitivity."""
+        if step.kind == "blend":
+            return self._of_blend(step, self._with_ablation(self.solutions[step.label], name, noise or Still()))[0]
+        rates: dict[int, Number] = {}
+        for isotope, element in self._elements(step).items():
+            material = step.label if step.kind == "pure" else reference_of(self.campaign, element)
+            composition = self.stocks.composition(material)
+            if self.campaign.instrument.sensitivity:
+                rates[isotope] = composition.abundance(isotope) * self._strongest_blend(element)
+            else:
+                rates[isotope] = composition.parts.get(isotope, 0.0)
+        dilution = self._dilution(rates)
+        return {isotope: rate / dilution for isotope, rate in rates.items()}
+
+    def _elements(self, step: Step) -> dict[int, str]:
+        return {isotope: self.campaign.element_of(pair) for pair in step.pairs for isotope in pair}
+
+    def _of_blend(self, step: Step, solution: Solution) -> tuple[dict[int, Number], Number]:
+        """The rates, and the factor by which the solution had to be diluted."""
+        rates = {
+            isotope: self._gain(solution, element)
+            * total(a * self.stocks.isotope_per_unit(name, isotope) for name, a in self._analyte(solution, element))
+            for isotope, element in self._elements(step).items()
+        }
+        dilution = self._dilution(rates)
+        return {isotope: rate / dilution for isotope, rate in rates.items()}, dilution
+
+    def _gain(self, solution: Solution, element: str) -> Number:
+        """Ions per second for each mole in the solution."""
+        sensitivity = self.campaign.instrument.sensitivity
+        if not sensitivity:
+            return 1.0
+        return sensitivity * self.stocks.atomic_weight(element) * solution.transmission / solution.mass
+
+    def _moles(self, solution: Solution, element: str) -> Number:
+        return total(amount * self.stocks.moles_per_unit(name) for name, amount in self._analyte(solution, element))
+
+    def _analyte(self, solution: Solution, element: str) -> list[tuple[str, Number]]:
+        materials = self.stocks.materials
+        return [
+            (name, amount)
+            for name, amount in solution.amounts.items()
+            if amount and materials[name].element == element and materials[name].role != "internal_standard"
+        ]
+
+    def _dilution(self, rates: Mapping[int, Number]) -> Number:
+        most = self.campaign.instrument.max_signal
+        return 1.0 if math.isinf(most) else maximum(peak(rates) / most, 1.0)
+
+    def _strongest_blend(self, element: str) -> Number:
+        """The largest signal of the element, over all its isotopes, that any blend gives."""
+        if element not in self._strongest:
+            signals = []
+            for step in self._blend_steps:
+                solution = self._with_ablation(self.solutions[step.label], "", Still())
+                dilution = self._of_blend(step, solution)[1]
+                signals.append(self._gain(solution, element) * self._moles(solution, element) / dilution)
+            self._strongest[element] = hold(reduce(maximum, signals))
+        return self._strongest[element]
+
+    def _with_ablation(self, solution: Solution, name: str, noise: Still) -> Solution:
+        """The solution, and the solid that the laser adds to it on the way to the plasma."""
+        ablation = self.campaign.ablation
+        if ablation is None:
+            return solution
+        solid = solution.mass * ablation.flow * (1.0 + noise.error(f"{name} ablation", ablation.scatter))
+        parts = [self.campaign.with_role(role)[0].name for role in ("sample", "matrix")]
+        return replace(solution, amounts=solution.amounts | {part: solid * self.stocks.content(part) for part in parts})
+
+    def levels(self, step: Step) -> tuple[Number, Number | None]:
+        """The element's response whatever its isotopes, and that of the internal standard if there is one."""
+        stocks, instrument, solution = self.stocks, self.campaign.instrument, self.solutions[step.label]
+        scale = (instrument.sensitivity or _PLAIN_RESPONSE) * solution.transmission
+        if instrument.response == "concentration":
+            scale = scale / solution.mass
+        element = self.campaign.element
+        moles = self._moles(solution, element)
+        internal = total(
+            a for name, a in solution.amounts.items() if stocks.materials[name].role == "internal_standard"
+        )
+        return moles * stocks.atomic_weight(element) * scale, internal * scale if internal else None
+
+
+def peak(rates: Mapping[int, Number]) -> Number:
+    return reduce(maximum, rates.values())

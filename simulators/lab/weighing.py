@@ -1,0 +1,85 @@
+"""Making a blend: dosing, the balance, evaporation, heterogeneity, the blank and losses."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from simulators.campaign import FINAL, Blend, Campaign, Quantity
+from simulators.noise import Still
+from simulators.stocks import BLANK, Stocks
+from simulators.tape.graph import Number, total
+
+_RECTANGULAR = Quantity(0.0, shape="rectangular")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What reaches the instrument. `amounts` are mass times content, by material."""
+
+    amounts: dict[str, Number]
+    mass: Number = 1.0
+    transmission: Number = 1.0  # what is left of the signal after losses and suppression
+    holds_sample: bool = False
+
+
+def final_mass(campaign: Campaign, blend: Blend) -> Number | None:
+    """The mass that a blend is made up to, if it is."""
+    return campaign.preparation.final_mass if blend.final_mass is None else blend.final_mass
+
+
+def make_blend(
+    target: Blend, real: Blend, position: float, stocks: Stocks, noise: Still, weigh_final: bool
+) -> tuple[Blend, Solution]:
+    """The blend as it is recorded, and as it really is.
+
+    `real` differs from `target` where it is misweighed. `position` runs from 0 to 1 over the weighings.
+    """
+    campaign = stocks.campaign
+    readings, dispensed, amounts = {}, {}, {}
+    for name in {**target.masses, **real.masses}:
+        material = campaign.materials[name]
+        reading, mass = _weigh(campaign, real, name, target.masses.get(name, 0.0), noise)
+        if name in target.masses:
+            readings[name] = reading
+        dispensed[name] = mass + (real.masses.get(name, 0.0) - target.masses.get(name, 0.0))
+        amount = stocks.mass(name, dispensed[name]) * stocks.content(name)
+        if material.role == "sample":
+            amounts[name] = amount * (1.0 + noise.error(f"{target.name}.heterogeneity", material.heterogeneity))
+        else:
+            amounts[name] = amount * (1.0 + campaign.balance.evaporation * position)
+
+    samples = [campaign.materials[name] for name in dispensed if campaign.materials[name].role == "sample"]
+    blank: Number = real.contamination
+    if campaign.blank and (samples or target.procedural_blank):
+        blank = blank + stocks.blank_mass() + noise.error(f"{target.name}.blank", campaign.blank.scatter)
+    if blank:
+        amounts[BLANK] = blank
+
+    recorded_final, final = None, final_mass(campaign, target)
+    mass = total(dispensed.values()) if final is None else final
+    if final is not None and weigh_final:
+        recorded_final, mass = _weigh(campaign, real, FINAL, final, noise)
+
+    transmission = 1.0 - total(m.suppression * dispensed[m.name] for m in samples) / mass
+    if campaign.preparation.recovery:
+        transmission = transmission * noise.stated(f"{target.name}.recovery", campaign.preparation.recovery)
+    recorded = replace(target, masses=readings, final_mass=recorded_final)
+    return recorded, Solution(amounts, mass, transmission, bool(samples))
+
+
+def _weigh(campaign: Campaign, blend: Blend, name: str, target: Number, noise: Still) -> tuple[Number, Number]:
+    """The reading, and what a perfect balance would have shown."""
+    if not target:
+        return 0.0, 0.0
+    balance, label = campaign.balance, f"{blend.name}.{name}"
+    dosed = target * (1.0 + noise.error(f"{label} dosing", balance.dosing))
+    if own := blend.own.get(name):
+        return dosed + noise.error(label, own.u_at(target), own), dosed
+    error = noise.error(label, balance.uncertainty)
+    if not balance.readability:
+        return dosed + error, dosed
+    # Nobody doses to a fraction of the last digit: the mass lies anywhere within it.
+    reading = noise.rounded(dosed + error, balance.readability)
+    digit = noise.error(f"{label} digit", balance.readability / math.sqrt(12), _RECTANGULAR)
+    return reading, reading - error + digit

@@ -1,0 +1,131 @@
+"""What a method declares: its blends, what is measured on them, and its estimator."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from simulators.analysis.fitting import Outcome
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Solve
+from simulators.campaign import Blend, Campaign, Material, Pair, Role
+from simulators.errors import InputError, Notice
+from simulators.lab.schedule import Step, sequence
+from simulators.stocks import Stocks
+from simulators.tape.graph import Number
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of blend, by what it holds. The method needs at `least` so many.
+
+    Blends of one `series` lie on one line or curve. Their level is the mass of what is `added` over the
+    mass of `per`, or that mass itself; where nothing is added it is zero.
+    """
+
+    name: str
+    materials: tuple[str, ...]
+    least: int = 1
+    series: str | None = None
+    added: tuple[str, ...] = ()
+    per: str | None = None
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a design must respect, or it would quietly become another method."""
+
+    kinds: tuple[Kind, ...]
+    usual: int  # blends, where neither the limits nor the file say
+    points: int = 0  # the least blends in each series
+    levels: int = 0  # the default of limits.levels
+    same_aliquot: bool = False
+    make_up: str | None = None  # a diluent that keeps λ, the mass added per mass of sample, equal
+    fixed: bool = False  # the usual number of blends is the method's very definition
+
+    @property
+    def least(self) -> int:
+        series = {kind.series for kind in self.kinds} - {None}
+        within = (sum(kind.least for kind in self.kinds if kind.series == name) for name in series)
+        return sum(kind.least for kind in self.kinds if not kind.series) + sum(max(n, self.points) for n in within)
+
+
+class Method(ABC):
+    name: ClassVar[str]
+    example: ClassVar[str]
+    needs: ClassVar[str]
+    cancels: ClassVar[str]
+    equation: ClassVar[str]
+    source: ClassVar[str]
+    measurand: ClassVar[str] = "content"
+    averages: ClassVar[bool] = False  # replicates are averaged unless the campaign asks for gls
+    relies_on: ClassVar[tuple[Role, ...]] = ("standard",)  # whose mass fractions reach the result
+    uses_spike: ClassVar[bool] = True
+    uses_ratios: ClassVar[bool] = True
+    ablates: ClassVar[bool] = False
+
+    @abstractmethod
+    def rules(self, campaign: Campaign) -> Rules: ...
+
+    @abstractmethod
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome: ...
+
+    def check(self, campaign: Campaign) -> list[Notice]:
+        """Refuses materials that the method cannot work with, and warns of doubtful ones."""
+        return []
+
+    def reading(self, campaign: Campaign, blend: Blend) -> Step:
+        return Step(blend.name, "blend", (pair_of(campaign),))
+
+    def pure(self, campaign: Campaign) -> list[Step]:
+        """The pure materials that are measured in the run."""
+        steps = []
+        for material in campaign.materials.values() if self.uses_ratios else ():
+            if material.measured and (material.role != "spike" or in_use(campaign, material)):
+                pair = pair_of(campaign, material.element)
+                natural = campaign.elements[material.element].masses
+                every = tuple((a, pair[1]) for a in natural if a != pair[1])
+                steps.append(Step(material.name, "pure", every if material.measured_in_full else (pair,)))
+        return steps
+
+    def steps(self, campaign: Campaign) -> list[Step]:
+        return sequence(campaign, [*self.pure(campaign), *(self.reading(campaign, b) for b in campaign.blends)])
+
+    def truths(self, stocks: Stocks) -> dict[str, Number]:
+        """What each result really is, from the laboratory's stocks."""
+        return {sample.name: stocks.content(sample.name) for sample in present(stocks.campaign, "sample")}
+
+
+def in_use(campaign: Campaign, material: Material) -> bool:
+    return any(material.name in blend.masses for blend in campaign.blends)
+
+
+def present(campaign: Campaign, role: Role, element: str | None = None) -> list[Material]:
+    """The materials of a role that the blends hold; all of that role, where the blends hold none."""
+    listed = campaign.with_role(role, element)
+    if not listed:
+        of = f" of {element}" if element and element != campaign.element else ""
+        raise InputError(
+            "materials",
+            f"{campaign.method} needs a {role.replace('_', ' ')}{of}, and there is none.",
+            f'Add [materials.{role}], or give a material role = "{role}".',
+        )
+    return [material for material in listed if in_use(campaign, material)] or listed
+
+
+def first(campaign: Campaign, role: Role, element: str | None = None) -> str:
+    return present(campaign, role, campaign.element if element is None else element)[0].name
+
+
+def pair_of(campaign: Campaign, element: str | None = None) -> Pair:
+    if campaign.ablation and element not in (None, campaign.element):
+        return campaign.ablation.reference_ratio
+    if campaign.ratio is None:
+        raise InputError("ratio", f"{campaign.method} needs an isotope ratio.", 'Add one, such as ratio = "208/207".')
+    return campaign.ratio
+
+
+def alike(a: float, b: float, within: float) -> bool:
+    return a == b or (0 < a < math.inf and 0 < b < math.inf and abs(math.log(a / b)) < within)

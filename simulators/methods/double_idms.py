@@ -1,0 +1,30 @@
+"""Double isotope dilution: single isotope dilution with a spike that a standard has calibrated."""
+
+from __future__ import annotations
+
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Row, Solve
+from simulators.campaign import Campaign
+from simulators.methods.base import Kind, Rules, first
+from simulators.methods.idms import Balance, calibrating, sample_kinds
+from simulators.methods.single_idms import SingleIdms
+from simulators.tape.graph import Number, divide
+
+
+class DoubleIdms(SingleIdms):
+    name = "double-idms"
+    example = "lead-cacao"
+    needs = "sample + spike, and standard + spike; the spike's ratio"
+    cancels = "the spike's content; with matched ratios also most of mass bias, dead time and the spike's ratio"
+    equation = "w_x = w_z (m_y/m_x)(m_z'/m_y') (r_y − r)/(r − r_x) · (r' − r_z)/(r_y − r') · q_z/q_x"
+    source = "Pagliano et al., Anal. Chim. Acta 1408 (2026) 345550, equation 5"
+    relies_on = ("standard",)
+
+    def rules(self, campaign: Campaign) -> Rules:
+        calibration = Kind("calibration", (first(campaign, "standard"), first(campaign, "spike")))
+        kinds = (*sample_kinds(campaign), calibration)
+        return Rules(kinds, usual=len(kinds))
+
+    def spike_content(self, book: Notebook, solve: Solve, unit: str) -> Number:
+        balances = {blend.name: Balance(book, blend, unit) for blend in calibrating(book)}
+        return solve("spike's content", [Row(name, divide(b.known, b.spike())) for name, b in balances.items()])[0]

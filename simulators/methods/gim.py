@@ -1,0 +1,68 @@
+"""Gravimetric isotope mixtures: K factors from weighed blends of enriched parents."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from simulators.analysis.fitting import Outcome
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Row, Solve
+from simulators.campaign import Campaign, Pair
+from simulators.errors import InputError, Notice
+from simulators.methods.base import Rules
+from simulators.methods.mixtures import Mixtures, pairs, parent_kinds, parents, results_from, telling_pair
+from simulators.tape.graph import Number, hold, sqrt, sum_of_squares
+
+
+def k_factors(book: Notebook, solve: Solve, contents: Mapping[str, Number], molar: bool) -> dict[Pair, Number]:
+    """Each blend of parents p and k gives, for its ratio i and with K₀ = 1,
+
+    Σ_j K_j M_j [m_p w_p (r_pi − r_Bi) r_kj + m_k w_k (r_ki − r_Bi) r_pj] = 0.
+
+    M_j drops out where the `contents` count moles.
+    """
+    campaign = book.campaign
+    every, masses = pairs(campaign), campaign.elements[campaign.element].masses
+    rows = []
+    for blend in book.blends:
+        if len(held := campaign.held(blend, "parent")) == 2:
+            p, k = (parent.name for parent in held)
+            pair = telling_pair(campaign, p, k)
+            from_p, from_k = (
+                book.mass(blend, n) * contents[n] * (book.pure_ratio(n, pair) - book.ratio(blend, pair)) for n in (p, k)
+            )
+            x = [
+                (from_p * book.pure_ratio(k, (j, b)) + from_k * book.pure_ratio(p, (j, b)))
+                * (1 if molar else masses[j] / masses[b])
+                for j, b in every
+            ]
+            size = hold(sqrt(sum_of_squares(x)))  # so that no blend outweighs another by its mere size
+            rows.append(Row(blend.name, -(from_p + from_k) / size, tuple(term / size for term in x)))
+    return dict(zip(every, solve("K factors", rows), strict=True))
+
+
+class Gim(Mixtures):
+    name = "gim"
+    example = "copper-gim"
+    needs = "one enriched parent of known content for each isotope, blended in pairs; every pure material measured"
+    cancels = "all that is constant in the mass bias; no isotope reference material is needed"
+    equation = "Σ_j K_j M_j [m₀w₀(r_0k − r_Bk) r_kj + m_k w_k (r_kk − r_Bk) r_0j] = 0 for each blend B, with K₀ = 1"
+    source = "Flierl et al., Anal. Bioanal. Chem. (2024), doi:10.1007/s00216-024-05465-9, equation 2"
+    relies_on = ("parent",)
+
+    def rules(self, campaign: Campaign) -> Rules:
+        kinds = parent_kinds(campaign)
+        return Rules(kinds, usual=len(kinds))
+
+    def check(self, campaign: Campaign) -> list[Notice]:
+        if len({parent.unit.molar for parent in campaign.with_role("parent")}) > 1:
+            raise InputError(
+                "materials", "The parents mix mass fractions and amount contents.", "Use one kind for all."
+            )
+        return super().check(campaign)
+
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+        names = parents(book.campaign)
+        contents = {name: book.stocks.content(name) for name in names}
+        factors = k_factors(book, solve, contents, book.campaign.materials[names[0]].unit.molar)
+        return Outcome(results_from(book, factors))

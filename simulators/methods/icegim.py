@@ -1,0 +1,67 @@
+"""Gravimetric isotope mixtures whose parents' contents are compared by ion chromatography."""
+
+from __future__ import annotations
+
+from simulators.analysis.fitting import Outcome, Result
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Row, Solve
+from simulators.campaign import Blend, Campaign
+from simulators.lab.schedule import Step
+from simulators.methods.base import Kind, Rules, first, in_use
+from simulators.methods.gim import Gim, k_factors
+from simulators.methods.mixtures import (
+    Mixtures,
+    moles_per_unit,
+    parent_kinds,
+    parents,
+    purity_name,
+    results_from,
+)
+from simulators.tape.graph import Number
+
+
+class Icegim(Mixtures):
+    name = "icegim"
+    example = "copper-icegim"
+    needs = "the blends of gim, and each parent + internal standard for chromatography; a standard gives purities"
+    cancels = "the parents' purities and the isotopes' masses, besides what cancels in gim"
+    equation = "as gim, without M_j and with f · m_Y/m_parent in place of each w (f: the peak-area ratio)"
+    source = Gim.source.replace("equation 2", "equations 21 to 23")
+
+    def rules(self, campaign: Campaign) -> Rules:
+        y = first(campaign, "internal_standard")
+        standards = [z.name for z in campaign.with_role("standard")[:1] if in_use(campaign, z) or not campaign.blends]
+        kinds = (
+            *parent_kinds(campaign),
+            *(Kind(f"{name}+{y}", (name, y)) for name in (*parents(campaign), *standards)),
+        )
+        return Rules(kinds, usual=len(kinds))
+
+    def reading(self, campaign: Campaign, blend: Blend) -> Step:
+        if campaign.held(blend, "internal_standard"):
+            return Step(blend.name, response="external")
+        return super().reading(campaign, blend)
+
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+        campaign, y = book.campaign, first(book.campaign, "internal_standard")
+
+        def relative_content(name: str) -> Number:
+            blends = [blend for blend in book.blends if name in blend.masses and y in blend.masses]
+            rows = [Row(b.name, book.readings.response(b.name) * book.mass(b, y) / book.mass(b, name)) for b in blends]
+            return solve(f"content of {name}", rows)[0]
+
+        contents = {name: relative_content(name) for name in parents(campaign)}
+        factors = k_factors(book, solve, contents, molar=True)
+        results = results_from(book, factors)
+        for z in [z.name for z in campaign.with_role("standard")[:1] if in_use(campaign, z)]:
+            scale = book.stocks.content(z) * moles_per_unit(book, z, factors) / relative_content(z)
+            results += [
+                Result(
+                    purity_name(n),
+                    c * scale / moles_per_unit(book, n, factors),
+                    campaign.materials[n].unit,
+                    False,
+                )
+                for n, c in contents.items()
+            ]
+        return Outcome(results)

@@ -1,0 +1,115 @@
+"""What the isotope dilution methods share. All rest on one mass balance, Σ m·w·q·(r − r_k) = 0."""
+
+from __future__ import annotations
+
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Row, Solve
+from simulators.campaign import Blend, Campaign, Pair
+from simulators.errors import InputError, Notice
+from simulators.methods.base import Kind, Method, alike, first, pair_of, present
+from simulators.noise import Still
+from simulators.stocks import BLANK, Stocks
+from simulators.tape.graph import Number, divide, value_of
+
+_INDISTINGUISHABLE = 0.01
+
+
+class Idms(Method):
+    def check(self, campaign: Campaign) -> list[Notice]:
+        stocks = Stocks(campaign, Still().stated, {})
+        for element in [
+            campaign.element,
+            *([campaign.with_role("matrix")[0].element] if self.ablates else []),
+        ]:
+            pair, spikes = pair_of(campaign, element), present(campaign, "spike", element)
+            if len(spikes) > 1 and campaign.blends:
+                raise InputError(
+                    "blends",
+                    f"They must all hold one {element} spike, not {' or '.join(spike.name for spike in spikes)}.",
+                    "Keep one. `blendplan plan` ranks the candidates.",
+                )
+            others = [m for m in campaign.materials.values() if m.element == element and m.role in ("sample", "matrix")]
+            _check_contrast(stocks, spikes[0].name, [material.name for material in others], pair)
+        return []
+
+
+def _check_contrast(stocks: Stocks, spike: str, samples: list[str], pair: Pair) -> None:
+    a, b = pair
+    for name in (spike, *samples):
+        if name == spike and stocks.source(name).composition is None:
+            return  # some methods need not know it
+        composition = stocks.composition(name)
+        if not (composition.has(a) or composition.has(b)):
+            raise InputError(f"materials.{name}", f"It holds neither isotope of {a}/{b}.", "Check its composition.")
+        if stocks.materials[name].measured and not composition.has(b):
+            raise InputError(
+                f"materials.{name}.measured",
+                f"It holds no isotope {b}, so its ratio {a}/{b} cannot be measured.",
+                f'Remove `measured`, or set ratio = "{b}/{a}".',
+            )
+    ratio = value_of(stocks.composition(spike).ratio(pair))
+    for name in samples:
+        other = value_of(stocks.composition(name).ratio(pair))
+        if alike(ratio, other, _INDISTINGUISHABLE):
+            raise InputError(
+                f"materials.{spike}",
+                f"The spike cannot be told from {name}: their ratios {a}/{b} are {ratio:.5g} and {other:.5g}.",
+                "Use a spike that is enriched in one of these isotopes, or choose another ratio.",
+            )
+
+
+def sample_kinds(campaign: Campaign) -> tuple[Kind, ...]:
+    spike = first(campaign, "spike")
+    return tuple(Kind(sample.name, (sample.name, spike)) for sample in present(campaign, "sample"))
+
+
+def holding(book: Notebook, name: str) -> list[Blend]:
+    return [blend for blend in book.blends if name in blend.masses]
+
+
+def calibrating(book: Notebook) -> list[Blend]:
+    return [blend for blend in book.blends if not book.takes_blank(blend)]
+
+
+class Balance:
+    """The terms of one blend's mass balance, in units of the q of `unit`, a sample."""
+
+    def __init__(self, book: Notebook, blend: Blend, unit: str) -> None:
+        self._book, self._blend, self._unit = book, blend, unit
+        element = book.campaign.materials[unit].element
+        self._pair, self._spike = pair_of(book.campaign, element), first(book.campaign, "spike", element)
+        self.r = book.ratio(blend, self._pair)
+        self.m_y = book.mass(blend, self._spike)
+        self.known = self.term(book.known(blend, element))
+
+    def term(self, amounts: dict[str, Number]) -> Number:
+        return self._book.excess(amounts, self.r, self._pair, self._unit)
+
+    def of(self, name: str) -> Number:
+        """The term of a weighed material, per unit of its content."""
+        return self.term({name: self._book.mass(self._blend, name)})
+
+    def spike(self, blank: Number = 0.0) -> Number:
+        """m_y (r_y − r), less the measured `blank`, which is given in units of the spike's content."""
+        term = -self.m_y * self._book.gap(self._spike, self.r, self._pair)
+        return term - self.term({BLANK: blank}) if blank and self._book.takes_blank(self._blend) else term
+
+
+def measured_blank(book: Notebook, solve: Solve, unit: str, c_y: Number) -> Number:
+    """The mass of the procedural blanks over c_y = w_y·q_y/q_unit, the spike's content; 0 without any."""
+    if not book.blanks or book.campaign.materials[unit].element != book.campaign.element:
+        return 0.0
+    rows = []
+    for blend in book.blanks:
+        balance = Balance(book, blend, unit)
+        rows.append(Row(blend.name, divide(balance.spike() * c_y - balance.known, balance.term({BLANK: 1.0}))))
+    return divide(solve("blank", rows)[0], c_y)
+
+
+def sample_rows(book: Notebook, sample: str, unit: str, c_y: Number, blank: Number) -> list[Row]:
+    """w_x from each blend of a sample, where the spike's content c_y is known."""
+    rows = []
+    for blend in holding(book, sample):
+        balance = Balance(book, blend, unit)
+        rows.append(Row(blend.name, divide(c_y * balance.spike(blank) - balance.known, balance.of(sample))))
+    return rows

@@ -1,0 +1,131 @@
+"""The isotope dilution calibration curve, adjusted to each sample's own composition."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from simulators.analysis.fitting import Outcome, Picture, Result
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Row, Solve
+from simulators.campaign import Blend, Campaign
+from simulators.errors import InputError, Notice
+from simulators.methods.base import Kind, Rules, first, pair_of, present
+from simulators.methods.idms import Idms, calibrating, holding, sample_kinds
+from simulators.noise import Still
+from simulators.stocks import BLANK, Stocks
+from simulators.tape.graph import Number, divide, total, value_of
+
+
+class Curve:
+    """r = a₀ + a₁t − a₂tr, with t = w_z·m_z/m_y."""
+
+    def __init__(self, book: Notebook, solve: Solve) -> None:
+        self._book, campaign = book, book.campaign
+        self._pair, self._standard, self._spike = (
+            pair_of(campaign),
+            first(campaign, "standard"),
+            first(campaign, "spike"),
+        )
+        self.rows = []
+        for blend in calibrating(book):
+            r, (t_a, t_b) = book.ratio(blend, self._pair), self._abscissas(blend, book.known(blend))
+            self.rows.append(Row(blend.name, r, (1.0, t_a, -t_b * r)))
+        self.a0, self.a1, self.a2 = solve("calibration curve", self.rows, line=True)
+
+    def _adjustment(self, name: str, isotope: int) -> Number:
+        """x/M of a material over that of the standard (equation 13); 1 where the standard has none."""
+        stocks = self._book.stocks
+        if not stocks.composition(self._standard).has(isotope):
+            return 1.0
+        return stocks.isotope_per_unit(name, isotope) / stocks.isotope_per_unit(self._standard, isotope)
+
+    def _abscissas(self, blend: Blend, amounts: Mapping[str, Number]) -> list[Number]:
+        """t as each of the two isotopes sees it."""
+        m_y = self._book.mass(blend, self._spike)
+        return [total(a * self._adjustment(name, i) for name, a in amounts.items()) / m_y for i in self._pair]
+
+    def adjusted(self, name: str) -> tuple[Number, Number]:
+        return self.a1 * self._adjustment(name, self._pair[0]), self.a2 * self._adjustment(name, self._pair[1])
+
+    def content(self, blend: Blend, name: str, mass: Number, known: Mapping[str, Number]) -> Number:
+        """The content of the one unknown material of a blend (equation 15)."""
+        r = self._book.ratio(blend, self._pair)
+        explained, per_unit = (
+            self.a1 * t_a - self.a2 * t_b * r
+            for t_a, t_b in (self._abscissas(blend, known), self._abscissas(blend, {name: mass}))
+        )
+        return divide(r - self.a0 - explained, per_unit)
+
+    def picture(self, samples: list[str]) -> Picture:
+        unit = self._book.campaign.materials[self._standard].unit
+
+        def ratio(t: float, a1: Number = self.a1, a2: Number = self.a2) -> float:
+            return (value_of(self.a0) + value_of(a1) * t) / (1 + value_of(a2) * t)
+
+        points = {row.blend: (value_of(row.x[1]), value_of(row.y)) for row in self.rows}
+        grid = np.linspace(0, 1.05 * max(t for t, _ in points.values()), 60).tolist()
+        curves = {"as fitted": (self.a1, self.a2)} | {f"adjusted to {name}": self.adjusted(name) for name in samples}
+        return Picture(
+            "calibration curve",
+            f"t = w_z m_z/m_y ({unit.label})",
+            f"ratio {self._pair[0]}/{self._pair[1]}",
+            {blend: (t / unit.factor, r, ratio(t)) for blend, (t, r) in points.items()},
+            {name: [(t / unit.factor, ratio(t, *slopes)) for t in grid] for name, slopes in curves.items()},
+        )
+
+
+class IdmsCurve(Idms):
+    name = "idms-curve"
+    example = "lead-curve"
+    needs = "sample + spike for each sample, and three or more levels of standard + spike"
+    cancels = "the spike's content and ratio, and any constant mass bias"
+    equation = (
+        "r = a₀ + a₁t − a₂tr with t = w_z m_z/m_y; w_x = (m_y/m_x)(r − a₀)/(ã₁ − ã₂r), "
+        "with ã₁ = a₁ (x_a/M)_x/(x_a/M)_z and ã₂ = a₂ q_x/q_z"
+    )
+    source = "Pagliano et al., Anal. Chim. Acta 1408 (2026) 345550, equations 6, 13 and 15"
+
+    def rules(self, campaign: Campaign) -> Rules:
+        standard, spike = first(campaign, "standard"), first(campaign, "spike")
+        samples = sample_kinds(campaign)
+        curve = (
+            Kind("calibration", (standard, spike), 2, "calibration", (standard,), spike),
+            Kind("zero", (spike,), 0, "calibration", (), spike),
+        )
+        return Rules((*samples, *curve), usual=len(samples) + 5, points=3, levels=4)
+
+    def check(self, campaign: Campaign) -> list[Notice]:
+        notices, stocks, (a, b) = (
+            super().check(campaign),
+            Stocks(campaign, Still().stated, {}),
+            pair_of(campaign),
+        )
+        spike = first(campaign, "spike")
+        if stocks.source(spike).composition and not stocks.composition(spike).has(b):
+            raise InputError(
+                "ratio",
+                f"The spike holds no isotope {b}, so the curve has no intercept.",
+                f'Set ratio = "{b}/{a}".',
+            )
+        return notices
+
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+        curve, samples = Curve(book, solve), present(book.campaign, "sample")
+        blank: Number = 0.0
+        if book.blanks:
+            (blank,) = solve("blank", [Row(b.name, curve.content(b, BLANK, 1.0, book.known(b))) for b in book.blanks])
+        results, coefficients = [], {"a0": curve.a0, "a1": curve.a1, "a2": curve.a2}
+        for x in samples:
+            rows = []
+            for blend in holding(book, x.name):
+                known = book.known(blend)
+                if blank:
+                    known[BLANK] = known.get(BLANK, 0.0) + blank
+                rows.append(Row(blend.name, curve.content(blend, x.name, book.mass(blend, x.name), known)))
+            results.append(Result(x.name, solve(f"content of {x.name}", rows)[0], x.unit))
+            coefficients[f"{x.name}.a1"], coefficients[f"{x.name}.a2"] = curve.adjusted(x.name)
+        factor = book.campaign.materials[first(book.campaign, "standard")].unit.factor
+        in_unit = {name: value if name == "a0" else value * factor for name, value in coefficients.items()}
+        return Outcome(results, in_unit, lambda: [curve.picture([x.name for x in samples])])

@@ -1,0 +1,88 @@
+"""Isotope dilution combined with standard addition."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from simulators.analysis.fitting import Outcome, Result
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Row, Solve, least_squares
+from simulators.campaign import Campaign
+from simulators.methods.base import Kind, Rules, first, pair_of, present
+from simulators.methods.idms import Balance, Idms, holding
+from simulators.methods.lines import Line, fit_line, labelled
+from simulators.stocks import BLANK
+from simulators.tape.graph import Number, divide, hold, value_of
+
+
+def addition_kinds(campaign: Campaign) -> tuple[Kind, ...]:
+    standard, spike = first(campaign, "standard"), first(campaign, "spike")
+    return tuple(
+        kind
+        for x in (sample.name for sample in present(campaign, "sample"))
+        for kind in (
+            Kind(x, (x, spike), 0, x, (), x),
+            Kind(f"{x}-addition", (x, standard, spike), 1, x, (standard,), x),
+        )
+    )
+
+
+def addition_line(book: Notebook, solve: Solve, sample: str, masses: Mapping[str, Number]) -> Line:
+    """The line through the blends in `masses`, which gives each one's mass of sample.
+
+    X carries w_z·q_z/q_x, so that every input is inside the residual and gls weighs them all.
+    """
+    balances = {blend.name: Balance(book, blend, sample) for blend in book.blends if blend.name in masses}
+
+    def points(blank: Number) -> dict[str, tuple[Number, Number]]:
+        terms = {name: balance.term({sample: masses[name]}) for name, balance in balances.items()}
+        return {
+            name: (divide(b.known, terms[name]), divide(b.spike(blank), terms[name])) for name, b in balances.items()
+        }
+
+    if not book.blanks or book.campaign.materials[sample].element != book.campaign.element:
+        return fit_line(solve, sample, points(0.0))
+    # The blanks give their mass in units of the spike's content. Their own scatter is in grams, and the
+    # slope that converts it need only be roughly known.
+    slope = hold(least_squares(sample, [Row(name, y, (1.0, x)) for name, (x, y) in points(0.0).items()]).unknowns[1])
+    rows = []
+    for blend in book.blanks:
+        balance = Balance(book, blend, sample)
+        rows.append(Row(blend.name, divide(balance.spike() - slope * balance.known, balance.term({BLANK: 1.0}))))
+    return fit_line(solve, sample, points(solve("blank", rows)[0]))
+
+
+def paper_coefficients(book: Notebook, sample: str, line: Line) -> dict[str, Number]:
+    """a₀ and a₁ as the papers define them, with X = (m_z/m_x)(r − r_z)/(r − r_x)."""
+    element = book.campaign.materials[sample].element
+    standard, pair = first(book.campaign, "standard", element), pair_of(book.campaign, element)
+    scale = book.stocks.content(standard) * book.q(standard, pair) / book.q(sample, pair)
+    return {"a0": line.intercept, "a1": value_of(line.slope) * value_of(scale)}
+
+
+class IdmsStandardAddition(Idms):
+    name = "idms-standard-addition"
+    example = "sulfur-biodiesel"
+    needs = "several blends of sample + spike, with different additions of standard; the spike's ratio"
+    cancels = "the spike's content; matrix effects, since every blend holds the same aliquot"
+    equation = (
+        "Y = a₀ + a₁X with Y = (m_y/m_x)(r_y − r)/(r − r_x) and X = (m_z/m_x)(r − r_z)/(r − r_x); "
+        "w_x = w_z (a₀/a₁) q_z/q_x"
+    )
+    source = "Brauckmann et al., Molecules 26 (2021) 2649, equations 1 and 2"
+
+    def rules(self, campaign: Campaign) -> Rules:
+        kinds = addition_kinds(campaign)
+        return Rules(kinds, usual=5 * len(kinds) // 2, points=2, levels=3, same_aliquot=True)
+
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+        samples = present(book.campaign, "sample")
+        lines = {
+            x: addition_line(book, solve, x, {blend.name: book.mass(blend, x) for blend in holding(book, x)})
+            for x in (sample.name for sample in samples)
+        }
+        return Outcome(
+            [Result(x.name, lines[x.name].content, x.unit) for x in samples],
+            labelled({x: paper_coefficients(book, x, line) for x, line in lines.items()}),
+            lambda: [lines[x.name].picture(x.unit.factor, f"added ({x.unit.label} of sample)", "Y") for x in samples],
+        )

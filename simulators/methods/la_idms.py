@@ -1,0 +1,70 @@
+"""Laser ablation with isotope dilution and standard addition in a solution that joins the ablated solid."""
+
+from __future__ import annotations
+
+from simulators.analysis.fitting import Outcome, Result
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Solve
+from simulators.campaign import Blend, Campaign
+from simulators.errors import InputError, Notice
+from simulators.lab.schedule import Step
+from simulators.methods.base import Kind, Rules, first, pair_of, present
+from simulators.methods.idms import Idms
+from simulators.methods.idms_standard_addition import addition_line, paper_coefficients
+from simulators.methods.lines import labelled
+from simulators.tape.graph import divide
+
+
+class LaIdms(Idms):
+    name = "la-idms"
+    example = "boron-glass"
+    needs = "solutions of spike + standard for the analyte and for a reference element of known content in the solid"
+    cancels = "the ablation flow and both spikes' contents; no matrix-matched solid is needed"
+    equation = "w_x(A) = w_x(B) · [w_z (a₀/a₁) q_z/q_x]_A / [w_z (a₀/a₁) q_z/q_x]_B, with m_solution in place of m_x"
+    source = (
+        "Michaliszyn et al., Combining standard addition and isotope dilution in LA-ICP-MS, supplement, equation 17"
+    )
+    relies_on = ("standard", "matrix")
+    ablates = True
+
+    def rules(self, campaign: Campaign) -> Rules:
+        elements = (campaign.element, self._matrix_element(campaign))
+        standards, spikes = (tuple(first(campaign, role, e) for e in elements) for role in ("standard", "spike"))  # type: ignore[arg-type]
+        kinds = (
+            Kind("spiked", spikes, 0, "solutions"),
+            Kind("addition", (*standards, *spikes), 1, "solutions", standards),
+        )
+        return Rules(kinds, usual=5, points=2, levels=3)
+
+    def _matrix_element(self, campaign: Campaign) -> str:
+        if campaign.ablation is None:
+            raise InputError("ablation", "la-idms needs this table.", "`blendplan example boron-glass` shows one.")
+        return present(campaign, "matrix")[0].element
+
+    def check(self, campaign: Campaign) -> list[Notice]:
+        if len(campaign.with_role("sample")) != 1:
+            raise InputError("materials", "la-idms takes exactly one sample.", "Give each solid a campaign of its own.")
+        for blend in campaign.blends:
+            if campaign.held(blend, "sample") or campaign.held(blend, "matrix") or blend.procedural_blank:
+                raise InputError(
+                    blend.name, "In la-idms the solid is ablated, not weighed.", "List only the solutions."
+                )
+        return super().check(campaign)
+
+    def reading(self, campaign: Campaign, blend: Blend) -> Step:
+        return Step(blend.name, "blend", (pair_of(campaign), pair_of(campaign, self._matrix_element(campaign))))
+
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+        sample, matrix = present(book.campaign, "sample")[0], present(book.campaign, "matrix")[0]
+        masses = {blend.name: book.solution_mass(blend) * book.ablated(blend) for blend in book.blends}
+        lines = {part.name: addition_line(book, solve, part.name, masses) for part in (sample, matrix)}
+        flow = divide(lines[matrix.name].content, book.stocks.content(matrix.name))
+        equivalent = lines[sample.name].content
+        coefficients = labelled({name: paper_coefficients(book, name, line) for name, line in lines.items()})
+        return Outcome(
+            [Result(sample.name, divide(equivalent, flow), sample.unit)],
+            coefficients | {"flow": flow, "equivalent_mass_fraction": equivalent / sample.unit.factor},
+            lambda: [
+                lines[p.name].picture(1e-6, f"{p.element} added (per 10⁶ of solution)", "Y") for p in (sample, matrix)
+            ],
+        )

@@ -1,0 +1,141 @@
+"""What the gravimetric isotope mixture methods share: they find K, and from K a sample's composition."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from simulators.analysis.fitting import Result
+from simulators.analysis.notebook import Notebook
+from simulators.campaign import Blend, Campaign, Pair, Unit
+from simulators.composition import Composition
+from simulators.errors import InputError, Notice
+from simulators.lab.mass_bias import k_factor
+from simulators.lab.schedule import Step
+from simulators.methods.base import Kind, Method, alike, in_use, pair_of, present
+from simulators.noise import Still
+from simulators.stocks import Stocks
+from simulators.tape.graph import Number, value_of
+
+
+class Mixtures(Method):
+    measurand = "mass bias"
+    uses_spike = False
+
+    def check(self, campaign: Campaign) -> list[Notice]:
+        if campaign.mass_bias.correction != "none":
+            raise InputError("mass_bias.correction", f"{self.name} determines mass bias.", 'Set it to "none".')
+        if campaign.blank or any(blend.procedural_blank for blend in campaign.blends):
+            raise InputError(
+                "blank",
+                f"A blank comes with the sample, and no blend of {self.name} holds any.",
+                "Remove it.",
+            )
+        names, count = parents(campaign), len(pairs(campaign)) + 1
+        if len(names) != count:
+            raise InputError(
+                "materials",
+                f"{count} isotopes need {count} parents, each enriched in one of them, and there are {len(names)}.",
+                'Give each a table with role = "parent".',
+            )
+        stocks = Stocks(campaign, Still().stated, {})
+        for name in (step.label for step in self.pure(campaign) if stocks.source(step.label).composition):
+            if not stocks.composition(name).has(pair_of(campaign)[1]):
+                raise InputError(
+                    f"materials.{name}",
+                    f"It holds none of the reference isotope {pair_of(campaign)[1]}, so its ratios do not exist.",
+                    "Give the trace that it really holds.",
+                )
+        for name in names[1:]:
+            pair = telling_pair(campaign, names[0], name)
+            zero, other = (value_of(stocks.composition(n).ratio(pair)) for n in (names[0], name))
+            if alike(zero, other, 0.01):
+                raise InputError(f"materials.{name}", f"It cannot be told from {names[0]}.", "Use parents that differ.")
+        return []
+
+    def pure(self, campaign: Campaign) -> list[Step]:
+        return [
+            Step(m.name, "pure", pairs(campaign))
+            for m in campaign.materials.values()
+            if m.role in ("parent", "sample") or (m.role == "standard" and in_use(campaign, m))
+        ]
+
+    def reading(self, campaign: Campaign, blend: Blend) -> Step:
+        held = [name for name in blend.masses if campaign.materials[name].role in ("parent", "standard")]
+        return Step(blend.name, "blend", (telling_pair(campaign, *held[:2]),))
+
+    def truths(self, stocks: Stocks) -> dict[str, Number]:
+        campaign = stocks.campaign
+        results = k_results({pair: k_factor(campaign, pair, stocks.stated) for pair in pairs(campaign)})
+        for sample in campaign.with_role("sample"):
+            results += composition_results(campaign, sample.name, stocks.composition(sample.name))
+        return {r.name: r.value for r in results} | {purity_name(n): stocks.content(n) for n in parents(campaign)}
+
+
+def pairs(campaign: Campaign) -> tuple[Pair, ...]:
+    """Every isotope that a parent holds, over the reference isotope, in order of mass."""
+    stocks, reference = Stocks(campaign, Still().stated, {}), pair_of(campaign)[1]
+    held = [stocks.composition(parent.name) for parent in present(campaign, "parent")]
+    isotopes = campaign.elements[campaign.element].masses
+    return tuple((a, reference) for a in sorted(isotopes) if a != reference and any(c.has(a) for c in held))
+
+
+def parents(campaign: Campaign) -> list[str]:
+    """Parent 0, the richest in the reference isotope, comes first."""
+    stocks, reference = Stocks(campaign, Still().stated, {}), pair_of(campaign)[1]
+    present(campaign, "parent")
+    names = [parent.name for parent in campaign.with_role("parent")]
+    richest = max(names, key=lambda name: value_of(stocks.composition(name).abundance(reference)))
+    return [richest, *(name for name in names if name != richest)]
+
+
+def telling_pair(campaign: Campaign, one: str, other: str) -> Pair:
+    """The ratio that is measured on a blend of two materials: that of the isotope in which they differ most."""
+    every, stocks = pairs(campaign), Stocks(campaign, Still().stated, {})
+    if len(every) == 1:
+        return every[0]
+    a, b = stocks.composition(one), stocks.composition(other)
+    return max(every, key=lambda pair: math.fabs(value_of(a.abundance(pair[0]) - b.abundance(pair[0]))))
+
+
+def parent_kinds(campaign: Campaign) -> tuple[Kind, ...]:
+    zero, *others = parents(campaign)
+    return tuple(Kind(f"{zero}+{name}", (zero, name)) for name in others)
+
+
+def k_results(factors: Mapping[Pair, Number]) -> list[Result]:
+    return [Result(f"K {a}/{b}", k) for (a, b), k in factors.items()]
+
+
+def purity_name(parent: str) -> str:
+    return f"{parent} mass fraction"
+
+
+def corrected(book: Notebook, name: str, factors: Mapping[Pair, Number]) -> Composition:
+    """The composition of a measured material, from its absolute ratios R = K·r."""
+    parts: dict[int, Number] = {pair[0]: k * book.pure_ratio(name, pair) for pair, k in factors.items()}
+    return Composition(parts | {pair_of(book.campaign)[1]: 1.0}, book.campaign.elements[book.campaign.element])
+
+
+def moles_per_unit(book: Notebook, name: str, factors: Mapping[Pair, Number]) -> Number:
+    """Moles in a gram of a measured material whose content is 1."""
+    return 1.0 if book.campaign.materials[name].unit.molar else 1.0 / corrected(book, name, factors).molar_mass
+
+
+def composition_results(campaign: Campaign, name: str, composition: Composition) -> list[Result]:
+    every = pairs(campaign)
+    isotopes = sorted({isotope for pair in every for isotope in pair})
+    return [
+        *(Result(f"{name} R {a}/{b}", composition.ratio((a, b)), main=False) for a, b in every),
+        *(Result(f"{name} x {isotope}", composition.abundance(isotope), main=False) for isotope in isotopes),
+        Result(f"{name} molar mass", composition.molar_mass, Unit("g/mol"), main=False),
+    ]
+
+
+def results_from(book: Notebook, factors: Mapping[Pair, Number]) -> list[Result]:
+    """Every K, then the absolute ratios, abundances and molar mass of each sample that was measured."""
+    results = k_results(factors)
+    for sample in book.campaign.with_role("sample"):
+        if book.readings.count(("pure", sample.name)):
+            results += composition_results(book.campaign, sample.name, corrected(book, sample.name, factors))
+    return results

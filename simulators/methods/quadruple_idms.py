@@ -1,0 +1,19 @@
+"""Quadruple isotope dilution: the calibration curve through exactly three points."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from simulators.campaign import Campaign
+from simulators.methods.base import Rules
+from simulators.methods.idms_curve import IdmsCurve
+
+
+class QuadrupleIdms(IdmsCurve):
+    name = "quadruple-idms"
+    example = "lithium-serum"
+    needs = "sample + spike, and three different blends of standard + spike"
+
+    def rules(self, campaign: Campaign) -> Rules:
+        rules = super().rules(campaign)
+        return replace(rules, usual=rules.least, levels=3)

@@ -1,0 +1,49 @@
+"""Single isotope dilution: the spike is the standard."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from simulators.analysis.fitting import Outcome, Result
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Solve
+from simulators.campaign import Campaign, Role
+from simulators.methods.base import Rules, first, pair_of, present
+from simulators.methods.idms import Idms, measured_blank, sample_kinds, sample_rows
+from simulators.tape.graph import Number
+
+
+class SingleIdms(Idms):
+    name = "single-idms"
+    example = "uranium-water"
+    needs = "sample + spike; a spike of certified content and composition"
+    cancels = "losses after equilibration, drift and suppression of the signal"
+    equation = "w_x = w_y (m_y/m_x) (r_y − r)/(r − r_x) · q_y/q_x"
+    source = "Pagliano et al., Anal. Chim. Acta 1408 (2026) 345550, equation 3"
+    averages = True
+    relies_on: ClassVar[tuple[Role, ...]] = ("spike",)
+
+    def rules(self, campaign: Campaign) -> Rules:
+        kinds = sample_kinds(campaign)
+        return Rules(kinds, usual=len(kinds))
+
+    def spike_content(self, book: Notebook, solve: Solve, unit: str) -> Number:
+        """c_y = w_y·q_y/q_unit."""
+        spike, pair = first(book.campaign, "spike"), pair_of(book.campaign)
+        return book.stocks.content(spike) * book.q(spike, pair) / book.q(unit, pair)
+
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+        samples = present(book.campaign, "sample")
+        unit = samples[0].name
+        c_y = self.spike_content(book, solve, unit)
+        blank = measured_blank(book, solve, unit, c_y)
+        return Outcome(
+            [
+                Result(
+                    x.name,
+                    solve(f"content of {x.name}", sample_rows(book, x.name, unit, c_y, blank))[0],
+                    x.unit,
+                )
+                for x in samples
+            ]
+        )

@@ -1,0 +1,41 @@
+"""Triple isotope dilution: nothing about the spike is known, so its term is α + β·r."""
+
+from __future__ import annotations
+
+from simulators.analysis.fitting import Outcome, Result
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Row, Solve
+from simulators.campaign import Campaign
+from simulators.methods.base import Kind, Rules, first, present
+from simulators.methods.idms import Balance, Idms, sample_kinds
+from simulators.stocks import BLANK
+
+
+class TripleIdms(Idms):
+    name = "triple-idms"
+    example = "boron-water"
+    needs = "sample + spike, and two different blends of standard + spike"
+    cancels = "the spike's content and its ratio"
+    equation = "w_x = −w_z (q_z/q_x) Σ(m_z/m_y)(r − r_z)D / Σ(m_x/m_y)(r − r_x)D, with D = (r₃ − r₂, r₁ − r₃, r₂ − r₁)"
+    source = "Brauckmann et al., Molecules 26 (2021) 2649, equation 3"
+
+    def rules(self, campaign: Campaign) -> Rules:
+        standard, spike = first(campaign, "standard"), first(campaign, "spike")
+        kinds = (
+            *sample_kinds(campaign),
+            Kind("calibration", (standard, spike), 2, "calibration", (standard,), spike),
+        )
+        return Rules(kinds, usual=len(kinds) + 1, points=2, levels=2)
+
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+        samples = present(book.campaign, "sample")
+        rows = []
+        for blend in [*book.blends, *book.blanks]:
+            balance = Balance(book, blend, samples[0].name)
+            unknown = [balance.of(sample.name) for sample in samples]
+            if book.blanks:
+                unknown.append(balance.term({BLANK: 1.0}) if book.takes_blank(blend) else 0.0)
+            x = (1.0, balance.r, *(term / balance.m_y for term in unknown))
+            rows.append(Row(blend.name, -balance.known / balance.m_y, x))
+        contents = solve("sample's content", rows)[2:]
+        return Outcome([Result(x.name, w_x, x.unit) for x, w_x in zip(samples, contents, strict=False)])

@@ -1,0 +1,108 @@
+"""Gravimetric isotope mixtures whose two parents are each calibrated against a different standard."""
+
+from __future__ import annotations
+
+from simulators.analysis.fitting import Outcome, Result
+from simulators.analysis.notebook import Notebook
+from simulators.analysis.ols import Row, Solve
+from simulators.campaign import Campaign
+from simulators.errors import InputError, Notice
+from simulators.methods.base import Kind, Rules, alike, pair_of
+from simulators.methods.mixtures import (
+    Mixtures,
+    corrected,
+    pairs,
+    parent_kinds,
+    parents,
+    purity_name,
+    results_from,
+)
+from simulators.noise import Still
+from simulators.stocks import Stocks
+from simulators.tape.graph import Number, divide, value_of
+
+_ALIKE = 0.2
+
+
+def _standards(campaign: Campaign) -> dict[str, str]:
+    """The standard of each parent: as the blends pair them, or else in the order of the file."""
+    listed = [z.name for z in campaign.with_role("standard")]
+    if len(listed) < 2 or len(parents(campaign)) != 2:
+        raise InputError(
+            "materials",
+            "two-standard-gim needs two parents and two standards of different composition.",
+            'Give each a table with role = "parent" or role = "standard".',
+        )
+    paired = dict(zip(parents(campaign), listed, strict=False))
+    for parent in paired:
+        found = {z.name for b in campaign.blends if parent in b.masses for z in campaign.held(b, "standard")}
+        if len(found) > 1:
+            raise InputError("blends", f"{parent} is blended with two standards.", "Keep to one for each parent.")
+        paired[parent] = found.pop() if found else paired[parent]
+    return paired
+
+
+class TwoStandardGim(Mixtures):
+    name = "two-standard-gim"
+    example = "lithium-two-standards"
+    needs = "two parents blended together, and each with its own standard; the standards must differ in composition"
+    cancels = "the parents' purities, besides what cancels in gim"
+    equation = (
+        "c_A = w_Z (m_Z/m_A)(r_Z − r_AZ)/(r_AZ − r_A), c_B likewise with Z₂; "
+        "C = m_B c_B (r_B − r_AB)/[m_A c_A (r_AB − r_A)]; K = (M₀/M₁)(C − 1)/(r_Z₂ − C r_Z)"
+    )
+    source = "Flierl et al., Anal. Bioanal. Chem. (2024), doi:10.1007/s00216-024-05465-9, equations 2 to 4"
+
+    def rules(self, campaign: Campaign) -> Rules:
+        calibrations = (Kind(f"{parent}+{z}", (parent, z)) for parent, z in _standards(campaign).items())
+        return Rules((*parent_kinds(campaign), *calibrations), usual=3)
+
+    def check(self, campaign: Campaign) -> list[Notice]:
+        if len(pairs(campaign)) != 1:
+            raise InputError("element", "two-standard-gim is for two isotopes.", "Use gim or icegim.")
+        z, z2 = _standards(campaign).values()
+        if any(campaign.materials[name].unit.molar for name in (z, z2, *parents(campaign))):
+            raise InputError("materials", "two-standard-gim works on mass fractions.", "Convert the amount contents.")
+        stocks = Stocks(campaign, Still().stated, {})
+        r, r2 = (value_of(stocks.composition(name).ratio(pair_of(campaign))) for name in (z, z2))
+        if alike(r, r2, 1e-9):
+            raise InputError(
+                f"materials.{z2}",
+                "Both parents are calibrated against the same composition, which leaves K undetermined.",
+                "Use two standards of different composition, or use icegim.",
+            )
+        notices = super().check(campaign)
+        if alike(r, r2, _ALIKE):
+            message = (
+                f"The ratios of {z} and {z2} differ by only {100 * abs(r2 / r - 1):.2g} %. The uncertainty of K grows "
+                "without limit as they become alike. Use an enriched second standard, or icegim."
+            )
+            notices.append(Notice("standards-alike", message))
+        return notices
+
+    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+        campaign, (pair,) = book.campaign, pairs(book.campaign)
+        standards = _standards(campaign)
+        (a, z), (b, z2) = standards.items()
+
+        def diluted(unknown: str, known: str, content: Number) -> list[Row]:
+            """The apparent content of one material, by isotope dilution with another."""
+            rows = []
+            for blend in book.blends:
+                if unknown in blend.masses and known in blend.masses:
+                    r = book.ratio(blend, pair)
+                    gaps = divide(book.pure_ratio(known, pair) - r, r - book.pure_ratio(unknown, pair))
+                    rows.append(Row(blend.name, content * book.mass(blend, known) / book.mass(blend, unknown) * gaps))
+            return rows
+
+        c = {p: solve(f"content of {p}", diluted(p, s, book.stocks.content(s)))[0] for p, s in standards.items()}
+        (closure,) = solve("K factor", diluted(a, b, divide(c[b], c[a])))
+        masses = campaign.elements[campaign.element].masses
+        r_z, r_z2 = book.pure_ratio(z, pair), book.pure_ratio(z2, pair)
+        factors = {pair: masses[pair[1]] / masses[pair[0]] * divide(closure - 1.0, r_z2 - closure * r_z)}
+        results = results_from(book, factors)
+        for parent, standard in standards.items():
+            q_parent, q_standard = (corrected(book, name, factors).per_gram(pair[1]) for name in (parent, standard))
+            purity = c[parent] * divide(q_standard, q_parent)
+            results.append(Result(purity_name(parent), purity, campaign.materials[parent].unit, main=False))
+        return Outcome(results)

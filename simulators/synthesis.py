@@ -1,0 +1,102 @@
+"""Synthetic data: the forward model's observations, trial by trial, with all that was hidden behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from simulators.campaign import Campaign, Quantity
+from simulators.engine.kernels import STREAM
+from simulators.engine.monte_carlo import sampler
+from simulators.lab.forward import Laboratory
+from simulators.methods import METHODS
+from simulators.noise import Draws, Still
+from simulators.observations import Run
+from simulators.tape.graph import Graph, Node, Number, value_of
+
+_MOST_AT_ONCE = 20_000_000  # numbers held in memory
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """One campaign. `stated` are the real values of stated quantities, and `errors` every other random error."""
+
+    runs: list[Run]
+    truths: dict[str, float]
+    stated: dict[str, float]
+    errors: dict[str, float]
+
+
+class _Recording(Draws):
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(graph)
+        self.values: dict[str, Number] = {}
+        self.errors: dict[str, Number] = {}
+
+    def error(self, name: str, u: Number, like: Quantity | None = None, family: str = "") -> Number:
+        error = super().error(name, u, like, family)
+        if error:
+            self.errors[name.removeprefix("/")] = error
+        return error
+
+    def stated(self, name: str, quantity: Quantity) -> Number:
+        value = self.values[name] = quantity.value + super().error(name, quantity.u, quantity)
+        return value
+
+
+def synthesize(
+    campaign: Campaign, count: int, seed: int, runs: int = 1, noise_free: bool = False, by_cycle: bool = False
+) -> Iterator[Synthetic]:
+    """Independent campaigns. The runs of one campaign measure the same weighings."""
+    method, draws = METHODS[campaign.method], _Recording(Graph())
+    laboratory = Laboratory(campaign, method.steps(campaign), Still() if noise_free else draws)
+    measured = [laboratory.measure(str(k + 1) if runs > 1 else "", by_cycle) for k in range(runs)]
+    truths = method.truths(laboratory.stocks)
+
+    def one(number: Callable[[Number], float]) -> Synthetic:
+        hidden = ({name: number(x) for name, x in part.items()} for part in (truths, draws.values, draws.errors))
+        return Synthetic([_with_numbers(run, number) for run in measured], *hidden)
+
+    rows: dict[Number, int] = {}
+
+    def enlist(x: Number) -> float:
+        if isinstance(x, Node):
+            rows.setdefault(x, len(rows))
+        return value_of(x)
+
+    nominal = one(enlist)
+    if not rows:
+        yield from [nominal] * count
+        return
+    program = sampler(list(rows), list(draws.normals.values()), list(draws.uniforms.values()), draws)
+    # Each batch begins a stream of its own, so the first campaigns do not depend on how many follow.
+    batch = max(1, min(STREAM, _MOST_AT_ONCE // len(rows)))
+    for stream, done in enumerate(range(0, count, batch)):
+        for column in program.sample(seed, min(batch, count - done), stream * STREAM).T:
+            values = column.tolist()
+            yield one(lambda x: values[rows[x]] if isinstance(x, Node) else x)  # noqa: B023 (used at once)
+
+
+def _with_numbers(run: Run, number: Callable[[Number], float]) -> Run:
+    def optional(x: Number | None) -> float | None:
+        return None if x is None else number(x)
+
+    blends = (
+        replace(
+            blend,
+            masses={name: number(m) for name, m in blend.masses.items()},
+            final_mass=optional(blend.final_mass),
+        )
+        for blend in run.blends
+    )
+    measurements = (
+        replace(
+            m,
+            ratios={pair: number(ratio) for pair, ratio in m.ratios.items()},
+            signals={isotope: [number(x) for x in cycles] for isotope, cycles in m.signals.items()},
+            response=optional(m.response),
+            response_blank=optional(m.response_blank),
+        )
+        for m in run.measurements
+    )
+    return Run(tuple(blends), tuple(measurements), run.name)
