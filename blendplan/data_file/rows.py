@@ -1,0 +1,290 @@
+"""The rows of a data file, read one by one into runs."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from blendplan.data_file.cells import MAX_ROWS, Row, quoted, too_many_rows
+from blendplan.data_file.columns import read_layout, sample_column
+from blendplan.data_file.exports import read_export
+from blendplan.data_file.measured import MeasuredColumns
+from blendplan.data_file.runs import PROCEDURAL_BLANK, Kind, Materials, RunBuilder, Weighing, read_kind
+from blendplan.data_file.table import Table
+from blendplan.data_file.values import Values
+from simulators.campaign import Campaign
+from simulators.errors import InputError, Notice
+from simulators.observations import Measurement, Run
+
+SUMMARY_LABELS = frozenset({"total", "totals", "sum", "mean", "average", "median", "sd", "rsd", "stdev"})
+
+
+@dataclass(slots=True)
+class _Cycles:
+    """A measurement that later rows may add cycles to."""
+
+    row: int
+    place: int
+    signals: dict[int, list[float]] = field(default_factory=dict)
+
+
+class RowReader:
+    def __init__(self, table: Table, campaign: Campaign) -> None:
+        self._table, self._campaign = table, campaign
+        self._layout = layout = read_layout(table, campaign)
+        self._values = Values(table, layout.numeric())
+        self._sample = sample_column(campaign)
+        self._planned = {blend.name for blend in campaign.blends}
+        self._runs: dict[str, RunBuilder] = {}
+        self._cycles: dict[tuple[str, str], _Cycles] = {}
+        self._numbered: dict[tuple[str, str, str], int] = {}
+        self._exports: dict[Path, int] = {}
+        self._exported_cycles = 0
+        self._short: list[int] = []
+        self._described = [i for i in range(table.width) if i not in layout.ignored]
+        for column in layout.all("signal").values():
+            self._described.remove(column.index)
+        self._last_used = max([*self._described, *layout.numeric()])
+        self._measured = MeasuredColumns(table, layout, self._values, campaign)
+        self.materials = Materials(campaign)
+        self.notices = list(layout.notices)
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._exports)
+
+    def read(self) -> tuple[Run, ...]:
+        if not any(self._layout.all(holds) for holds in ("ratio", "signal", "response", "file")):
+            raise InputError(
+                f"row {self._table.header_row.number}" if self._table.path else "",
+                "No column holds a measured value.",
+                'Add "ratio", "response", intensities such as "28Si", or "file".',
+            )
+        previous: tuple[list, _Cycles | None] = ([], None)
+        for row in self._table.rows():
+            self._check_shape(row)
+            signals = self._signals(row)
+            description = [row.at(column) for column in self._described]
+            if signals and previous[1] and description == previous[0]:
+                self._add_cycle(previous[1], signals, row)
+            else:
+                previous = description, self._read_row(row, signals)
+        return self._finish()
+
+    def _finish(self) -> tuple[Run, ...]:
+        if not self._runs:
+            raise InputError("", "There are no rows under the header.", "Give each measurement a row.")
+        for (name, _), cycles in self._cycles.items():
+            measurements = self._runs[name].measurements
+            signals = {mass: tuple(values) for mass, values in cycles.signals.items()}
+            measurements[cycles.place] = replace(measurements[cycles.place], signals=signals)
+        if self._short:
+            rows = ", ".join(map(str, self._short[:5])) + (", …" if len(self._short) > 5 else "")
+            message = (
+                f"{self._table.name}: some rows ({rows}) have fewer cells than the header. "
+                "Their last columns are taken as empty; check that no cell is missing further left."
+            )
+            self.notices.append(Notice("short-row", message))
+        earlier: dict[str, Weighing] = {}
+        campaign = self.materials.campaign()
+        return tuple(run.finish(earlier, campaign) for run in self._runs.values())
+
+    def _check_shape(self, row: Row) -> None:
+        table, cells = self._table, row.cells
+        if not table.delimiter:
+            return
+        if len(cells) > table.width:
+            table.check_width(row)
+        elif len(cells) <= self._last_used:
+            self._short.append(row.number)
+        if table.delimiter != ",":
+            return
+        # A ratio split at its decimal comma spills into the next column, or lengthens the row.
+        longer = len(cells) > len(table.header)
+        for column in self._layout.all("ratio").values():
+            whole, rest = str(row.at(column.index)), str(row.at(column.index + 1))
+            if whole.isdigit() and rest.isdigit() and (longer or column.index + 1 in self._layout.ignored):
+                raise InputError(
+                    table.where(row, column.index),
+                    f"{quoted(f'{whole},{rest}')} may be one number with a decimal comma, or two cells.",
+                    "Write the ratio with a decimal point.",
+                )
+
+    def _label(self, row: Row, holds: str) -> str:
+        column = self._layout.one(holds)
+        return self._table.text(row, column.index) if column else ""
+
+    def _read_row(self, row: Row, signals: dict[int, float]) -> _Cycles | None:
+        where = f"row {row.number}"
+        run, number, label = self._run(row), self._label(row, "measurement"), self._label(row, "blend")
+        cycles = self._cycles.get((run.name, number)) if signals else None
+        first = run.measurements[cycles.place] if cycles else None
+        label = label or (first.label if first else "")
+        if not label:
+            raise InputError(where, 'The cell under "blend" is empty.', "Label every row, repeats included.")
+        label, kind = self._identify(row, run, label, first.kind if first else "")
+        export = self._label(row, "file")
+        if export and signals:
+            raise InputError(where, "The row has both intensities and a file.", "Keep one.")
+        measurement = self._measured.read(row, label, kind, has_signals=bool(signals or export))
+        if export:
+            measurement = replace(measurement, signals=self._export(export, row))
+        if cycles and first:
+            run.measurements[cycles.place] = _merged(first, measurement, f"rows {cycles.row} and {row.number}")
+            self._add_cycle(cycles, signals, row)
+            return cycles
+        if number and not signals:
+            earlier = self._numbered.setdefault((run.name, number, label), row.number)
+            if earlier != row.number:
+                raise InputError(
+                    f"rows {earlier} and {row.number}",
+                    f"Both are measurement {quoted(number)}, but only intensities come in cycles.",
+                    "Give one row with the mean, or number the rows as separate measurements.",
+                )
+        if not (signals or measurement.signals or measurement.ratios or measurement.response is not None):
+            raise InputError(where, f"Nothing is measured for {quoted(label)}.", "Fill in the row, or delete it.")
+        if signals and number:
+            cycles = _Cycles(row.number, len(run.measurements), {m: [v] for m, v in signals.items()})
+            self._cycles[run.name, number] = cycles
+        elif signals:
+            if self._layout.one("measurement"):
+                raise InputError(where, 'The cell under "measurement" is empty.', "Number every cycle's row.")
+            measurement = replace(measurement, signals={mass: (value,) for mass, value in signals.items()})
+        run.measurements.append(measurement)
+        return cycles
+
+    def _run(self, row: Row) -> RunBuilder:
+        name = self._label(row, "run")
+        if name not in self._runs:
+            if self._runs and (not name or "" in self._runs):
+                cause = 'Some rows have a "run" and others have none.'
+                raise InputError(f"row {row.number}", cause, "Give it in every row.")
+            self._runs[name] = RunBuilder(name, self._campaign)
+        return self._runs[name]
+
+    def _identify(self, row: Row, run: RunBuilder, label: str, known_kind: str) -> tuple[str, Kind]:
+        """The label and the kind of a row's measurement. A blend's masses are recorded on the way."""
+        where = f"row {row.number}"
+        stated = read_kind(self._label(row, "kind"), where)
+        sample_id = self._label(row, "sample_id")
+        weighing = self._weighing(row, sample_id)
+        kind = stated or known_kind or self._default_kind(label, weighing, run, where)
+        if kind == "pure":
+            if sample_id and (self.materials.find(label) == self._sample or label == sample_id):
+                label = self.materials.sample(sample_id, self._sample, where)
+            label = self.materials.named(label, where)
+        if kind in ("pure", "bracket"):
+            weighed = [name for name in weighing.masses if name in self._campaign.materials or name == sample_id]
+            if len(weighed) > 1 or (kind == "pure" and weighed not in ([], [label])):
+                what = "the pure material" if kind == "pure" else "the bracketing standard"
+                raise InputError(
+                    where,
+                    f"{quoted(label)} stands for {what}, but has the masses of a blend.",
+                    'If it is a blend, relabel it or write blend under "kind". If not, clear the masses.',
+                )
+            return label, "pure" if kind == "pure" else "bracket"
+        weighing.procedural_blank = stated == PROCEDURAL_BLANK if stated else None
+        label = run.weigh(label, weighing)
+        if sample_id and not weighing.masses:
+            run.expect_sample(row.number, label, sample_id)
+        return label, "blend"
+
+    def _default_kind(self, label: str, weighing: Weighing, run: RunBuilder, where: str) -> str:
+        if label in run.weighings:
+            return "blend"
+        if self.materials.is_stated(label):
+            return "pure"
+        if label.casefold().rstrip(":") in SUMMARY_LABELS and label not in self._planned:
+            raise InputError(
+                where,
+                f"{quoted(label)} looks like a summary of other rows.",
+                'Delete the row, or write blend under "kind" if it is one.',
+            )
+        return "blend"
+
+    def _weighing(self, row: Row, sample_id: str) -> Weighing:
+        masses, own = {}, {}
+        for name, column in self._layout.all("mass").items():
+            mass = self._values.mass(row, column, self._layout.all("u_mass").get(name))
+            if mass is None:
+                continue
+            where = f"row {row.number}"
+            if name == self._sample and sample_id:
+                name = self.materials.sample(sample_id, self._sample, where)
+            elif name == self._sample and self._identifies_samples:
+                raise InputError(where, "The row has sample in it, but no sample_id.", "Say which sample.")
+            if name in masses:
+                raise InputError(where, f"Two columns give a mass of {quoted(name)}.", "Clear one of them.")
+            masses[name] = mass.value
+            if not mass.bare:
+                own[name] = mass
+        order = self._layout.one("weighing_order")
+        return Weighing(row.number, masses, own, order=self._values.number(row, order) if order else None)
+
+    @cached_property
+    def _identifies_samples(self) -> bool:
+        rows = self._table.rows() if self._layout.one("sample_id") else ()
+        return any(self._label(row, "sample_id") for row in rows)
+
+    def _signals(self, row: Row) -> dict[int, float]:
+        number = self._values.number
+        return {
+            mass: value
+            for mass, column in self._layout.all("signal").items()
+            if (value := number(row, column)) is not None
+        }
+
+    def _add_cycle(self, cycles: _Cycles, signals: dict[int, float], row: Row) -> None:
+        if signals.keys() != cycles.signals.keys():
+            raise InputError(
+                f"rows {cycles.row} and {row.number}",
+                f"Only one of these cycles has mass {min(signals.keys() ^ cycles.signals.keys())}.",
+                "Give every cycle of a measurement the same isotopes, or delete the incomplete cycle.",
+            )
+        for mass, value in signals.items():
+            cycles.signals[mass].append(value)
+
+    def _export(self, name: str, row: Row) -> dict[int, tuple[float, ...]]:
+        folder = self._table.path.parent if self._table.path else Path()
+        path = Path(os.path.abspath(folder / name.replace("\\", "/")))
+        where = f'row {row.number}, column "file"'
+        if not os.path.isfile(path):
+            raise InputError(where, f"There is no file {quoted(name)}.", "Give its path from the data file's folder.")
+        if path in self._exports:
+            cause = f"{quoted(name)} is also the file of row {self._exports[path]}."
+            raise InputError(where, cause, "Give each measurement its own export.")
+        self._exports[path] = row.number
+        export = read_export(path, self._campaign)
+        self.notices += export.notices
+        self._exported_cycles += max(map(len, export.signals.values()))
+        if self._exported_cycles > MAX_ROWS:
+            raise too_many_rows()
+        return export.signals
+
+
+def _merged(first: Measurement, later: Measurement, where: str) -> Measurement:
+    """What two cycles say about their measurement, where each value is repeated or left empty."""
+    changes: dict[str, Any] = {}
+    for name in (
+        "label",
+        "kind",
+        "ratios",
+        "u_ratios",
+        "factors",
+        "response",
+        "u_response",
+        "response_blank",
+    ):
+        before, now = getattr(first, name), getattr(later, name)
+        if before in (None, {}):
+            changes[name] = now
+        elif now not in (None, {}, before):
+            raise InputError(
+                where,
+                f"These are cycles of one measurement, but differ in their {name.replace('factors', 'K')}.",
+                "Give each measurement of a run its own number, and its values once.",
+            )
+    return replace(first, **changes)
