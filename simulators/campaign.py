@@ -105,6 +105,7 @@ class Material:
     heterogeneity: float = 0.0
     dry_mass: Quantity | None = None
     suppression: float = 0.0
+    enrichment: tuple[int, float] | None = None  # in a truth: a factor on one isotope, on top of the same draw
 
 
 @dataclass(frozen=True)

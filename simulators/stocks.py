@@ -65,6 +65,14 @@ class Stocks:
         return material
 
     def composition(self, name: str) -> Composition:
+        composition, enrichment = self._stated_composition(name), self.materials[name].enrichment
+        if enrichment is None:
+            return composition
+        isotope, factor = enrichment
+        parts = {**composition.parts, isotope: composition.parts.get(isotope, 0.0) * factor}
+        return Composition(parts, self.campaign.elements[self.materials[name].element])
+
+    def _stated_composition(self, name: str) -> Composition:
         if name in self.compositions:
             return self.compositions[name]
         source = self.source(name)
