@@ -27,9 +27,7 @@ def build_campaign(document: Table) -> tuple[Campaign, tuple[Notice, ...]]:
     for blend in campaign.blends:
         if blend.contamination:
             where = f"blends.{blend.name}.contamination"
-            raise InputError(
-                where, "The analyst does not know of this.", "Move it to a [[truth.blends]] entry."
-            )
+            raise InputError(where, "The analyst does not know of this.", "Move it to a [[truth.blends]] entry.")
     truth = None
     if document.get("truth", OFF) not in (OFF, {}):
         truth = _truth(stated, document["truth"], campaign, notices)
@@ -113,13 +111,9 @@ def _limits(table: Table, materials: Mapping[str, Material]) -> Limits:
             )
         return replace(limits, target=target)
     if sample is None or sample.mass_fraction is None or sample.mass_fraction.value == 0:
-        raise InputError(
-            where, "An absolute target needs the sample's mass_fraction.", "Give that, or use %."
-        )
+        raise InputError(where, "An absolute target needs the sample's mass_fraction.", "Give that, or use %.")
     if scale.as_unit().molar != sample.unit.molar:
-        raise InputError(
-            where, "This is not in the sample's kind of unit.", f"Give it in {sample.unit.label}."
-        )
+        raise InputError(where, "This is not in the sample's kind of unit.", f"Give it in {sample.unit.label}.")
     return replace(limits, target=target / sample.mass_fraction.value)
 
 
@@ -148,9 +142,8 @@ def _blend(name: str, table: Table, materials: Mapping[str, Material]) -> Blend:
 def _elements(campaigns: list[Campaign]) -> dict[str, Element]:
     named: dict[str, set[int]] = {}
     for campaign in campaigns:
-        named.setdefault(campaign.element, set()).update(
-            isotopes_in(campaign.blank and campaign.blank.composition)
-        )
+        blank = campaign.blank.composition if campaign.blank else None
+        named.setdefault(campaign.element, set()).update(isotopes_in(blank))
         for material in campaign.materials.values():
             named.setdefault(material.element, set()).update(isotopes_in(material.composition))
     for campaign in campaigns:
@@ -170,9 +163,7 @@ def _check_isotopes(campaign: Campaign, prefix: str) -> None:
     def check(numbers: Iterable[int], symbols: Iterable[str], key: str) -> None:
         known = {symbol: campaign.elements[symbol].masses for symbol in symbols if symbol}
         if not any(set(numbers) <= masses.keys() for masses in known.values()):
-            listed = "; ".join(
-                f"{symbol} has {', '.join(map(str, masses))}" for symbol, masses in known.items()
-            )
+            listed = "; ".join(f"{symbol} has {', '.join(map(str, masses))}" for symbol, masses in known.items())
             cause = "This names an isotope that is neither natural nor in any material."
             raise InputError(prefix + key, cause, f"Here {listed}." if known else "Name the element.")
 
@@ -180,7 +171,7 @@ def _check_isotopes(campaign: Campaign, prefix: str) -> None:
     if campaign.ratio:
         check(campaign.ratio, [campaign.element], "ratio")
     if campaign.ablation:
-        others = [symbol for symbol in campaign.elements if symbol != campaign.element]
+        others = [material.element for material in campaign.with_role("matrix")]
         check(campaign.ablation.reference_ratio, others, "ablation.reference_ratio")
     for pair in campaign.mass_bias.factors:
         check(pair, campaign.elements, f"mass_bias.factors.{pair[0]}/{pair[1]}")
@@ -188,10 +179,10 @@ def _check_isotopes(campaign: Campaign, prefix: str) -> None:
         check([number], campaign.elements, f"instrument.interference.{number}")
     for number in instrument.integration_times:
         check([number], campaign.elements, f"instrument.integration_time.{number}")
-    if instrument.integration_times and instrument.integration_time is None:
-        if untimed := sorted(_measured_isotopes(campaign).difference(instrument.integration_times)):
-            cause = f"There is no time for mass {', '.join(map(str, untimed))}."
-            raise InputError(f"{prefix}instrument.integration_time", cause, 'Add it, or default = "0.3 s".')
+    untimed = sorted(_measured_isotopes(campaign).difference(instrument.integration_times))
+    if untimed and instrument.integration_times and instrument.integration_time is None:
+        cause = f"There is no time for mass {', '.join(map(str, untimed))}."
+        raise InputError(f"{prefix}instrument.integration_time", cause, 'Add it, or default = "0.3 s".')
 
 
 def _measured_isotopes(campaign: Campaign) -> set[int]:

@@ -25,18 +25,14 @@ def isotopes_in(composition: Abundances | Ratios | None) -> set[int]:
 
 def check_nuclides(symbol: str, numbers: Iterable[int], where: str) -> None:
     if not symbol:
-        raise InputError(
-            where, "Isotopes mean nothing without an element.", 'Add a line like element = "Pb".'
-        )
+        raise InputError(where, "Isotopes mean nothing without an element.", 'Add a line like element = "Pb".')
     try:
         element(symbol, numbers)
     except InputError as error:
         raise InputError(where, error.cause, error.fix) from None
 
 
-def abundances(
-    given: Mapping[int, Reading] | str, symbol: str, where: str, notices: list[Notice]
-) -> Abundances:
+def abundances(given: Mapping[int, Reading] | str, symbol: str, where: str, notices: list[Notice]) -> Abundances:
     """A table of abundances on any scale, or the word "natural", as abundances that sum to 1."""
     check_nuclides(symbol, () if isinstance(given, str) else given, where)
     if isinstance(given, str):
@@ -75,9 +71,7 @@ def _scaled(quantity: Quantity, factor: float) -> Quantity:
     return replace(quantity, value=quantity.value * factor, u=quantity.u * factor)
 
 
-def single_ratio(
-    given: Quantity | Mapping[Pair, Quantity], pair: Pair | None, symbol: str, where: str
-) -> Ratios:
+def single_ratio(given: Quantity | Mapping[Pair, Quantity], pair: Pair | None, symbol: str, where: str) -> Ratios:
     """A material's `ratio`: a value for `pair`, or a table of one value that names its own pair."""
     if not isinstance(given, Quantity):
         if len(given) != 1:
@@ -95,9 +89,7 @@ def several_ratios(table: Table, symbol: str, where: str) -> Ratios:
     given: Mapping[Pair, Quantity] = table["ratios"]
     denominators = {denominator for _, denominator in given}
     if len(denominators) != 1:
-        raise InputError(
-            f"{where}.ratios", "The ratios need one denominator.", "Give all to the same isotope."
-        )
+        raise InputError(f"{where}.ratios", "The ratios need one denominator.", "Give all to the same isotope.")
     check_nuclides(symbol, {number for pair in given for number in pair}, f"{where}.ratios")
     correlation = table.get("correlation")
     if correlation is not None:

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from blendplan.campaign_file.quantities import Reading, parse_quantity, thousands_lookalike
-from blendplan.campaign_file.units import FRACTION, Kind
+from blendplan.campaign_file.units import FRACTION, TARGET, Kind
 from simulators.campaign import Pair
 from simulators.errors import InputError, Notice
 
@@ -100,9 +100,7 @@ class Count(Field):
         if isinstance(raw, str) and re.fullmatch(r" *[0-9]{1,9} *", raw):
             raw = int(raw)
         if isinstance(raw, bool) or not isinstance(raw, int | float) or not 1 <= raw <= self.most or raw % 1:
-            raise InputError(
-                where, "This is not a possible count.", f"Give a whole number from 1 to {self.most}."
-            )
+            raise InputError(where, "This is not a possible count.", f"Give a whole number from 1 to {self.most}.")
         return int(raw)
 
     def shape(self) -> Table:
@@ -140,11 +138,10 @@ class Amount(Field):
             raise InputError(where, f"{raw!r} is negative.", "Remove the minus sign.")
         if self.sign == "positive" and value == 0:
             raise InputError(where, "This cannot be zero.", "Give a value above zero.")
-        bare_fraction = self.kind is FRACTION and not reading.scale.label
+        fraction = self.kind in (FRACTION, TARGET) and not reading.scale.base
+        bare_fraction = fraction and not reading.scale.label
         if abs(value) > self.most:
-            most = (
-                f"{self.most * 100:g} %" if self.kind is FRACTION else f"{self.most:g} {reading.scale.base}"
-            )
+            most = f"{self.most * 100:g} %" if fraction else f"{self.most:g} {reading.scale.base}"
             fix = f'For per cent, write "{value:g} %".' if bare_fraction else "Check the number and its unit."
             raise InputError(where, f"{raw!r} is beyond {most.strip()}.", fix)
         if bare_fraction and abs(value) >= self.usually_below:
@@ -187,9 +184,7 @@ class IsotopePair(Field):
     def read(self, raw: object, where: str, notices: list[Notice]) -> Pair:
         found = re.fullmatch(r" *([0-9]{1,3}) */ *([0-9]{1,3}) *", raw) if isinstance(raw, str) else None
         if not found or int(found[1]) == int(found[2]):
-            raise InputError(
-                where, "This is not a ratio of two isotopes.", 'Write two mass numbers: "208/207".'
-            )
+            raise InputError(where, "This is not a ratio of two isotopes.", 'Write two mass numbers: "208/207".')
         return int(found[1]), int(found[2])
 
     def shape(self) -> Table:
@@ -305,10 +300,7 @@ class NamedList(Field):
     most: int
 
     def read(self, raw: object, where: str, notices: list[Notice]) -> dict[str, Table]:
-        return {
-            name: self.item.read(e, inside(where, name), notices)
-            for name, e in self.by_name(raw, where).items()
-        }
+        return {name: self.item.read(e, inside(where, name), notices) for name, e in self.by_name(raw, where).items()}
 
     def by_name(self, raw: object, where: str) -> dict[str, Table]:
         if not isinstance(raw, list) or not all(isinstance(entry, dict) for entry in raw):

@@ -14,8 +14,8 @@ from blendplan.campaign_file.build import build_campaign
 from blendplan.campaign_file.fields import Table, printable
 from blendplan.campaign_file.planned import planned_document
 from blendplan.campaign_file.presets import supplied_by_preset
-from blendplan.campaign_file.settings import Settings, apply_settings
-from blendplan.campaign_file.source import parse_toml, read_text, rewritten, tidy_text
+from blendplan.campaign_file.settings import Settings, apply_settings, value_at
+from blendplan.campaign_file.source import parse_toml, read_text, tidy_text
 from blendplan.campaign_file.sweep import sweep_points
 from simulators.campaign import Campaign
 from simulators.errors import InputError, Notice
@@ -34,7 +34,8 @@ class _Source:
     name: str
     path: Path | None
     text: str
-    notices: tuple[Notice, ...] = ()
+    document: Table
+    notices: tuple[Notice, ...]
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,14 @@ class CampaignFile:
     @cached_property
     def text(self) -> str:
         """The TOML with the settings applied and its comments kept."""
-        return rewritten(self._source.text, self._document)
+        return self._text_of(self._document)
 
     @property
     def assumed(self) -> tuple[str, ...]:
         """A line for each value that a preset supplied."""
+        preset = str(value_at(self._document, ("instrument", "preset"))).strip()
         return tuple(
-            f"instrument.{key} = {value} (assumed by the {self._document['instrument']['preset'].strip()} preset)"
+            f"instrument.{key} = {value} (assumed by the {preset} preset)"
             for key, value in supplied_by_preset(self._document).items()
         )
 
@@ -82,7 +84,14 @@ class CampaignFile:
     def planned(self, model: Campaign) -> str:
         """The text of this file with the method, ratio, blends, timing and dilutions of `model`."""
         with _naming(self.name):
-            return rewritten(self._source.text, planned_document(self._document, self.model, model))
+            return self._text_of(planned_document(self._document, self.model, model))
+
+    def _text_of(self, document: Table) -> str:
+        if document is self._source.document:
+            return self._source.text
+        from blendplan.campaign_file.rewrite import rewritten  # tomlkit is slow to import
+
+        return rewritten(self._source.text, document)
 
 
 def load_campaign(path: str | os.PathLike[str], settings: Settings = ()) -> CampaignFile:
@@ -91,16 +100,19 @@ def load_campaign(path: str | os.PathLike[str], settings: Settings = ()) -> Camp
     name = printable(path.name or str(path))
     with _naming(name):
         text, notices = read_text(path)
-        source = _Source(name, path, tidy_text(text), notices)
-        return _built(source, parse_toml(source.text), settings)
+        return _parsed(text, name, path, settings, notices)
 
 
 def parse_campaign(text: str, name: str, settings: Settings = ()) -> CampaignFile:
     """Check the text of a campaign, which messages will call `name`."""
-    name = printable(name)
+    return _parsed(text, printable(name), None, settings, ())
+
+
+def _parsed(text: str, name: str, path: Path | None, settings: Settings, notices: tuple[Notice, ...]) -> CampaignFile:
     with _naming(name):
-        source = _Source(name, None, tidy_text(text))
-        return _built(source, parse_toml(source.text), settings)
+        text = tidy_text(text)
+        document = parse_toml(text)
+    return _built(_Source(name, path, text, document, notices), document, settings)
 
 
 def _built(source: _Source, document: Table, settings: Settings) -> CampaignFile:

@@ -32,9 +32,7 @@ _ADD_SENSITIVITY = 'Add a line like sensitivity = "1.46e5 cps/(ng/g)", or a pres
 def read_instrument(table: Table, method: str, symbol: str) -> Instrument:
     instrument = Instrument(**{key: table[key] for key in _AS_READ if key in table})
     if instrument.resistor < 1e6:
-        raise InputError(
-            "instrument.resistor", "No amplifier has so small a resistor.", 'Write it like "1e11 ohm".'
-        )
+        raise InputError("instrument.resistor", "No amplifier has so small a resistor.", 'Write it like "1e11 ohm".')
     times = table.get("integration_time")
     if isinstance(times, dict):
         by_isotope = {number: time for number, time in times.items() if number != "default"}
@@ -59,9 +57,7 @@ def read_instrument(table: Table, method: str, symbol: str) -> Instrument:
         fix = 'Remove it, or set detector = "counter".'
         raise InputError("instrument.dead_time", "A Faraday cup has no dead time.", fix)
     sensitivity = table["sensitivity"].quantity.value * (instrument.ions_per_volt if signal == "V" else 1)
-    return _with_signals(
-        replace(instrument, sensitivity=sensitivity / _grams_in(per, instrument, symbol)), table
-    )
+    return _with_signals(replace(instrument, sensitivity=sensitivity / _grams_in(per, instrument, symbol)), table)
 
 
 def _grams_in(per: str, instrument: Instrument, symbol: str) -> float:
@@ -73,9 +69,7 @@ def _grams_in(per: str, instrument: Instrument, symbol: str) -> float:
     if per != "mol/g":
         return 1.0
     if not symbol:
-        raise InputError(
-            where, "A signal for each amount needs an element.", 'Add a line like element = "S".'
-        )
+        raise InputError(where, "A signal for each amount needs an element.", 'Add a line like element = "S".')
     return element(symbol).atomic_weight
 
 
@@ -86,20 +80,14 @@ def _with_signals(instrument: Instrument, table: Table) -> Instrument:
         quantity = reading.quantity
         if bool(reading.scale.base) != counted and (quantity.value or quantity.u):
             fix = "Give it in cps or V." if counted else "Give it as a plain number."
-            raise InputError(
-                f"instrument.{key}", "This is not in the kind of unit that sensitivity has.", fix
-            )
+            raise InputError(f"instrument.{key}", "This is not in the kind of unit that sensitivity has.", fix)
         factor = instrument.ions_per_volt if reading.scale.base == "V" else 1.0
         return replace(quantity, value=quantity.value * factor, u=quantity.u * factor)
 
-    changes: Table = {
-        key: ions(table[key], key).value for key in ("min_signal", "max_signal") if key in table
-    }
+    changes: Table = {key: ions(table[key], key).value for key in ("min_signal", "max_signal") if key in table}
     if "background" in table:
         changes["background"] = ions(table["background"], "background")
-    interference = {
-        n: ions(signal, f"interference.{n}") for n, signal in table.get("interference", {}).items()
-    }
+    interference = {n: ions(signal, f"interference.{n}") for n, signal in table.get("interference", {}).items()}
     instrument = replace(instrument, interference=interference, **changes)
     if instrument.min_signal >= instrument.max_signal:
         raise InputError("instrument.min_signal", "This is not below max_signal.", "Lower it.")
@@ -125,12 +113,13 @@ def read_mass_bias(table: Table, ratio: Pair | None, materials: Mapping[str, Mat
     return MassBias(**settled)
 
 
-def read_ablation(
-    table: Table, symbol: str, materials: Mapping[str, Material], ions_per_volt: float
-) -> Ablation:
+def read_ablation(table: Table, symbol: str, materials: Mapping[str, Material], ions_per_volt: float) -> Ablation:
     if "reference_ratio" not in table:
         fix = 'Add a line like reference_ratio = "30/28".'
         raise InputError("ablation.reference_ratio", "The reference element's ratio is missing.", fix)
+    if not any(m.role == "matrix" and m.element != symbol for m in materials.values()):
+        fix = 'Add [materials.matrix] with a line like element = "Si", its mass_fraction and its composition.'
+        raise InputError("ablation", "No material describes the solid's reference element.", fix)
     if ("flow" in table) == ("comparison" in table):
         raise InputError("ablation", "This takes either flow or comparison.", "Give exactly one of them.")
     flow = table["flow"] if "flow" in table else _flow(table["comparison"], symbol, materials, ions_per_volt)
@@ -152,9 +141,7 @@ def _flow(comparison: Table, analyte: str, materials: Mapping[str, Material], io
     signals = comparison["solid"], comparison["solution"]
     if bool(signals[0].scale.base) != bool(signals[1].scale.base):
         raise InputError(where, "Only one of the two signals has a unit.", "Give both in one unit.")
-    from_solid, from_solution = (
-        s.quantity.value * (ions_per_volt if s.scale.base == "V" else 1) for s in signals
-    )
+    from_solid, from_solution = (s.quantity.value * (ions_per_volt if s.scale.base == "V" else 1) for s in signals)
     content, weight = comparison["mass_fraction"], element(symbol).atomic_weight
     in_solution = content.quantity.value * (weight if content.scale.base == "mol/g" else 1)
     in_solid = solid.mass_fraction.value * (weight if solid.unit.molar else 1)

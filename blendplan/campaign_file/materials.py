@@ -45,9 +45,7 @@ def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[st
     """The materials of a checked campaign whose analyte is `symbol`."""
     tables = values.get("materials", {})
     if not tables:
-        raise InputError(
-            "materials", "The campaign has no materials.", "Add a table like [materials.sample]."
-        )
+        raise InputError("materials", "The campaign has no materials.", "Add a table like [materials.sample].")
     if len(tables) > _MOST_MATERIALS:
         raise InputError("materials", f"There are {len(tables)}.", f"Keep to {_MOST_MATERIALS} or fewer.")
     materials: dict[str, Material] = {}
@@ -60,9 +58,7 @@ def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[st
     for name, material in materials.items():
         if material.same_as is not None:
             where = f"materials.{name}.same_as"
-            materials[name] = replace(
-                material, same_as=_root(material.same_as, material.element, materials, where)
-            )
+            materials[name] = replace(material, same_as=_root(material.same_as, material.element, materials, where))
         if material.role == "sample" and not _contents(tables[name]):
             materials[name] = replace(materials[name], unit=_borrowed_unit(material, materials))
     return materials
@@ -91,9 +87,7 @@ def _check_name(name: str, symbol: str, earlier: Mapping[str, Material], where: 
     if not re.fullmatch(r"\w([\w +-]{0,58}[\w+])?", name):
         fix = "Use up to 60 letters, digits, spaces, hyphens and underscores."
         raise InputError(where, "This name cannot head a column of a data file.", fix)
-    intensity = symbol and re.fullmatch(
-        rf"[0-9]+[ -]?{symbol}|{symbol}[ -]?[0-9]{{2,3}}", name, re.IGNORECASE
-    )
+    intensity = symbol and re.fullmatch(rf"[0-9]+[ -]?{symbol}|{symbol}[ -]?[0-9]{{2,3}}", name, re.IGNORECASE)
     if _RESERVED.fullmatch(folded) or intensity:
         cause = "This name has a meaning of its own in a campaign or a data file."
         raise InputError(where, cause, f'Choose another, such as "{name}-stock".')
@@ -106,9 +100,7 @@ def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: 
     role = _role(name, table, where)
     for key in SAMPLE_KEYS:
         if key in table and role != "sample":
-            raise InputError(
-                f"{where}.{key}", f"Only a sample has this key, and this is a {role}.", "Remove it."
-            )
+            raise InputError(f"{where}.{key}", f"Only a sample has this key, and this is a {role}.", "Remove it.")
     composition = _composition(table, symbol, pair, where, notices)
     if composition and role not in ("spike", "parent"):
         notices.extend(unlike_nature(composition, symbol, where))
@@ -118,15 +110,15 @@ def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: 
         if reading.scale.as_unit().molar != unit.molar:
             cause = "A mass fraction and an amount content are mixed in one material."
             raise InputError(f"{where}.{key}", cause, f"Give this in {unit.label} too.")
-    if "mass_fraction" in table and role in ("spike", "standard", "parent", "matrix", "internal_standard"):
-        if table["mass_fraction"].quantity.value == 0:
-            raise InputError(f"{where}.mass_fraction", f"That of a {role} cannot be zero.", "Give its value.")
+    mass_fraction = contents["mass_fraction"].quantity if "mass_fraction" in table else None
+    if mass_fraction and mass_fraction.value == 0 and role not in ("sample", "diluent"):
+        raise InputError(f"{where}.mass_fraction", "Only a sample or diluent can hold none.", "Give its value.")
     low, high = table.get("range", (None, None))
     return Material(
         name,
         role,
         symbol,
-        mass_fraction=contents["mass_fraction"].quantity if "mass_fraction" in table else None,
+        mass_fraction=mass_fraction,
         unit=unit,
         composition=composition,
         measured=bool(table.get("measured")),
@@ -168,9 +160,7 @@ def _composition(
     if len(given) > 1:
         raise InputError(where, f"Both {given[0]} and {given[1]} state its composition.", "Keep one.")
     if "correlation" in table and "ratios" not in table:
-        raise InputError(
-            f"{where}.correlation", "There are no ratios to correlate.", "Add ratios, or remove it."
-        )
+        raise InputError(f"{where}.correlation", "There are no ratios to correlate.", "Add ratios, or remove it.")
     if "composition" in table:
         return abundances(table["composition"], symbol, f"{where}.composition", notices)
     if "ratio" in table:

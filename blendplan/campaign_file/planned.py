@@ -69,9 +69,7 @@ def _material_changes(before: Material, after: Material) -> dict[tuple[str, ...]
         dilution = after.dilution and [_text(mass, _GRAMS) for mass in after.dilution]
         changes["materials", after.name, "dilution"] = dilution
     if before.mass_fraction != after.mass_fraction:
-        text = after.mass_fraction and format_quantity(
-            after.mass_fraction, MASS_FRACTION.scale(after.unit.label)
-        )
+        text = after.mass_fraction and format_quantity(after.mass_fraction, MASS_FRACTION.scale(after.unit.label))
         changes["materials", after.name, "mass_fraction"] = text
     return changes
 
@@ -84,11 +82,7 @@ def _masses(blend: Blend) -> dict[str, str]:
 def _blend_entry(blend: Blend, document: Table, before: Campaign) -> Table:
     if blend in before.blends and (typed := value_at(document, ("blends", blend.name))):
         return dict(typed)
-    return (
-        {"name": blend.name}
-        | ({"kind": "procedural-blank"} if blend.procedural_blank else {})
-        | _masses(blend)
-    )
+    return {"name": blend.name} | ({"kind": "procedural-blank"} if blend.procedural_blank else {}) | _masses(blend)
 
 
 def _true_blends(campaign: Campaign) -> list[Table]:
@@ -100,7 +94,5 @@ def _true_blends(campaign: Campaign) -> list[Table]:
             said, made = _masses(stated[real.name]), _masses(real)
             entry = {"name": real.name} | dict.fromkeys(sorted(said.keys() - made.keys()), "off")
             entry |= {name: mass for name, mass in made.items() if mass != said.get(name)}
-            entries.append(
-                entry | ({"contamination": _text(real.contamination, _GRAMS)} if real.contamination else {})
-            )
+            entries.append(entry | ({"contamination": _text(real.contamination, _GRAMS)} if real.contamination else {}))
     return entries

@@ -24,23 +24,19 @@ _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _DIGITS = r"(?:[0-9]+(?:[.,][0-9]+|\.)?|[.,][0-9]+)"
 _POWER = r"(?:[eE][+-]?[0-9]{1,3})"
 _NUMBER = rf"{_DIGITS}{_POWER}?"
-_UNIT = r"(?![0-9.,(+-])[^±]*?"
-_CONCISE = re.compile(
-    rf"(?P<value>[+-]?{_DIGITS}) ?\( ?(?P<u>{_DIGITS}) ?\) ?(?P<power>{_POWER})? ?(?P<unit>{_UNIT})"
-)
+_UNIT = r"(?![0-9.,( +-])[^±]*?"
+_CONCISE = re.compile(rf"(?P<value>[+-]?{_DIGITS}) ?\( ?(?P<u>{_DIGITS}) ?\) ?(?P<power>{_POWER})? ?(?P<unit>{_UNIT})")
 _BRACKETED = re.compile(
     rf"\( ?(?P<value>[+-]?{_NUMBER}) ?± ?(?P<u>{_NUMBER}) ?(?P<u_unit>[%‰])? ?\)"
     rf" ?(?P<power>{_POWER})? ?(?P<unit>{_UNIT})"
 )
-_OPEN = re.compile(
-    rf"(?P<value>[+-]?{_NUMBER}) ?(?P<unit>{_UNIT})(?: ?± ?(?P<u>{_NUMBER}) ?(?P<u_unit>{_UNIT}))?"
-)
+_OPEN = re.compile(rf"(?P<value>[+-]?{_NUMBER}) ?(?P<unit>{_UNIT})(?: ?± ?(?P<u>{_NUMBER}) ?(?P<u_unit>{_UNIT}))?")
 _OPTION = re.compile(
     rf"(?:[,;] ?| |(?=\())(?P<open>\()?"
     rf"(?:(?P<name>k|dof) ?= ?(?P<number>{_NUMBER})|(?P<word>rectangular|relative|rel)\.?)(?(open)\))$",
     re.IGNORECASE,
 )
-_THOUSANDS = re.compile(r"(?<![0-9.,])[1-9][0-9]{0,2},[0-9]{3}(?![0-9(eE])")
+_THOUSANDS = re.compile(r"(?<![0-9.,])[1-9][0-9]{0,2},[0-9]{3}(?![0-9eE])")
 
 
 @dataclass(frozen=True)
@@ -52,7 +48,7 @@ class Reading:
 
 
 def parse_quantity(typed: object, kind: Kind = NUMBER, where: str = "") -> Reading:
-    """Read text or a number as a quantity of one kind. Zero needs no unit, except as a mass fraction."""
+    """Read text or a number as a quantity of one kind. Zero needs no unit."""
     if isinstance(typed, bool) or not isinstance(typed, str | int | float):
         raise InputError(where, f"This is not {kind.name}.", f'Write it like "{kind.example}".')
     if isinstance(typed, int) and abs(typed) > _LARGEST:
@@ -102,7 +98,7 @@ def _parse(typed: str, kind: Kind) -> Reading:
     if len(typed) > _LONGEST:
         raise InputError("", f"This is too long for {kind.name}.", f'Write it like "{kind.example}".')
     text, options = _without_options(_tidied(typed))
-    if "." in text and (number := thousands_lookalike(text)):
+    if re.search(r"\.[0-9]", text) and (number := thousands_lookalike(text)):
         raise InputError(
             "",
             f"{typed!r} has both a point and a comma, so {number} is ambiguous.",
@@ -119,9 +115,10 @@ def _parse(typed: str, kind: Kind) -> Reading:
     if not parts["u"]:
         if options:
             raise InputError("", f"{typed!r} has no uncertainty for {min(options)} to describe.", "Add one.")
-        unitless_zero = not value and not parts["unit"] and not kind.find("")
-        scale = kind.find("g") or kind.find("s") if unitless_zero else None
-        scale = scale or kind.scale(parts["unit"])
+        unit = parts["unit"]
+        if not value and not unit:
+            unit = next((base for base in ("", "g", "s", "g/g", "g/cm3") if kind.find(base)), "")
+        scale = kind.scale(unit)
         return Reading(Quantity(_float(value * scale.factor, typed), bare=True), scale)
 
     share = None
@@ -137,9 +134,7 @@ def _parse(typed: str, kind: Kind) -> Reading:
     if share is not None:
         u = abs(value) * share
     elif "relative" in options:
-        raise InputError(
-            "", f"The uncertainty of {typed!r} is not in per cent.", 'Write it like "+- 2 % rel".'
-        )
+        raise InputError("", f"The uncertainty of {typed!r} is not in per cent.", 'Write it like "+- 2 % rel".')
     rectangular = "rectangular" in options
     u = u / _ROOT_3 if rectangular else u / options.get("k", 1)
     quantity = Quantity(
@@ -196,9 +191,7 @@ def _in_last_digits(parts: dict[str, str], typed: str) -> Decimal:
     return u
 
 
-def _open_form(
-    parts: dict[str, str], kind: Kind, relative: bool, typed: str
-) -> tuple[Scale, Decimal, Decimal | None]:
+def _open_form(parts: dict[str, str], kind: Kind, relative: bool, typed: str) -> tuple[Scale, Decimal, Decimal | None]:
     """The unit, and the absolute or else the relative uncertainty, of `value [unit] ± u [unit]`."""
     value, u, unit, u_unit = parts["value"], parts["u"], tidy(parts["unit"]), tidy(parts["u_unit"])
     if u_unit in ("%", "‰"):

@@ -60,10 +60,6 @@ def _scatter(description: str) -> Amount:
     return Amount(description, FRACTION, most=1, usually_below=0.1)
 
 
-def _creep(description: str) -> Amount:
-    return replace(_scatter(description), sign="any")
-
-
 def _content(description: str, uncertain: bool = True) -> Amount:
     return Amount(description, MASS_FRACTION, most=1, uncertain=uncertain, with_unit=True)
 
@@ -111,12 +107,8 @@ MATERIAL = Section(
         "range": Span("Sample: what the mass fraction might be.", _content("", uncertain=False)),
         "certified": _content("Sample: a reference value to compare the result with."),
         "heterogeneity": _scatter("Sample: relative scatter between aliquots."),
-        "dry_mass": Amount(
-            "Sample: dry mass over mass as weighed.", FRACTION, "positive", most=1, uncertain=True
-        ),
-        "suppression": Amount(
-            "Sample: the share of signal lost in undiluted sample.", FRACTION, "any", most=1
-        ),
+        "dry_mass": Amount("Sample: dry mass over mass as weighed.", FRACTION, "positive", most=1, uncertain=True),
+        "suppression": Amount("Sample: the share of signal lost in undiluted sample.", FRACTION, "any", most=1),
     },
 )
 
@@ -129,7 +121,7 @@ BALANCE = Section(
         "capacity": Amount("The most that the balance takes.", MASS, "positive"),
         "dosing": _scatter("Relative scatter in hitting a target mass."),
         "air_density": Amount('Turns buoyancy on, such as "1.2 kg/m3".', DENSITY, most=0.01, uncertain=True),
-        "evaporation": _creep("Relative rise of a stock's mass fraction from first weighing to last."),
+        "evaporation": _scatter("Relative rise of a stock's mass fraction from first weighing to last."),
     },
 )
 
@@ -150,9 +142,7 @@ PREPARATION = Section(
 INSTRUMENT = Section(
     "The instrument and its noise.",
     {
-        "preset": Choice(
-            "Assumed values for a kind of instrument. Other keys override them.", tuple(PRESETS)
-        ),
+        "preset": Choice("Assumed values for a kind of instrument. Other keys override them.", tuple(PRESETS)),
         "ratio_noise": _scatter("Relative scatter of one ratio, whatever the signal."),
         "response_noise": _scatter("Relative scatter of one response, whatever the signal."),
         "repeats": Count("Independent measurements of each blend.", 1000),
@@ -171,15 +161,15 @@ INSTRUMENT = Section(
         "cycles": Count("Cycles in one measurement.", 1_000_000),
         "overhead": Amount("Uptake and rinse time for each measurement.", TIME),
         "background": _signal("Signal on every isotope, which the analyst subtracts.", uncertain=True),
-        "interference": ByIsotope(
-            "Signal by mass number, which nobody subtracts.", _signal("", uncertain=True)
-        ),
+        "interference": ByIsotope("Signal by mass number, which nobody subtracts.", _signal("", uncertain=True)),
         "dead_time": Amount('Of a counter, such as "35(2) ns".', TIME, most=1e-3, uncertain=True),
         "resistor": Amount("Of a Faraday cup's amplifier.", RESISTANCE, "positive"),
         "min_signal": _signal("The weakest signal that a plan may use."),
         "max_signal": replace(_signal("A blend with a stronger signal is diluted."), sign="positive"),
         "response": Choice("What the response follows in standard addition.", ("concentration", "amount")),
-        "response_drift": _creep("Relative change of the response from first measurement to last."),
+        "response_drift": replace(
+            _scatter("Relative change of the response from first measurement to last."), sign="any"
+        ),
         "response_blank": Amount(
             "The response of a paired blank. Its uncertainty is the scatter between pairs.",
             NUMBER,
@@ -227,9 +217,7 @@ ABLATION = Section(
                 "element": Text("The element compared; the analyte by default."),
                 "solid": replace(_signal("Its signal from the ablated solid."), sign="positive"),
                 "solution": replace(_signal("Its signal from the solution."), sign="positive"),
-                "mass_fraction": replace(
-                    _content("Its mass fraction in the solution.", False), sign="positive"
-                ),
+                "mass_fraction": replace(_content("Its mass fraction in the solution.", False), sign="positive"),
             },
         ),
         "scatter": _scatter("Relative scatter of the flow between measurements."),
@@ -249,6 +237,7 @@ LIMITS = Section(
             TARGET,
             "positive",
             most=1,
+            usually_below=0.1,
             with_unit=True,
         ),
     },
@@ -260,9 +249,7 @@ BLENDS = NamedList(
         "",
         {
             "name": Text("The blend's label."),
-            "kind": Choice(
-                "A procedural blank is spiked and holds no sample.", ("blend", "procedural-blank")
-            ),
+            "kind": Choice("A procedural blank is spiked and holds no sample.", ("blend", "procedural-blank")),
             FINAL: Amount("The mass that this blend is made up to.", MASS, "positive", uncertain=True),
             "contamination": Amount("Only under truth: mass of the element that got in unnoticed.", MASS),
         },

@@ -38,7 +38,8 @@ def apply_settings(document: Table, settings: Settings) -> Table:
     for path, value in changes:
         if path in (("ratio",), ("ablation", "reference_ratio")) and value != value_at(document, path):
             document = with_pairs_named(document)
-    for path, value in changes:
+    # New ratios drop the correlation of the old ones, so a new correlation must come after them.
+    for path, value in sorted(changes, key=lambda change: change[0][-1] == "correlation"):
         document = _changed(document, path, value)
     return document
 
@@ -48,9 +49,7 @@ def value_at(document: Table, path: KeyPath) -> Any:
     node: Any = document
     for key in path:
         if isinstance(node, list):
-            node = next(
-                (entry for entry in node if isinstance(entry, dict) and entry.get("name") == key), None
-            )
+            node = next((entry for entry in node if isinstance(entry, dict) and entry.get("name") == key), None)
         else:
             node = node.get(key) if isinstance(node, dict) else None
     return node
@@ -75,7 +74,7 @@ def put(node: Any, path: KeyPath, value: object, where: KeyPath = ()) -> Any:
     if value is None and value_at(table, path) is None:
         return node
     table[key] = put(table.get(key), path[1:], value, here) if path[1:] else value
-    if table[key] is None:
+    if table[key] is None or (value is None and here[0] == "truth" and not table[key]):
         del table[key]
     return table
 
@@ -94,12 +93,7 @@ def with_pairs_named(document: Table) -> Table:
             of_analyte = str(own).strip().lower() == str(analyte).strip().lower()
             pair = ratio if of_analyte else value_at(document, ("ablation", "reference_ratio"))
             value = value_at(document, path)
-            if (
-                isinstance(pair, str)
-                and "/" in pair
-                and isinstance(value, str | int | float)
-                and value != OFF
-            ):
+            if isinstance(pair, str) and "/" in pair and isinstance(value, str | int | float) and value != OFF:
                 document = put(document, path, {pair: value})
         factors = value_at(document, (*root, "mass_bias", "factors"))
         if isinstance(factors, dict) and isinstance(ratio, str) and "/" in ratio:
@@ -121,7 +115,9 @@ def _value(value: object, path: KeyPath) -> object:
     """A setting as a TOML value, or None for an empty one."""
     if not isinstance(value, str):
         return None if value is None else _plain(value, path)
-    text = value.strip()
+    text = " ".join(value.split())
+    if not text.isprintable():
+        raise InputError(".".join(path), "The value holds a control character.", "Type it again.")
     if text.lower() in ("", OFF):
         return text.lower() or None
     if text[0] in "\"'[{" or (re.fullmatch(r"[\w.+-]+", text) and not isinstance(field_at(path), Text)):
@@ -154,7 +150,7 @@ def _changed(document: Table, path: KeyPath, value: object) -> Table:
         document = _with_table(document, path[:-1], place[:-1])
     if value is None or value == OFF:
         # Left out, a key would come back from the stated campaign or from the preset.
-        comes_back = value == OFF and stated_value(document, place) is not None if in_truth else False
+        comes_back = in_truth and value == OFF and stated_value(document, place) is not None
         document = put(document, path, OFF if comes_back else None)
         if len(path) == 2 and path[0] == "instrument" and path[1] in supplied_by_preset(document):
             document = put(document, path, OFF)
@@ -162,7 +158,7 @@ def _changed(document: Table, path: KeyPath, value: object) -> Table:
     root = path[: len(path) - len(place)]
     for depth in range(2, len(place) + 1):
         for other in displaced_by(place[:depth]):
-            if other != "correlation" or (depth == len(place) and place[-1] != "ratios"):
+            if other != "correlation" or depth == len(place):
                 document = put(document, (*root, *place[: depth - 1], other), None)
     return put(document, path, value)
 

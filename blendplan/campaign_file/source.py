@@ -1,13 +1,11 @@
-"""The text of a campaign: from bytes to a TOML document, and from a changed document back to text."""
+"""From the bytes of a campaign file to a TOML document."""
 
 from __future__ import annotations
 
 import codecs
 import re
 import tomllib
-from collections.abc import MutableMapping
 from pathlib import Path
-from typing import Any
 
 from blendplan.campaign_file.fields import Table, printable
 from simulators.errors import InputError, Notice
@@ -24,9 +22,7 @@ _SAVE_AS_UTF8 = "Save it as plain text in UTF-8."
 
 
 def _too_large() -> InputError:
-    return InputError(
-        "", "The file is larger than 1 MB, the most for a campaign.", "Check that it is the campaign."
-    )
+    return InputError("", "The file is larger than 1 MB, the most for a campaign.", "Check that it is the campaign.")
 
 
 def read_text(path: Path) -> tuple[str, tuple[Notice, ...]]:
@@ -65,7 +61,7 @@ def tidy_text(text: str) -> str:
 
 def parse_toml(text: str) -> Table:
     # tomllib needs memory in the square of the number of parts in a dotted key.
-    if re.search(r"^[^.#\n]*(?:\.[^.\n]*){200}", text, re.MULTILINE):
+    if re.search(r"(?:\.[^.,=\n]++){200}", text):
         raise InputError("", "A line has hundreds of dots, which no campaign needs.", "Shorten it.")
     try:
         return tomllib.loads(text)
@@ -76,80 +72,7 @@ def parse_toml(text: str) -> Table:
         number = min(int(found[1]), len(lines)) if found else len(lines)
         cause = f"{printable(lines[number - 1][:80])!r} is not valid TOML ({printable(reason[:120])})."
         twice = "twice" in reason or "overwrite" in reason
-        fix = (
-            "Give each key and table once."
-            if twice
-            else 'Put text and quantities in straight quotes: "0.25 g".'
-        )
+        fix = "Give each key and table once." if twice else 'Put text and quantities in straight quotes: "0.25 g".'
         raise InputError(f"line {number}", cause, fix) from None
     except (RecursionError, ValueError):
-        raise InputError(
-            "", "A value is too long or too deeply nested.", "Check its brackets and digits."
-        ) from None
-
-
-def rewritten(text: str, document: Table) -> str:
-    """TOML for `document` that keeps the comments and layout of `text` wherever the two agree."""
-    before = tomllib.loads(text)
-    if _same(before, document):
-        return text
-    import tomlkit
-    from tomlkit.exceptions import TOMLKitError
-
-    try:
-        styled = tomlkit.parse(text if text.endswith("\n") else text + "\n")
-        _update(styled, before, document, ())
-        result = re.sub(r"(?m)^([^#\n].*\n)(?=\[\[?[\w.\"-]+\]\]?$)", r"\1\n", tomlkit.dumps(styled))
-        if _same(tomllib.loads(result), document):
-            return result
-    except (TOMLKitError, ValueError):
-        pass
-    # tomlkit cannot edit every layout that TOML allows. The right values matter more than the layout.
-    comments = "".join(f"{line}\n" for line in text.split("\n") if line.lstrip().startswith("#"))
-    return comments + tomlkit.dumps(document)
-
-
-def _same(one: object, other: object, ordered: bool = False) -> bool:
-    """Equality, in which the order of `ratios` counts too, since `correlation` follows it."""
-    if isinstance(one, dict) and isinstance(other, dict):
-        keys_agree = list(one) == list(other) if ordered else one.keys() == other.keys()
-        return keys_agree and all(_same(one[key], other[key], key == "ratios") for key in one)
-    return one == other
-
-
-def _update(styled: MutableMapping[str, Any], before: Table, after: Table, path: tuple[str, ...]) -> None:
-    for key in before.keys() - after.keys():
-        del styled[key]
-    for key, value in after.items():
-        old = before.get(key)
-        if key in before and _same(old, value, key == "ratios"):
-            continue
-        if isinstance(old, dict) and isinstance(value, dict) and key != "ratios":
-            _update(styled[key], old, value, (*path, key))
-        elif key == "blends" and isinstance(old, list) and isinstance(value, list) and value:
-            _update_blends(styled[key], old, value)
-        else:
-            styled[key] = _styled(value, (*path, key))
-
-
-def _update_blends(styled: Any, before: list[Table], after: list[Table]) -> None:
-    for index in reversed(range(len(after), len(before))):
-        del styled[index]
-    for index, blend in enumerate(after):
-        if index < len(before):
-            _update(styled[index], before[index], blend, ("blends", ""))
-        else:
-            styled.append(blend)
-
-
-def _styled(value: object, path: tuple[str, ...]) -> object:
-    """A new value as a campaign is written: its tables under headings, and tables within them inline."""
-    import tomlkit
-
-    if not isinstance(value, dict):
-        return value
-    place = path[1:] if path[0] == "truth" else path
-    headed = len(place) <= (2 if place[:1] == ("materials",) else 1)
-    table = tomlkit.table(place in ((), ("materials",))) if headed else tomlkit.inline_table()
-    table.update({key: _styled(item, (*path, key)) for key, item in value.items()})
-    return table
+        raise InputError("", "A value is too long or too deeply nested.", "Check its brackets and digits.") from None

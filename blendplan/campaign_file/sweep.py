@@ -16,9 +16,7 @@ from simulators.errors import InputError
 MOST_POINTS = 100_000
 
 
-def sweep_points(
-    document: Table, key: str, start: str, stop: str, steps: int
-) -> tuple[list[float], str, list[str]]:
+def sweep_points(document: Table, key: str, start: str, stop: str, steps: int) -> tuple[list[float], str, list[str]]:
     """Evenly spaced values, their unit, and the setting for each with the key's own uncertainty."""
     path = split_key(key)
     if not 2 <= steps <= MOST_POINTS:

@@ -78,12 +78,8 @@ _CONTENTS = _table("g/g", {label: _PARTS[label] for label in ("%", "ppm", "ppb")
     for label, grams in {"kg": "1e3", "100g": "100", "g": "1", "mg": "1e-3"}.items()
 }
 _CONTENTS |= dict.fromkeys(("wt%", "wt.%"), _CONTENTS["%"]) | {"‰": _CONTENTS["mg/g"]}
-_TIMES = _table(
-    "s", {"h": "3600", "min": "60", "s": "1", "sec": "1", "ms": "1e-3", "us": "1e-6", "ns": "1e-9"}
-)
-_DENSITIES = _table(
-    "g/cm3", {"g/cm3": "1", "g/mL": "1", "kg/L": "1", "kg/m3": "1e-3", "g/L": "1e-3", "mg/cm3": "1e-3"}
-)
+_TIMES = _table("s", {"h": "3600", "min": "60", "s": "1", "sec": "1", "ms": "1e-3", "us": "1e-6", "ns": "1e-9"})
+_DENSITIES = _table("g/cm3", {"g/cm3": "1", "g/mL": "1", "kg/L": "1", "kg/m3": "1e-3", "g/L": "1e-3", "mg/cm3": "1e-3"})
 _RESISTANCES = _table(
     "ohm",
     {"": "1"}
@@ -120,7 +116,7 @@ DENSITY = Kind("a density", "1.02 g/cm3", _DENSITIES.get)
 RESISTANCE = Kind("a resistance", "1e11 ohm", _RESISTANCES.get)
 SIGNAL = Kind("a signal", "50 cps", _SIGNALS.get)
 SENSITIVITY = Kind("a sensitivity", "1.46e5 cps/(ng/g)", _sensitivity)
-TARGET = Kind("a target uncertainty", "0.3 %", (_CONTENTS | _PLAIN | _table("", {"%": "1e-2"})).get)
+TARGET = Kind("a target uncertainty", "0.3 %", (_CONTENTS | _PLAIN | _table("", {"%": "1e-2", "‰": "1e-3"})).get)
 
 
 def grams_per(unit: str, where: str = "") -> float:
