@@ -2,5 +2,6 @@
 
 from blendplan.data_file.reading import Data, read_data
 from blendplan.data_file.table import Table, read_table
+from blendplan.data_file.writing import data_bytes
 
-__all__ = ["Data", "Table", "read_data", "read_table"]
+__all__ = ["Data", "Table", "data_bytes", "read_data", "read_table"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from blendplan.data_file.rows import RowReader
+from blendplan.data_file.sheet import is_weighing_sheet, read_sheet
 from blendplan.data_file.table import Source, naming, read_table
 from simulators.campaign import Campaign
 from simulators.errors import Notice
@@ -28,6 +29,9 @@ def read_data(source: Source, campaign: Campaign) -> Data:
     table = read_table(source, ["blend"])
     paths = (table.path,) if table.path else ()
     with naming(table.name):
+        if is_weighing_sheet(table):
+            run, notices = read_sheet(table, campaign)
+            return Data((run,), campaign, table.name, paths, tuple(notices))
         reader = RowReader(table, campaign)
         runs = reader.read()
     return Data(runs, reader.materials.campaign(), table.name, (*paths, *reader.paths), tuple(reader.notices))

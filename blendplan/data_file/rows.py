@@ -35,7 +35,7 @@ class RowReader:
     def __init__(self, table: Table, campaign: Campaign) -> None:
         self._table, self._campaign = table, campaign
         self._layout = layout = read_layout(table, campaign)
-        self._values = Values(table, layout.numeric())
+        self._values = Values(table, table.number_parser(layout.numeric()))
         self._sample = sample_column(campaign)
         self._planned = {blend.name for blend in campaign.blends}
         self._runs: dict[str, RunBuilder] = {}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
@@ -12,7 +11,7 @@ from blendplan.campaign_file.quantities import parse_quantity
 from blendplan.campaign_file.units import MASS, NUMBER, Kind
 from blendplan.campaign_file.units import tidy as tidy_unit
 from blendplan.data_file.cells import Row, quoted
-from blendplan.data_file.numbers import is_missing, tidy
+from blendplan.data_file.numbers import NumberParser, is_missing, tidy
 from blendplan.data_file.table import Table
 from simulators.campaign import Pair, Quantity
 from simulators.errors import InputError
@@ -46,9 +45,8 @@ def _mass_kind(factor: float) -> Kind:
 
 
 class Values:
-    def __init__(self, table: Table, numeric: Collection[int]) -> None:
-        self._table = table
-        self._parse = table.number_parser(numeric)
+    def __init__(self, table: Table, parse: NumberParser) -> None:
+        self._table, self._parse = table, parse
 
     def is_empty(self, row: Row, column: Column) -> bool:
         return is_missing(row.at(column.index))

@@ -1,0 +1,143 @@
+"""Runs as a data file that `read_data` gives back unchanged."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, TypeAlias
+
+from blendplan.campaign_file.quantities import format_quantity
+from blendplan.campaign_file.units import MASS
+from blendplan.data_file.cells import MAX_ROWS, printable
+from blendplan.data_file.isotopes import isotope_name, pair_name
+from blendplan.data_file.rows import SUMMARY_LABELS
+from blendplan.data_file.runs import PROCEDURAL_BLANK
+from blendplan.data_file.table import FORMULA_STARTS
+from blendplan.data_file.xlsx_writing import put, workbook_bytes
+from simulators.campaign import FINAL, Blend, Campaign, Pair
+from simulators.errors import InputError
+from simulators.observations import Measurement, Run
+
+Record: TypeAlias = dict[str, Any]
+"""The cells of a row, by column name."""
+
+_SCALARS = ("response", "u_response", "response_blank")
+
+
+def data_bytes(runs: Sequence[Run], campaign: Campaign, format: Literal["csv", "xlsx"]) -> bytes:
+    """Several runs that lack distinct names are numbered from 1. Intensities are written in cps."""
+    if format not in ("csv", "xlsx"):
+        raise InputError("format", f"{format!r} is not a format of data files.", "Use csv or xlsx.")
+    names = [run.name for run in runs]
+    if len(runs) > 1 and (not all(names) or len(set(names)) < len(names)):
+        names = [str(number) for number in range(1, len(runs) + 1)]
+    records = [record for run, name in zip(runs, names, strict=True) for record in _records(run, name, campaign)]
+    if len(records) > MAX_ROWS:
+        raise InputError("", f"The data would have more than {MAX_ROWS:,} rows.", "Use fewer cycles or runs.")
+    header = _header(runs, records, campaign)
+    rows: list[Sequence[str | float]] = [header]
+    rows += [[_plain(record.get(title, "")) for title in header] for record in records]
+    return _csv(rows) if format == "csv" else _xlsx(rows)
+
+
+def _records(run: Run, name: str, campaign: Campaign) -> Iterator[Record]:
+    weighings = {blend.name: _weighing(blend) for blend in run.blends}
+    measured = list(dict.fromkeys(m.label for m in run.measurements if m.kind == "blend"))
+    if set(measured) != set(weighings):
+        raise ValueError("Every blend of a run must be both weighed and measured.")
+    if measured != list(weighings):
+        for place, weighing in enumerate(weighings.values(), 1):
+            weighing["weighing_order"] = place
+    for number, measurement in enumerate(run.measurements, 1):
+        record: Record = {"blend": measurement.label, "kind": measurement.kind, **_values(measurement)}
+        record |= {"run": name} if name else {}
+        record |= weighings[measurement.label] if measurement.kind == "blend" else {}
+        if not measurement.signals:
+            yield record
+        titles = [_signal_title(mass, campaign) for mass in measurement.signals]
+        for cycle in zip(*measurement.signals.values(), strict=True):
+            yield {**record, "measurement": number, **dict(zip(titles, cycle, strict=True))}
+
+
+def _weighing(blend: Blend) -> Record:
+    record: Record = {"kind": PROCEDURAL_BLANK} if blend.procedural_blank else {}
+    final = {} if blend.final_mass is None else {FINAL: blend.final_mass}
+    for name, mass in {**blend.masses, **final}.items():
+        record[f"{name} (g)"] = value = _plain(mass)
+        own = blend.own.get(name)
+        if own is None or own.bare:
+            continue
+        if own.shape == "normal" and math.isinf(own.dof) and not own.relative:
+            record[f"u_{name} (g)"] = own.u
+        else:
+            record[f"{name} (g)"] = format_quantity(own.moved_to(float(value)), MASS.scale("g"))
+    return record
+
+
+def _values(measurement: Measurement) -> Record:
+    record: Record = {name: value for name in _SCALARS if (value := getattr(measurement, name)) is not None}
+    record |= {f"ratio {pair_name(pair)}": value for pair, value in measurement.ratios.items()}
+    record |= {f"u_ratio {pair_name(pair)}": u for pair, u in measurement.u_ratios.items()}
+    for pair, (factor, u) in measurement.factors.items():
+        record |= {f"K {pair_name(pair)}": factor, f"u_K {pair_name(pair)}": u}
+    return record
+
+
+def _signal_title(mass: int, campaign: Campaign) -> str:
+    return f"{isotope_name(mass, campaign)} (cps)"
+
+
+def _header(runs: Sequence[Run], records: list[Record], campaign: Campaign) -> list[str]:
+    measurements = [measurement for run in runs for measurement in run.measurements]
+    pairs: set[Pair] = {pair for m in measurements for pair in (*m.ratios, *m.u_ratios, *m.factors)}
+    isotopes = sorted({mass for measurement in measurements for mass in measurement.signals})
+    titles = [
+        *("run", "measurement", "blend", "kind", "weighing_order"),
+        *(f"{prefix}{name} (g)" for name in (*campaign.materials, FINAL) for prefix in ("", "u_")),
+        *(f"{what} {pair_name(pair)}" for pair in sorted(pairs) for what in ("ratio", "u_ratio", "K", "u_K")),
+        *(_signal_title(mass, campaign) for mass in isotopes),
+        *_SCALARS,
+    ]
+    used = {title for record in records for title in record}
+    if strangers := used - set(titles):
+        raise ValueError(f"The campaign has no material for {sorted(strangers)}.")
+    reserved = SUMMARY_LABELS | {name.casefold() for name in campaign.materials}
+    if all(r["kind"] == "blend" and r["blend"].casefold().rstrip(":") not in reserved for r in records):
+        used.discard("kind")
+    return [title for title in titles if title in used]
+
+
+def _plain(value: Any) -> str | float:
+    if isinstance(value, str | int):
+        return value
+    if not math.isfinite(value):
+        raise InputError("", f"The data hold a value of {value}.", "Check that the campaign gives a signal.")
+    return float(value)
+
+
+def _csv(rows: Sequence[Sequence[str | float]]) -> bytes:
+    text = "".join(",".join(map(_field, row)) + "\n" for row in rows)
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
+
+
+def _field(value: str | float) -> str:
+    if not isinstance(value, str):
+        return repr(value)
+    text = printable(value)
+    text = f"'{text}" if text.startswith(FORMULA_STARTS) else text
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;|"') else text
+
+
+def _xlsx(rows: Sequence[Sequence[str | float]]) -> bytes:
+    from openpyxl import Workbook
+
+    book = Workbook()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "data", "A2"
+    for number, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            if value != "":
+                put(sheet.cell(number, column), value)
+    for cell in sheet[1]:
+        sheet.column_dimensions[cell.column_letter].width = max(14, len(cell.value) + 2)
+    return workbook_bytes(book)
