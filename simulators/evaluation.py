@@ -21,7 +21,7 @@ from simulators.findings import Finding
 from simulators.noise import Draws
 from simulators.observations import Run
 from simulators.recorded import reconciled
-from simulators.tape.graph import Graph, Node, Number, mean, value_of
+from simulators.tape.graph import Graph, Node, Number, mean, recording, value_of
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ class Evaluation:
     notices: list[Notice]
 
 
+@recording()
 def evaluate(
-    campaign: Campaign, runs: Sequence[Run], sampling: Sampling | None, chosen: list[str] | None = None
-) -> Evaluation:
+    campaign: Campaign, runs: Sequence[Run], sampling: Sampling | None, chosen: list[str] | None = None, diagnose: bool = True) -> Evaluation:
     """Without `sampling` there is no Monte Carlo check. All runs share one set of inputs."""
     draws = Draws(Graph())
     inputs = Inputs(draws.graph, draws)
@@ -69,7 +69,7 @@ def evaluate(
         own, run, warned = reconciled(campaign, run, chosen)
         analysis = Analysis(own, run, inputs, {}, _weighings(run, seen))
         where = f"Run {run.name}: " if run.name else ""
-        notices += [*warned, *(Notice(n.code, where + n.message) for n in fit_notices(analysis))]
+        notices += [*warned, *(Notice(n.code, where + n.message) for n in (fit_notices(analysis) if diagnose else ()))]
         analyses.append(analysis)
         records.append(run)
 
@@ -117,7 +117,7 @@ def evaluate(
                     equivalence,
                 )
         statistics = {name: value_of(value) for name, value in analysis.outcome.coefficients.items()}
-        statistics |= {"dof": analysis.dof, **chi_squared(analysis)} if analysis.dof else {}
+        statistics |= {"dof": analysis.dof, **chi_squared(analysis)} if analysis.dof and diagnose else {}
         evaluated.append(
             EvaluatedRun(analysis.book.campaign, run, analysis.fit, statistics, analysis.outcome.pictures(), compared)
         )

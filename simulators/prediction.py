@@ -22,7 +22,7 @@ from simulators.methods import METHODS
 from simulators.noise import Draws, Still
 from simulators.observations import Run
 from simulators.tape.derivatives import gradient, sensitivities
-from simulators.tape.graph import Graph, Node, Number, value_of
+from simulators.tape.graph import Graph, Node, Number, recording, value_of
 
 _STEADY = 0.03  # an analyst's u that varies by less than this between trials moves coverage by under 0.05 %
 _NOTABLE_BIAS = 0.3  # of u: coverage has then fallen by one point
@@ -66,6 +66,7 @@ class Trial:
         return found
 
 
+@recording()
 def first_order(campaign: Campaign, contents: Mapping[str, Number] | None = None) -> list[Finding]:
     return Trial(campaign, Graph(), Still(), contents, varying=True).findings
 
@@ -109,6 +110,7 @@ def draw_names(campaign: Campaign) -> list[str]:
     return [*draws.normals, *(f"~{name}" for name in draws.uniforms)]
 
 
+@recording()
 def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) -> tuple[Trial, Experiment]:
     draws = Draws(Graph())
     for name in shared:

@@ -39,8 +39,7 @@ class Analysis:
         self.plain = Unweighted(method.estimate, self.book)
         self.dof = self.plain.dof
         self.noise_known = not any(blend.name in self.book.readings.unknown_noise for blend in run.blends)
-        # Without noise one step is exact. With it, the second step's weights are those of the solution.
-        self._least_steps = 1 if varying else 2
+        self._varying = varying
         self._weighted: list[Weighted | None] = []
         self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not method.averages else "ols")
         used = self.weighted() if self.fit == "gls" and self.dof else None
@@ -52,7 +51,7 @@ class Analysis:
     def weighted(self) -> Weighted | None:
         """The gls solution, whichever fit gives the result. None where a blend has no variance at all."""
         if not self._weighted:
-            self._weighted.append(weighted(self.method.estimate, self.book, self.plain, self._least_steps))
+            self._weighted.append(weighted(self.method.estimate, self.book, self.plain, self._varying))
         return self._weighted[0]
 
     def misfit(self) -> Number:

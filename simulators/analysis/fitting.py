@@ -103,11 +103,16 @@ class Unweighted:
         return least_squares(name, shifted).unknowns
 
 
-def weighted(estimator: Estimator, book: Notebook, start: Unweighted, least_steps: int) -> Weighted | None:
-    """Iterates from the unweighted solution until it stands still. None if a blend has no variance at all."""
+def weighted(estimator: Estimator, book: Notebook, start: Unweighted, varying: bool) -> Weighted | None:
+    """Iterates from the unweighted solution until it stands still. None if a blend has no variance at all.
+
+    A trial need not repeat that journey: it takes two steps from the nominal solution, and the second has the
+    trial's own weights. Where the design itself is `varying`, every step is kept, and without noise one is exact.
+    """
+    settled = False
     values = [unknown for stage in start.stages for unknown in stage.solved.unknowns]
-    for done in range(1, _MOST_ITERATIONS + 1):
-        unknowns = [book.inputs.graph.mark(hold(value)) for value in values]
+    for _ in range(_MOST_ITERATIONS):
+        unknowns = [book.inputs.graph.mark(hold(value) if varying or settled else value_of(value)) for value in values]
         at_start, residuals = _at(estimator, book, unknowns)
         rows = gls.linearise(residuals, unknowns, book.inputs)
         if not all(value_of(row.variance) > 0 for row in rows):
@@ -120,8 +125,9 @@ def weighted(estimator: Estimator, book: Notebook, start: Unweighted, least_step
             sum(value_of(slope) * sizes[node] for node, slope in row.unknowns.items()) ** 2 / value_of(row.variance)
             for row in rows
         )
-        if done >= least_steps and not moved > 1e-12 * max(before, 1.0):
+        if settled or (varying and not moved > 1e-6 * max(before, 1.0)):
             break
+        settled = not varying and not moved > 1e-12 * max(before, 1.0)
     return Weighted(_at(estimator, book, values)[0], chi2, rows, unknowns, at_start)
 
 

@@ -7,8 +7,10 @@ for the Monte Carlo kernel. An effect that is off is a plain 0.0 or 1.0 and leav
 
 from __future__ import annotations
 
+import gc
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 from typing import TypeAlias
 
@@ -87,6 +89,18 @@ class Graph:
     def mark(self, x: Number) -> Node:
         """`x` under an identity of its own, so that derivatives can be taken with respect to it."""
         return Node(self, MARK, (x,), value_of(x))
+
+
+@contextmanager
+def recording() -> Iterator[None]:
+    """Pauses the garbage collector, whose visits to a growing graph would take longer than recording it."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def value_of(x: Number) -> float:

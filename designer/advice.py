@@ -1,0 +1,95 @@
+"""What a plan's limits cost, and whether a diluted stock would do better."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from designer.brief import Brief
+from designer.layout import blends_of
+from designer.limits import LEVELS, Limit
+from designer.problem import Solution
+from designer.rounding import dosable
+from designer.search import Search, best_from
+from simulators.tape.graph import value_of
+
+EASING = 2.0
+_WORTH_A_DILUTION = 0.97
+
+
+@dataclass(frozen=True)
+class Binding:
+    """`gain` is the share of the error that goes when the limit is loosened to `eased`."""
+
+    limit: Limit
+    eased: float
+    gain: float
+
+
+@dataclass(frozen=True)
+class Dilution:
+    material: str
+    stock: float
+    made_up_to: float
+    error: float
+
+    @property
+    def setting(self) -> str:
+        return f'materials.{self.material}.dilution = ["{self.stock:g} g", "{self.made_up_to:g} g"]'
+
+
+def binding_limits(best: Solution) -> list[Binding]:
+    """Largest gain first. A limit that the design only happens to touch is left out."""
+    problem, brief = best.problem, best.problem.brief
+    found = []
+    for limit in problem.binding(best):
+        if limit.key != LEVELS:
+            eased = best_from(problem, [best.x], {limit.key: EASING})
+            value = limit.value * EASING if limit.upper else limit.value / EASING
+            found.append(Binding(limit, value, 1 - eased.error / best.error if eased.feasible else 0.0))
+    least = min(brief.rules.points, brief.rules.levels)
+    if brief.levels > least:
+        freer = Search(replace(brief, levels=least), effort=1).best(near=best)
+        limit = Limit(LEVELS, 0.0, brief.levels, False)
+        found.append(Binding(limit, least, 1 - freer.error / best.error if freer.feasible else 0.0))
+    return sorted((binding for binding in found if binding.gain > 1e-3), key=lambda binding: -binding.gain)
+
+
+def dilution(best: Solution) -> Dilution | None:
+    """For a stock that the plan would take less of than the balance can weigh. Its two weighings are counted."""
+    brief = best.problem.brief
+    least = brief.campaign.balance.minimum_mass
+    blends = blends_of(brief, best.problem.layout, best.values().__getitem__)
+    scant = dict.fromkeys(
+        name for blend in blends for name, mass in blend.masses.items() if value_of(mass) < 1.01 * least
+    )
+    found: Dilution | None = None
+    for material in (brief.campaign.materials[name] for name in scant):
+        if material.role not in ("spike", "standard", "parent") or material.dilution or brief.fixed:
+            continue
+        error = best.error if best.feasible else math.inf
+        for factor in (10, 100, 1000, 10000):
+            diluted = _diluted(brief, material.name, factor)
+            if diluted is None:
+                break
+            solution = Search(diluted, effort=1).best()
+            if solution.feasible and solution.error < _WORTH_A_DILUTION * error:
+                error, recipe = solution.error, diluted.campaign.materials[material.name].dilution
+                assert recipe is not None
+                found = Dilution(material.name, *recipe, error) if found is None or error < found.error else found
+            elif math.isfinite(error):
+                break
+    return found
+
+
+def _diluted(brief: Brief, name: str, factor: float) -> Brief | None:
+    """Up to ten times the least mass of stock, so that its weighing costs little, within a flask's worth."""
+    campaign, material = brief.campaign, brief.campaign.materials[name]
+    least = campaign.balance.minimum_mass
+    stock = dosable(min(10 * least, material.available, min(campaign.balance.capacity, 1000.0) / factor), campaign, 2)
+    stock = min(stock, material.available, campaign.balance.capacity / factor)
+    if stock < least:
+        return None
+    return replace(
+        brief, campaign=campaign.with_material(replace(material, dilution=(stock, float(f"{stock * factor:.6g}"))))
+    )

@@ -1,0 +1,35 @@
+"""Which limits stand in each other's way."""
+
+from __future__ import annotations
+
+from designer.limits import LEVELS
+from designer.problem import Solution
+from simulators.errors import InputError
+
+_LIFTED = 1e4
+
+
+def conflict(best: Solution) -> InputError:
+    """The refusal for a design that breaks limits. Limits are lifted one by one while the rest still conflict."""
+    problem = best.problem
+    lifted: dict[str, float] = {}
+    for key in dict.fromkeys(limit.key for limit in reversed(problem.limits)):
+        trial = lifted | {key: _LIFTED}
+        if not any(problem.make_feasible(x, trial).feasible for x in (best.x, *problem.starts(2, 0, trial))):
+            lifted = trial
+    room = problem.evaluate(problem.make_feasible(best.x, lifted).x[:, None], lifted)[1][:, 0]
+    tightest = sorted(zip(room.tolist(), problem.limits, strict=True), key=lambda pair: -pair[0])
+    left = list({limit.key: limit for _, limit in tightest if limit.key not in lifted}.values())
+    named = [f"{limit} ({problem.brief.levels} levels)" if limit.key == LEVELS else str(limit) for limit in left]
+    blends = f"{len(problem.layout.slots)} blend{'s' * (len(problem.layout.slots) > 1)}"
+    across = (
+        " across the sample's range"
+        if len(problem.objective.contents) > 1
+        and "limits.ratio" not in lifted
+        and any(limit.key == "limits.ratio" for limit in left)
+        else ""
+    )
+    if len(named) == 1:
+        return InputError("limits", f"No design of {blends} can meet {named[0]}{across}.", "Loosen it.")
+    cause = f"With {blends}, these limits conflict{across}: {', '.join(named[:-1])} and {named[-1]}."
+    return InputError("limits", cause, "Loosen one of them, or change limits.blends.")

@@ -1,0 +1,174 @@
+"""The discrete part of a design: which blends hold what, their order and their repeats."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from designer.brief import Brief
+from simulators.campaign import Blend, Campaign, Instrument
+from simulators.lab.schedule import Step
+from simulators.methods import METHODS
+from simulators.methods.base import Kind
+from simulators.tape.graph import Number, maximum, mean, total, value_of
+
+Variable: TypeAlias = tuple[str, str, int]
+"""("mass of …", kind, replicate), ("aliquot", sample, 0), ("lambda", sample, 0) or ("time", "", isotope)."""
+
+_MOST_DIFFERENT = 8  # blends of one kind that get masses of their own; further ones repeat these
+ALL_ISOTOPES = 0
+
+
+@dataclass(frozen=True)
+class Slot:
+    kind: Kind
+    number: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`slots` are in the order of weighing and measuring."""
+
+    slots: tuple[Slot, ...]
+    repeats: int
+
+    def counts(self, brief: Brief) -> tuple[int, ...]:
+        found = Counter(slot.kind for slot in self.slots)
+        return tuple(found[kind] for kind in brief.rules.kinds)
+
+
+def layout_of(brief: Brief, counts: Sequence[int], repeats: int) -> Layout:
+    """The kinds take turns where the order matters: that is best for bracketing, and good against drift."""
+    slots = [
+        (Slot(kind, k), (k + 0.5) / n) for kind, n in zip(brief.rules.kinds, counts, strict=True) for k in range(n)
+    ]
+    if order_matters(brief.campaign):
+        slots.sort(key=lambda placed: placed[1])
+    return Layout(tuple(slot for slot, _ in slots), repeats)
+
+
+def order_matters(campaign: Campaign) -> bool:
+    bias = campaign.mass_bias
+    return bool(
+        bias.correction == "bracketing"
+        or bias.drift
+        or campaign.balance.evaporation
+        or campaign.instrument.response_drift
+    )
+
+
+def allowed(brief: Brief, counts: Sequence[int]) -> bool:
+    if min(counts) < 0 or brief.second_round:
+        return min(counts) >= 0
+    rules = brief.rules
+    if any(n < kind.least for kind, n in zip(rules.kinds, counts, strict=True)):
+        return False
+    for series in {kind.series for kind in rules.kinds} - {None}:
+        kinds = [kind for kind, n in zip(rules.kinds, counts, strict=True) if kind.series == series for _ in range(n)]
+        if len(kinds) < rules.points or brief.levels_of(kinds) < max(brief.levels, min(rules.points, rules.levels)):
+            return False
+    return True
+
+
+def first_counts(brief: Brief) -> tuple[int, ...]:
+    """What each series needs, and the other blends spread evenly."""
+    kinds = brief.rules.kinds
+    counts = [0 if brief.second_round else kind.least for kind in kinds]
+    for series in () if brief.second_round else dict.fromkeys(kind.series for kind in kinds if kind.series):
+        members = [k for k, kind in enumerate(kinds) if kind.series == series]
+        addition = next(k for k in members if kinds[k].added)
+        counts[addition] = max(counts[addition], 1)
+        zero = next((k for k in members if not kinds[k].added), addition)
+        while sum(counts[k] for k in members) < max(brief.levels, brief.rules.points):
+            counts[addition if counts[zero] else zero] += 1
+    while sum(counts) < brief.blends:
+        counts[min(range(len(kinds)), key=lambda k: counts[k] + (kinds[k].name == "zero") * brief.blends)] += 1
+    return tuple(counts)
+
+
+def neighbours(brief: Brief, counts: Sequence[int], step: int = 1) -> Iterator[tuple[int, ...]]:
+    """The splits that differ by `step` blends moved from one kind to another."""
+    for source in range(len(counts)):
+        for target in range(len(counts)):
+            moved = [n - step * (k == source) + step * (k == target) for k, n in enumerate(counts)]
+            if source != target and allowed(brief, moved):
+                yield tuple(moved)
+
+
+def blends_of(brief: Brief, layout: Layout, variable: Callable[[Variable], Number]) -> list[Blend]:
+    """The layout's blends. Masses that the method's rules tie together come from one variable."""
+    rules, taken = brief.rules, {blend.name for blend in brief.fixed}
+    several = len(brief.campaign.with_role("sample")) > 1
+    seen: Counter[str] = Counter()
+    blends = []
+    for slot in layout.slots:
+        kind, masses = slot.kind, {}
+        rest = kind.added[0] if brief.is_undiluted(kind) else rules.make_up
+        for name in kind.materials:
+            if rules.same_aliquot and name == kind.per:
+                masses[name] = _first_round(brief, name)[0] or variable(("aliquot", name, 0))
+            elif name != rest:
+                masses[name] = variable((f"mass of {name}", kind.name, _replicate(layout, slot)))
+        if rest and kind.per:
+            ratio = _first_round(brief, kind.per)[1] or variable(("lambda", kind.per, 0))
+            masses[rest] = ratio * masses[kind.per] - total(mass for name, mass in masses.items() if name != kind.per)
+        stem = kind.name if several or not kind.per else kind.name.removeprefix(f"{kind.per}-")
+        while (name := f"{stem}-{seen[stem] + 1}") in taken:
+            seen[stem] += 1
+        seen[stem] += 1
+        own = {material: brief.own[material] for material in kind.materials if material in brief.own}
+        blends.append(Blend(name, {material: masses[material] for material in kind.materials}, own))
+    return blends
+
+
+def _replicate(layout: Layout, slot: Slot) -> int:
+    """The last blends of a kind carry its levels, so it is the first ones that repeat."""
+    extra = sum(other.kind == slot.kind for other in layout.slots) - _MOST_DIFFERENT
+    return slot.number if extra <= 0 else slot.number - extra if slot.number >= extra else slot.number % 3
+
+
+def _first_round(brief: Brief, sample: str) -> tuple[float, float]:
+    """The mean aliquot and λ of a first round, which a second must match. Zeros where there is none."""
+    earlier = [blend.masses for blend in brief.fixed if sample in blend.masses]
+    if not earlier:
+        return 0.0, 0.0
+    aliquot = mean(masses[sample] for masses in earlier)
+    return value_of(aliquot), value_of(mean(total(masses.values()) / masses[sample] - 1.0 for masses in earlier))
+
+
+def campaign_of(
+    brief: Brief, layout: Layout, blends: Sequence[Blend], variable: Callable[[Variable], Number]
+) -> Campaign:
+    """The campaign with these blends. Under a time limit, counting times are variables too."""
+    everything = (*brief.fixed, *blends) if brief.second_round else (*blends, *brief.fixed)
+    instrument = replace(brief.campaign.instrument, repeats=layout.repeats)
+    campaign = replace(brief.campaign, blends=everything, instrument=instrument)
+    if not plans_time(brief):
+        return campaign
+    isotopes = sorted({i for step in METHODS[campaign.method].steps(campaign) for i in _timed(step)})
+    at_once = instrument.detector == "faraday"
+    times = {isotope: variable(("time", "", ALL_ISOTOPES if at_once else isotope)) for isotope in isotopes}
+    return replace(campaign, instrument=replace(instrument, integration_times=times))
+
+
+def plans_time(brief: Brief) -> bool:
+    return bool(brief.campaign.limits.time and brief.campaign.instrument.detector and not brief.second_round)
+
+
+def _timed(step: Step) -> list[int]:
+    return step.isotopes or [ALL_ISOTOPES] * (step.response == "counted")
+
+
+def duration(instrument: Instrument, step: Step) -> Number:
+    """Faraday cups collect all isotopes at once; a counter takes them in turn."""
+    times = [instrument.time_on(isotope) for isotope in _timed(step)]
+    counting: Number = 0.0
+    for time in times:
+        counting = maximum(counting, time) if instrument.detector == "faraday" else counting + time
+    return instrument.overhead + counting * instrument.cycles
+
+
+def instrument_time(campaign: Campaign) -> Number:
+    return total(duration(campaign.instrument, step) for step in METHODS[campaign.method].steps(campaign))

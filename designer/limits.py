@@ -1,0 +1,114 @@
+"""Every limit on a design, as a quantity that must stay above or below a value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from designer.brief import Brief
+from designer.layout import Layout, instrument_time
+from simulators.campaign import Blend, Campaign
+from simulators.lab.forward import Laboratory
+from simulators.lab.signal import peak
+from simulators.methods import METHODS
+from simulators.noise import Still
+from simulators.tape.graph import Number, divide, total
+
+LEVELS = "limits.levels"
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`key` is the campaign's key. A `signed` quantity may pass through zero on the search's way."""
+
+    key: str
+    quantity: Number
+    value: float
+    upper: bool
+    unit: str = ""
+    signed: bool = False
+
+    def __str__(self) -> str:
+        if self.key == LEVELS:
+            return self.key
+        return f"{self.key} ({'at most' if self.upper else 'at least'} {self.value:.4g}{self.unit and ' '}{self.unit})"
+
+
+def mass_limits(brief: Brief, blends: Sequence[Blend]) -> Iterator[Limit]:
+    campaign = brief.campaign
+    for blend in blends:
+        for name, mass in blend.masses.items():
+            key, (least, most) = f"materials.{name}.per_blend", campaign.materials[name].per_blend
+            yield Limit(brief.least_mass[0], mass, brief.least_mass[1], False, "g", signed=True)
+            yield Limit(key, mass, least, False, "g", signed=True)
+            yield Limit(key, mass, most, True, "g", signed=True)
+        whole = total(blend.masses.values())
+        yield Limit(brief.most_mass[0], whole, brief.most_mass[1], True, "g")
+        yield Limit("limits.blend_mass", whole, campaign.limits.blend_mass[0], False, "g")
+    for name in dict.fromkeys(name for blend in blends for name in blend.masses):
+        used = total(blend.masses.get(name, 0.0) for blend in blends)
+        key = f"materials.{name}.{'dilution' if campaign.materials[name].dilution else 'available'}"
+        yield Limit(key, used, max(brief.available(name), 1e-12), True, "g", signed=True)
+
+
+def level_limits(brief: Brief, layout: Layout, blends: Sequence[Blend]) -> Iterator[Limit]:
+    """Levels are clearly different when the gaps between them are at least half those of even spacing."""
+    for series in dict.fromkeys(slot.kind.series for slot in layout.slots if slot.kind.series and brief.levels > 1):
+        members = [
+            (slot, blend) for slot, blend in zip(layout.slots, blends, strict=True) if slot.kind.series == series
+        ]
+        added = sorted(
+            (m for m in members if m[0].kind.added), key=lambda m: (brief.is_undiluted(m[0].kind), m[0].number)
+        )
+        added = [(slot, blend) for slot, blend in added if not (brief.is_undiluted(slot.kind) and slot.number)]
+        zero = [0.0] * (len(added) < len(members) and any(not slot.kind.added for slot, _ in members))
+        kind = added[0][0].kind
+        for name in kind.added:
+            levels = [blend.masses[name] / (blend.masses[kind.per] if kind.per else 1.0) for _, blend in added]
+            free = len(levels) + len(zero) - brief.levels
+            for level in levels[:free]:
+                yield Limit(LEVELS, level / levels[-1], 1.0, True)
+            for low, high in pairwise([*zero, *levels[free:]]):
+                yield Limit(LEVELS, (high - low) / levels[-1], 0.5 / (brief.levels - 1), False, signed=True)
+
+
+def measurement_limits(
+    brief: Brief, campaign: Campaign, blends: Sequence[Blend], contents: dict[str, Number]
+) -> Iterator[Limit]:
+    """The ratio window, the detector's least signal, and the time."""
+    (low, high), instrument = campaign.limits.ratio, campaign.instrument
+    if low or math.isfinite(high) or instrument.min_signal:
+        steps, planned = METHODS[campaign.method].steps(campaign), {blend.name for blend in blends}
+        signals = Laboratory(campaign, steps, Still(), contents).signals
+        for step in dict.fromkeys(step for step in steps if step.kind == "blend" and step.label in planned):
+            rates = signals.rates(step) if step.pairs else {}
+            for a, b in step.pairs:
+                yield Limit("limits.ratio", divide(rates[a], rates[b]), low, False)
+                yield Limit("limits.ratio", divide(rates[a], rates[b]), high, True)
+            for rate in [*rates.values()] or [signals.levels(step)[0]] * (step.response == "counted"):
+                yield Limit("instrument.min_signal", rate, instrument.min_signal, False, "cps")
+    if math.isfinite(instrument.max_signal) and not METHODS[campaign.method].uses_ratios:
+        # A ratio survives further dilution; a response does not, so it must stay in range as it is.
+        steps = METHODS[campaign.method].steps(campaign)
+        signals = Laboratory(campaign, steps, Still(), contents).signals
+        strongest = peak(dict(enumerate(signals.levels(step)[0] for step in dict.fromkeys(steps))))
+        yield Limit("instrument.max_signal", strongest, instrument.max_signal, True, "cps")
+    if campaign.limits.time:
+        timed = replace(campaign, blends=tuple(blends)) if brief.second_round else campaign
+        yield Limit("limits.time", instrument_time(timed), campaign.limits.time, True, "s")
+
+
+def in_force(limits: Iterator[Limit]) -> list[Limit]:
+    return list(dict.fromkeys(limit for limit in limits if 0 < limit.value < math.inf))
+
+
+def broken(limits: Sequence[Limit]) -> list[Limit]:
+    """Of limits whose quantities are plain numbers."""
+    return [
+        limit
+        for limit in limits
+        if isinstance(limit.quantity, float | int)
+        and (limit.quantity - limit.value) * (1 if limit.upper else -1) > 1e-9 * limit.value
+    ]

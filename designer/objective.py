@@ -1,0 +1,151 @@
+"""A design's figure of merit, compiled so that many candidates are judged at once.
+
+The figure is the relative root mean square error, u and known bias together, averaged over the dosing
+scatter, for the worst of the main results at the worst end of the sample's range.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simulators.analysis.analysis import propagated
+from simulators.campaign import Blend, Campaign
+from simulators.engine import kernels
+from simulators.engine.kernels import Floats
+from simulators.errors import InputError
+from simulators.noise import Still
+from simulators.prediction import Trial
+from simulators.tape.derivatives import gradient
+from simulators.tape.graph import Graph, Node, Number, divide, reachable, sqrt, sum_of_squares, value_of
+from simulators.tape.ops import DIV, HOLD
+from simulators.tape.program import lower
+
+USUAL_DOSING = 0.02  # the distance from a singularity is judged with at least this scatter
+_MOST_DOSINGS = 16
+# The relative standard deviation that a divisor may have at no charge. Dosing then leaves the singularity five
+# of them away; noise adds about 2 % to the spread that first order predicts.
+_DOSING_LIMIT, _NOISE_LIMIT = 0.2, 0.07
+
+
+class Objective:
+    """`cells` are the blends' masses, each of which can be scaled. `watched` quantities are computed alongside."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        variables: Sequence[Node],
+        campaign: Campaign,
+        planned: Sequence[Blend],
+        watched: Callable[[dict[str, Number]], Sequence[Number]] = lambda _: (),
+    ) -> None:
+        factors = {(blend.name, name): graph.leaf(1.0) for blend in planned for name in blend.masses}
+        self.cells = list(factors)
+        ranged = [x for x in campaign.with_role("sample") if x.range and x.mass_fraction]
+        contents: dict[str, Node] = {x.name: graph.leaf(x.mass_fraction.value) for x in ranged if x.mass_fraction}
+        self.guess = np.array([leaf.value for leaf in contents.values()])
+        ends = np.array([x.range for x in ranged]).T.reshape(2, len(ranged))
+        self.contents = [self.guess, *ends] if ranged else [self.guess]
+
+        dosed = tuple(
+            replace(b, masses={name: mass * factors.get((b.name, name), 1.0) for name, mass in b.masses.items()})
+            for b in campaign.blends
+        )
+        trial = Trial(replace(campaign, blends=dosed), graph, Still(), contents, varying=True)
+        errors = [_squared_error(trial, result.name, result.value) for result in trial.results if result.main]
+        if not any(value_of(error) > 1e-26 for error in errors):
+            raise InputError(
+                "instrument",
+                "The campaign names no uncertainty that the blends could change, so every plan is as good as another.",
+                'State what limits you, such as instrument.ratio_noise = "0.1 %" and balance.uncertainty = "0.1 mg".',
+            )
+        self.results = len(errors)
+        fragility = _fragility(trial, list(factors.values()), max(campaign.balance.dosing, USUAL_DOSING))
+        outputs = [*errors, fragility, *watched(dict(contents))]
+        self._program = lower(outputs, [*variables, *factors.values(), *contents.values()])
+        self._memory = self._program.memory()
+        self._dosings = _dosings(len(factors), campaign.balance.dosing)
+
+    def at(self, values: Floats, factors: Floats | None = None, contents: Floats | None = None) -> Floats:
+        """Every output, for each column of `values`, of `factors` or of `contents`."""
+        parts = [values, np.ones((len(self.cells), 1)) if factors is None else factors]
+        parts.append(self.guess[:, None] if contents is None else contents)
+        width = max(part.shape[1] for part in parts)
+        inputs = np.concatenate([np.broadcast_to(part, (len(part), width)) for part in parts])
+        return kernels.evaluate(self._program, inputs, self._memory)
+
+    def worst(self, outputs: Floats) -> Floats:
+        """The relative error of the worst result, from what `at` returns."""
+        return np.sqrt(outputs[: self.results].max(axis=0))
+
+    def judge(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each column of `values`: the log of each error that counts, and the watched quantities.
+
+        The latter come once for each content of the sample, along the first axis.
+        """
+        count, dosings, cases = values.shape[1], self._dosings.shape[1], len(self.contents)
+        outputs = self.at(
+            np.tile(values, cases * dosings),
+            np.tile(np.repeat(self._dosings, count, axis=1), cases),
+            np.repeat(np.array(self.contents).T, dosings * count, axis=1),
+        ).reshape(-1, cases, dosings, count)
+        squares = outputs[: self.results, :, 1:].mean(axis=2) if dosings > 1 else outputs[: self.results, :, 0]
+        with np.errstate(all="ignore"):
+            penalty = np.log1p(np.maximum(outputs[self.results, :, 0] - 1, 0) ** 2)
+            errors = 0.5 * np.log(squares + 1e-30) + penalty
+        errors = np.where(np.isfinite(errors), errors, 50.0).reshape(-1, count)
+        return errors, outputs[self.results + 1 :, :, 0].swapaxes(0, 1)
+
+
+def _squared_error(trial: Trial, name: str, value: Number) -> Number:
+    inputs, truth = propagated(trial.inputs), trial.truths[name]
+    if not value_of(truth):
+        raise InputError(
+            f"materials.{name}.mass_fraction",
+            "A plan minimises the relative uncertainty, which a content of zero does not have.",
+            "Give the smallest content that matters to you.",
+        )
+    variance = sum_of_squares(slope * inputs[node].u for node, slope in gradient(value, inputs).items())
+    return (variance + (value - truth) * (value - truth)) / (truth * truth)
+
+
+def _fragility(trial: Trial, factors: Sequence[Node], dosing: float) -> Number:
+    """Above 1 where something that the result divides by comes too near zero, by dosing or by noise.
+
+    A first-order uncertainty can be small on a thin ridge beside a singularity. This sees the singularity.
+    """
+    inputs, stages = propagated(trial.inputs), trial.analysis.plain.stages
+
+    def by_noise(divisor: Number) -> Number:
+        slopes = gradient(divisor, inputs)
+        return sum_of_squares(slope * inputs[node].u for node, slope in slopes.items()) / (divisor * divisor)
+
+    terms = [term for stage in stages for row in stage.rows for term in (row.y, *row.x)]
+    nodes = reachable(terms, lambda node: node in inputs or node.op == HOLD)
+    measured: set[Number] = set()
+    for node in nodes:
+        if inputs[node].source == "measurement" if node in inputs else not measured.isdisjoint(node.args):
+            measured.add(node)
+    divisors = dict.fromkeys(node.args[1] for node in nodes if node.op == DIV and node.args[1] in measured)
+    parts = [by_noise(divisor) / _NOISE_LIMIT**2 for divisor in divisors]
+
+    squared: Number = 1.0  # the determinant of the fit, relative to the lengths of its columns
+    for stage in stages:
+        for j, pivot in list(enumerate(stage.solved.pivots))[1:]:
+            squared = squared * divide(pivot, sum_of_squares(row.x[j] for row in stage.rows))
+    if isinstance(squared, Node):
+        by_dosing = dosing**2 * sum_of_squares(gradient(squared, set(factors)).values()) / (squared * squared)
+        parts.append((by_dosing / _DOSING_LIMIT**2 + by_noise(squared) / _NOISE_LIMIT**2) / 4)
+    return sqrt(sqrt(sum_of_squares(parts)))
+
+
+def _dosings(cells: int, dosing: float) -> Floats:
+    """The design as planned, then dosings of ± one standard deviation in orthogonal patterns (Walsh functions)."""
+    if not dosing:
+        return np.ones((cells, 1))
+    count = min(2 ** math.ceil(math.log2(cells + 1)), _MOST_DOSINGS)
+    signs = [[(-1) ** ((cell % (count - 1) + 1) & k).bit_count() for k in range(count)] for cell in range(cells)]
+    return np.hstack([np.ones((cells, 1)), 1 + dosing * np.array(signs)])

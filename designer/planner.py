@@ -1,0 +1,168 @@
+"""A plan: the best design under the limits, confirmed by Monte Carlo, with what a chemist will ask about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from designer import advice, choices, target
+from designer.advice import Binding, Dilution
+from designer.bound import lower_bound
+from designer.brief import ASSUMED_CAPACITY, ASSUMED_MINIMUM, Brief, brief_for
+from designer.choices import Choice
+from designer.conflicts import conflict
+from designer.objective import USUAL_DOSING
+from designer.problem import Solution
+from designer.rounding import rounded
+from designer.search import Search
+from designer.second_round import brief_after
+from designer.surroundings import ErrorCurve, Surroundings
+from simulators.campaign import Blend, Campaign
+from simulators.engine.monte_carlo import Sampling
+from simulators.errors import InputError, Notice
+from simulators.evaluation import Evaluation
+from simulators.prediction import Prediction, simulate
+from simulators.readiness import prepared
+
+_CONFIRMED = 0.03
+
+
+@dataclass(frozen=True)
+class Design:
+    """`campaign` holds every blend; `blends` are the ones that are still to be weighed."""
+
+    solution: Solution
+    campaign: Campaign
+    blends: list[Blend]
+    choices: list[Choice]
+    notices: list[Notice]
+
+    @property
+    def brief(self) -> Brief:
+        return self.solution.problem.brief
+
+
+@dataclass(frozen=True)
+class Plan:
+    design: Design
+    prediction: Prediction
+    baseline: Prediction | None
+    binding: list[Binding]
+    dilution: Dilution | None
+    bound: float | None
+    curve: ErrorCurve
+    across_range: tuple[str, list[float], list[float]] | None
+    dosing: tuple[float, float]  # a dosing scatter, and the worst error among many dosings with it
+    tolerances: dict[tuple[str, str], tuple[float, float]]
+    notices: list[Notice]
+
+
+def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
+    """The best design. With `measured`, the best blends to add."""
+    ranking = [] if measured else choices.ranked(campaign)
+    campaign = ranking[0].campaign if ranking else campaign
+    notices = []
+    if measured:
+        try:
+            solution = _solved(brief_after(measured))
+        except InputError as error:
+            if ".available" not in error.cause:
+                raise
+            solution = _solved(brief_after(measured, restocked=True))
+            message = (
+                "The measured blends leave too little of what `available` gives, so it is taken as what is left now. "
+            )
+            notices.append(Notice("material-used-up", message + "Check that you have the masses of this plan."))
+    else:
+        choices.checked(campaign)
+        solution = _solved(brief_for(campaign))
+
+    goal = campaign.limits.target
+    planned, blends = rounded(solution, goal and goal * target.MARGIN)
+    if campaign.truth and not measured:
+        truth = campaign.truth
+        instrument = replace(
+            truth.instrument, repeats=planned.instrument.repeats, integration_times=planned.instrument.integration_times
+        )
+        planned = replace(
+            planned, truth=replace(truth, blends=planned.blends, ratio=planned.ratio, instrument=instrument)
+        )
+    planned, warned = prepared(planned)
+    return Design(solution, planned, blends, ranking, [*notices, *warned])
+
+
+def _solved(brief: Brief) -> Solution:
+    if brief.campaign.limits.target:
+        return target.reach(brief, brief.campaign.limits.target)
+    best = Search(brief).best()
+    if best.feasible:
+        return best
+    error = conflict(best)
+    if remedy := advice.dilution(best):
+        fix = f"Loosen a limit, or dilute the stock: {remedy.setting}"
+        raise InputError(error.where, error.cause, fix)
+    raise error
+
+
+def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = None) -> Plan:
+    found = design(campaign, measured)
+    prediction, baseline = simulate(found.campaign, sampling), None
+    # The file's own blends may be only a sketch, or those of another method.
+    with suppress(InputError):
+        before = replace(found.brief.campaign, blends=found.brief.fixed) if measured else campaign
+        baseline = simulate(prepared(before)[0], sampling)
+
+    thrifty = campaign.limits.target is not None
+    binding = [] if thrifty else advice.binding_limits(found.solution)
+    dilution = None if thrifty else advice.dilution(found.solution)
+    surroundings = Surroundings(found.campaign, found.blends)
+    dosing = campaign.balance.dosing or USUAL_DOSING
+    return Plan(
+        found,
+        prediction,
+        baseline,
+        binding,
+        dilution,
+        lower_bound(found.brief, found.campaign, found.blends),
+        surroundings.error_curve(),
+        surroundings.across_range(),
+        (dosing, surroundings.worst_dosing(dosing)),
+        surroundings.tolerances(found.brief),
+        [*found.notices, *prediction.notices, *unconfirmed(prediction), *_assumed(binding)],
+    )
+
+
+def unconfirmed(prediction: Prediction) -> list[Notice]:
+    """Says so, and why, where Monte Carlo does not bear out the promised uncertainty."""
+    notices, campaign = [], prediction.campaign
+    for finding in (f for f in prediction.findings if f.main and f.distribution and f.budget.u):
+        assert finding.distribution is not None
+        sd = finding.distribution.sd or finding.distribution.width
+        if abs(sd / finding.budget.u - 1) > max(_CONFIRMED, 3 * finding.distribution.sd_error):
+            if not math.isclose(finding.spread, finding.budget.u, rel_tol=_CONFIRMED / 2) and campaign.truth:
+                reason = "the [truth] table differs from what the plan was made for"
+            elif finding.budget.least_dof < 40:
+                reason = "an input with few degrees of freedom has long tails"
+            elif campaign.balance.dosing:
+                reason = "dosing scatter moves the design, or the noise is too large for a first-order figure"
+            else:
+                reason = "the noise is too large for a first-order figure"
+            message = f"In Monte Carlo, {finding.name} spreads {sd / finding.budget.u:.2f} times its u: {reason}. "
+            notices.append(Notice("not-confirmed", message + "Go by the Monte Carlo figure."))
+    return notices
+
+
+def _assumed(binding: Sequence[Binding]) -> list[Notice]:
+    fixes = {
+        ASSUMED_CAPACITY: "each material's `available`, or limits.blend_mass",
+        ASSUMED_MINIMUM: "balance.minimum_mass",
+    }
+    return [
+        Notice(
+            "assumed-limit", f"The plan runs into an {b.limit.key} of {b.limit.value:g} g. State {fixes[b.limit.key]}."
+        )
+        for b in binding
+        if b.limit.key in fixes
+    ]

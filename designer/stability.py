@@ -1,0 +1,89 @@
+"""Whether a design amplifies noise far beyond what its materials allow."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+from simulators.campaign import Campaign
+from simulators.errors import InputError, Notice
+from simulators.findings import Finding
+from simulators.methods import METHODS
+from simulators.noise import Still
+from simulators.prediction import Trial
+from simulators.readiness import only, prepared
+from simulators.tape.graph import Graph, value_of
+
+_SUSPECT, _UNSTABLE = 8.0, 10.0
+_MOST_BLENDS_FOR_SUBSETS = 20
+
+
+@dataclass(frozen=True)
+class Amplified:
+    """`amplification` is the relative u from weighing and measuring, over that of a typical measurement."""
+
+    blends: list[str]
+    finding: Finding
+    amplification: float
+
+
+def amplified(campaign: Campaign) -> Amplified:
+    """For the worst of the main results."""
+    trial = Trial(replace(campaign, truth=None), Graph(), Still(), varying=True)
+    finding = max((f for f in trial.findings if f.main), key=lambda f: f.error)
+    sources = ("measurement", "weighing")
+    share = sum(part.share for part in finding.budget.contributions if part.source in sources)
+    typical = []
+    for source in sources:
+        inputs = [made for made in trial.inputs.by_node.values() if made.source == source and made.node.value]
+        sizes = sorted(abs(value_of(made.u) / made.node.value) for made in inputs)
+        typical += sizes[len(sizes) // 2 :][:1]
+    relative = math.sqrt(share) * finding.budget.u / abs(finding.value) if finding.value else math.inf
+    return Amplified(
+        [blend.name for blend in campaign.blends], finding, relative / math.hypot(*typical) if typical else 0.0
+    )
+
+
+def subsets(campaign: Campaign) -> list[Amplified]:
+    """For a method with a fixed number of blends, each choice from a larger set: the least amplification first."""
+    rules = METHODS[campaign.method].rules(campaign)
+    names = [blend.name for blend in campaign.blends if not blend.procedural_blank]
+    blanks = [blend.name for blend in campaign.blends if blend.procedural_blank]
+    found = []
+    for chosen in (
+        combinations(names, rules.usual) if rules.fixed and rules.usual < len(names) <= _MOST_BLENDS_FOR_SUBSETS else ()
+    ):
+        try:
+            found.append(replace(amplified(prepared(only(campaign, [*chosen, *blanks]))[0]), blends=list(chosen)))
+        except InputError:
+            continue  # these blends determine nothing
+    return sorted(found, key=lambda subset: subset.amplification)
+
+
+def instability(campaign: Campaign) -> list[Notice]:
+    """A search is made only for a design that amplifies its noise enough to be suspect."""
+    try:
+        design = amplified(campaign)
+        if not _SUSPECT < design.amplification < math.inf:
+            return []
+        from designer.brief import brief_for  # these bring in scipy.optimize, which is slow to import
+        from designer.search import Search
+
+        limits = replace(campaign.limits, blends=None, levels=None, target=None, time=None)
+        free = replace(campaign, fit=None, limits=limits)
+        for name, material in campaign.materials.items():
+            used = sum(value_of(blend.masses.get(name, 0.0)) for blend in campaign.blends)
+            available = max(material.available, used) if math.isfinite(material.available) else used or math.inf
+            free = free.with_material(replace(material, available=available, range=None))
+        best = Search(brief_for(free, min(len(campaign.blends), 12)), effort=1).best()
+    except InputError:  # data may come with a campaign too bare to plan from
+        return []
+    u = design.finding.budget.u / abs(design.finding.value)
+    if not best.feasible or u < _UNSTABLE * best.error:
+        return []
+    message = (
+        f"These blends amplify noise {design.amplification:.0f} times. The same materials could give "
+        f"{100 * best.error:.2g} %, which is {u / best.error:.0f} times better: run `blendplan plan`."
+    )
+    return [Notice("unstable", message)]
