@@ -27,7 +27,7 @@ _WEIGH_HEADER = (
     *(words.WEIGHED, words.U_WEIGHED, "Window", "As number"),
 )
 _MEASURE_HEADER = (
-    *(words.NUMBER, words.SOLUTION, words.KIND, words.QUANTITY, "", "Expected", ""),
+    *(words.NUMBER, words.SOLUTION, words.KIND, words.QUANTITY, "", words.EXPECTED, ""),
     *(words.MEASURED, words.U_MEASURED),
 )
 _ROWS_ON_ONE_PAGE = 75  # beyond this, shrinking to one page would leave no room for handwriting

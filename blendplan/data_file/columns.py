@@ -97,7 +97,7 @@ def _key(text: str) -> str:
 
 def _readings(title: str) -> list[tuple[str, str]]:
     """The ways in which a title may divide into a name and a unit."""
-    title = re.sub(r"^([uU]) ?\((.+?)\)", r"\1_\2", title)
+    title = re.sub(r"^([uU]) ?\((.+?)\)", r"\1_\2", title.replace("（", "(").replace("）", ")"))
     readings = [(title, "")]
     if match := _BRACKETS.fullmatch(title):
         inside = (match[2] or match[3] or "").strip()

@@ -6,7 +6,10 @@ import codecs
 import csv
 import io
 import re
+import sys
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice
 
 from blendplan.data_file.cells import MAX_COLUMNS, Row, too_many_columns
 from simulators.errors import InputError
@@ -20,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WITHOUT_MARK = {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{3}")
 _SAMPLE = 1 << 16
@@ -41,18 +45,19 @@ class TextFile:
             yield line
 
     def line_count(self) -> int:
-        """The number of lines, to within one."""
-        encoding = {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(
-            self.encoding, self.encoding
-        )
+        """The number of line ends, counted without decoding."""
+        encoding = _WITHOUT_MARK.get(self.encoding, self.encoding)
         return max(self.content.count(end.encode(encoding)) for end in "\n\r")
 
-    def rows(self, delimiter: str, *, strict: bool = True) -> Iterator[Row]:
-        """The rows that are not empty. If `strict`, an open quotation mark cannot swallow later rows."""
-        reader = csv.reader(self.lines(), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    def rows(self, delimiter: str, header: int = sys.maxsize) -> Iterator[Row]:
+        """The rows that are not empty.
+
+        Below row `header` quotation marks must be in order, since an open one would swallow later rows.
+        """
+        read = partial(csv.reader, self.lines(), delimiter=delimiter, skipinitialspace=True)
         number = 0
         try:
-            for number, fields in enumerate(reader, 1):
+            for number, fields in enumerate(chain(islice(read(), header), read(strict=True)), 1):
                 cells = [field.strip() for field in fields]
                 if any(cells):
                     if any(cells[MAX_COLUMNS:]):

@@ -74,9 +74,9 @@ def _channel(title: str, campaign: Campaign) -> tuple[int, str] | None:
 
 def _find_table(file: TextFile, name: str, path: Path, campaign: Campaign) -> Table:
     for delimiter in "\t;,":
-        for row in islice(file.rows(delimiter, strict=False), HEAD_ROWS):
+        for row in islice(file.rows(delimiter), HEAD_ROWS):
             if sum(_channel(text_of(cell), campaign) is not None for cell in row.cells) >= 2:
-                return Table(name, path, row, partial(file.rows, delimiter), delimiter)
+                return Table(name, path, row, partial(file.rows, delimiter, row.number), delimiter)
     example = isotope_name(campaign.ratio[0], campaign) if campaign.ratio else "208Pb"
     raise InputError(
         "",

@@ -21,7 +21,9 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([
 _SPACED_DECIMALS = re.compile(r"[+-]?\d+[.,](?:\d{3} )+\d{1,4}", re.ASCII)
 _LEADING = re.compile(r"\(?([+-]?[\d.,]+(?:[eE][+-]?\d+)?)", re.ASCII)
 _NAMES = {".": "point", ",": "comma"}
-_MISSING = frozenset({"", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"})
+_EMPTY = frozenset({"", "-", "–", "—"})
+_MISSING = _EMPTY | {"na", "n/a", "n.a.", "nan", "null", "none"}
+_TO_ASCII = str.maketrans("−０１２３４５６７８９．，－", "-0123456789.,-")
 _LONGEST = 100
 
 
@@ -34,13 +36,18 @@ class _Usage:
 
 
 def tidy(text: str) -> str:
-    """The text of a number, without a typographic minus or the apostrophe that marks text in Excel."""
-    return printable(text).replace("−", "-").removeprefix("'")
+    """The text of a number in ASCII digits and signs, without the apostrophe that marks text in Excel."""
+    return printable(text).translate(_TO_ASCII).removeprefix("'")
+
+
+def is_empty(cell: Cell) -> bool:
+    """Whether a cell holds nothing, or a dash."""
+    return isinstance(cell, str) and (not cell or tidy(cell) in _EMPTY)
 
 
 def is_missing(cell: Cell) -> bool:
-    """Whether a cell is empty, or holds one of the usual signs for no value."""
-    return isinstance(cell, str) and tidy(cell).casefold() in _MISSING
+    """Whether a cell is empty, or says that its value is not available."""
+    return isinstance(cell, str) and (not cell or tidy(cell).casefold() in _MISSING)
 
 
 def looks_numeric(cell: Cell) -> bool:

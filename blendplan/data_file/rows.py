@@ -124,7 +124,11 @@ class RowReader:
         first = run.measurements[cycles.place] if cycles else None
         label = label or (first.label if first else "")
         if not label:
-            raise InputError(where, 'The cell under "blend" is empty.', "Label every row, repeats included.")
+            raise InputError(
+                where,
+                'The cell under "blend" is empty.',
+                'Label every row, and keep units in the header: "sample (g)".',
+            )
         label, kind = self._identify(row, run, label, first.kind if first else "")
         export = self._label(row, "file")
         if export and signals:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, takewhile
 
@@ -18,9 +18,9 @@ from simulators.errors import InputError, Notice
 from simulators.observations import Measurement, Run
 
 _WEIGH = (words.BLEND, words.MATERIAL, words.PLANNED, words.WEIGHED, words.U_WEIGHED)
-_MEASURE = (words.NUMBER, words.SOLUTION, words.KIND, words.QUANTITY, words.MEASURED, words.U_MEASURED)
+_MEASURE = (words.NUMBER, words.SOLUTION, words.KIND, words.QUANTITY, words.EXPECTED, words.MEASURED, words.U_MEASURED)
 _RATIO = re.compile(r"ratio (\d{1,3})/(\d{1,3})", re.ASCII)
-_SUSPECT_FACTOR = 5.0
+_SUSPECT_MASS, _SUSPECT_RATIO = 5.0, 100.0  # factors away from the plan
 
 
 @dataclass
@@ -31,6 +31,7 @@ class _Block:
     columns: dict[str, int]
     entry: str
     rows: list[Row] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     def text(self, row: Row, title: str) -> str:
         return self.table.text(row, self.columns[title])
@@ -42,6 +43,16 @@ class _Block:
 
     def address(self, row: Row, title: str) -> str:
         return f"cell {column_letters(self.columns[title])}{row.number}"
+
+    def compare(self, row: Row, value: float, title: str, factor: float) -> None:
+        """Warns of milligrams for grams, or of a decimal mark that the spreadsheet took for thousands."""
+        planned = row.at(self.columns[title])
+        if isinstance(planned, float) and not 1 / factor < planned / value < factor:
+            message = (
+                f"{self.table.name}: {self.address(row, self.entry)}: {value:g} is far from the plan's "
+                f"{planned:g}. Check the unit and the decimal mark."
+            )
+            self.notices.append(Notice("far-from-plan", message))
 
 
 def is_weighing_sheet(table: Table) -> bool:
@@ -64,7 +75,7 @@ def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, list[Notice]]:
     masses, readings = Values(weigh.table, parse), Values(measure.table, parse)
     _check_filled_in([(weigh, masses), (measure, readings)])
     run = RunBuilder("", campaign)
-    notices = list(_weigh(weigh, masses, run, campaign))
+    _weigh(weigh, masses, run, campaign)
     numbers: set[str] = set()
     for number, rows in groupby(measure.rows, lambda row: measure.label(row, words.NUMBER)):
         group = list(rows)
@@ -75,7 +86,7 @@ def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, list[Notice]]:
         run.measurements.append(_measurement(measure, readings, group, run, campaign))
     if not run.measurements:
         raise InputError("", "The sheet lists no measurements.", "Start again from a new weighing sheet.")
-    return run.finish({}, campaign), notices
+    return run.finish({}, campaign), weigh.notices + measure.notices
 
 
 def _blocks(table: Table) -> list[_Block]:
@@ -106,7 +117,7 @@ def _check_filled_in(blocks: Sequence[tuple[_Block, Values]]) -> None:
         block.address(row, block.entry).removeprefix("cell ")
         for block, values in blocks
         for row in block.rows
-        if values.is_empty(row, Column(block.columns[block.entry], ""))
+        if values.is_missing(row, Column(block.columns[block.entry], ""))
     ]
     if empty:
         more = f" and {len(empty) - 8} more" if len(empty) > 8 else ""
@@ -117,7 +128,7 @@ def _check_filled_in(blocks: Sequence[tuple[_Block, Values]]) -> None:
         )
 
 
-def _weigh(block: _Block, values: Values, run: RunBuilder, campaign: Campaign) -> Iterator[Notice]:
+def _weigh(block: _Block, values: Values, run: RunBuilder, campaign: Campaign) -> None:
     materials = Materials(campaign)
     weighed, u_weighed = Column(block.columns[words.WEIGHED], "mass"), block.columns[words.U_WEIGHED]
     blends: dict[str, Weighing] = {}
@@ -135,13 +146,7 @@ def _weigh(block: _Block, values: Values, run: RunBuilder, campaign: Campaign) -
             continue
         weighing.masses = {**weighing.masses, name: mass.value}
         weighing.own = weighing.own if mass.bare else {**weighing.own, name: mass}
-        planned = row.at(block.columns[words.PLANNED])
-        if isinstance(planned, float) and not 1 / _SUSPECT_FACTOR < planned / mass.value < _SUSPECT_FACTOR:
-            yield Notice(
-                "far-from-plan",
-                f"{block.table.name}: {block.address(row, words.WEIGHED)}: {mass.value:g} g of {name} in "
-                f"{quoted(label)} is far from the planned {planned:g} g. Check the unit and the decimal mark.",
-            )
+        block.compare(row, mass.value, words.PLANNED, _SUSPECT_MASS)
     for label, weighing in blends.items():
         run.weigh(label, weighing)
 
@@ -161,6 +166,7 @@ def _measurement(block: _Block, values: Values, rows: list[Row], run: RunBuilder
             readings[key] = reading
             if isinstance(key, tuple) and kind != "pure":
                 values.check_ratio(*reading, row, measured)
+                block.compare(row, reading[0], words.EXPECTED, _SUSPECT_RATIO)
             if key == "response_blank" and reading[1] is not None:
                 cause = "A response_blank has no uncertainty of its own."
                 raise InputError(f"row {row.number}", cause, "Include it in that of the response.")

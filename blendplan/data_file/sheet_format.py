@@ -28,6 +28,7 @@ U_WEIGHED = "u (g)"
 SOLUTION = "Solution"
 KIND = "Kind"
 QUANTITY = "Quantity"
+EXPECTED = "Expected"
 MEASURED = "Measured"
 U_MEASURED = "u"
 

@@ -64,7 +64,7 @@ class Table:
     header_row: Row
     all_rows: Callable[[], Iterable[Row]]
     delimiter: str = ""
-    has_commas: bool = True
+    only_points: bool = False  # no cell can hold a comma
 
     @cached_property
     def header(self) -> tuple[str, ...]:
@@ -117,7 +117,7 @@ class Table:
         """A parser that learns the decimal mark from these columns only."""
 
         def texts() -> Iterator[str]:
-            if self.has_commas:
+            if not self.only_points:
                 for row in self.rows():
                     yield from (cell for column in columns if isinstance(cell := row.at(column), str))
 
@@ -215,21 +215,21 @@ def _no_header(required: Sequence[str]) -> InputError:
 
 
 def _from_text(file: TextFile, name: str, path: Path, required: Sequence[str]) -> Table:
-    if file.line_count() > MAX_ROWS + HEAD_ROWS:
-        raise too_many_rows()
     found: list[tuple[Row, str]] = []
     refusal = None
     for delimiter in DELIMITERS:
         try:
-            if header := _find_header(file.rows(delimiter, strict=False), required):
+            if header := _find_header(file.rows(delimiter), required):
                 found.append((header, delimiter))
         except InputError as error:
             refusal = refusal or error
     if not found:
         raise refusal or _no_header(required)
     header, delimiter = max(found, key=lambda candidate: _filled(candidate[0]))
-    has_commas = (b'"' if delimiter == "," else b",") in file.content or delimiter == ";"
-    return Table(name, path, header, partial(file.rows, delimiter), delimiter, has_commas)
+    if file.line_count() - header.number > MAX_ROWS:
+        raise too_many_rows()
+    only_points = delimiter == "," and b'"' not in file.content
+    return Table(name, path, header, partial(file.rows, delimiter, header.number), delimiter, only_points)
 
 
 def _from_workbook(book: Workbook, name: str, path: Path, required: Sequence[str]) -> Table:

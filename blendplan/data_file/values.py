@@ -11,7 +11,7 @@ from blendplan.campaign_file.quantities import parse_quantity
 from blendplan.campaign_file.units import MASS, NUMBER, Kind
 from blendplan.campaign_file.units import tidy as tidy_unit
 from blendplan.data_file.cells import Row, quoted
-from blendplan.data_file.numbers import NumberParser, is_missing, tidy
+from blendplan.data_file.numbers import NumberParser, is_empty, is_missing, tidy
 from blendplan.data_file.table import Table
 from simulators.campaign import Pair, Quantity
 from simulators.errors import InputError
@@ -48,7 +48,7 @@ class Values:
     def __init__(self, table: Table, parse: NumberParser) -> None:
         self._table, self._parse = table, parse
 
-    def is_empty(self, row: Row, column: Column) -> bool:
+    def is_missing(self, row: Row, column: Column) -> bool:
         return is_missing(row.at(column.index))
 
     def number(self, row: Row, column: Column) -> float | None:
@@ -86,7 +86,7 @@ class Values:
 
     def lone_uncertainty(self, row: Row, column: Column, *, allowed: bool) -> float | None:
         """An uncertainty in a row that lacks the value it belongs to."""
-        if self.is_empty(row, column):
+        if self.is_missing(row, column):
             return None
         u = self._uncertainty(row, column, Quantity(1.0))
         if not allowed or u.relative:
@@ -95,7 +95,7 @@ class Values:
 
     def _quantity(self, row: Row, column: Column, u_column: Column | None) -> Quantity | None:
         found = self._typed(row, column)
-        if not u_column or not found or self.is_empty(row, u_column):
+        if not u_column or not found or self.is_missing(row, u_column):
             if u_column and not found and column.holds == "mass" and self._typed_above_zero(row, u_column):
                 raise self._refusal(row, u_column, "is an uncertainty with no mass.", "Give both, or neither.")
             return found
@@ -104,7 +104,7 @@ class Values:
         return self._uncertainty(row, u_column, found)
 
     def _typed_above_zero(self, row: Row, u_column: Column) -> bool:
-        return not self.is_empty(row, u_column) and self._uncertainty(row, u_column, Quantity(1.0)).u > 0
+        return not self.is_missing(row, u_column) and self._uncertainty(row, u_column, Quantity(1.0)).u > 0
 
     def _uncertainty(self, row: Row, column: Column, of: Quantity) -> Quantity:
         cell = row.at(column.index)
@@ -122,7 +122,9 @@ class Values:
         try:
             value = self._parse.plain(cell)
             if value is None:
-                return None if is_missing(cell) else self._from_text(tidy(str(cell)), column)
+                # A mass that is "not available" may well have been added, so it cannot count as none.
+                absent = is_empty(cell) if column.holds == "mass" else is_missing(cell)
+                return None if absent else self._from_text(tidy(str(cell)), column)
         except InputError as error:
             raise self._placed(error, row, column) from None
         if value and not _SMALLEST < math.fabs(value) < _LARGEST:

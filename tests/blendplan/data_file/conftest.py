@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import pytest
+
+import blendplan
+from blendplan.campaign_file import load_campaign
+from blendplan.data_file import read_data
+from simulators.errors import InputError
+
+EXAMPLES = Path(blendplan.__file__).parent / "examples"
+
+
+@pytest.fixture(scope="session")
+def example():
+    return lambda name: load_campaign(EXAMPLES / f"{name}.toml").model
+
+
+@pytest.fixture(scope="session")
+def silicon(example):
+    """Materials sample, standard and spike; ratio 30/28; no detector."""
+    return example("silicon-tmah")
+
+
+@pytest.fixture
+def read(tmp_path, silicon):
+    def read(content, campaign=silicon):
+        path = tmp_path / "data.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_data(path, campaign)
+
+    return read
+
+
+@pytest.fixture
+def refusal(read):
+    def refusal(*arguments):
+        with pytest.raises(InputError) as caught:
+            read(*arguments)
+        assert caught.value.file and caught.value.fix
+        return str(caught.value)
+
+    return refusal
