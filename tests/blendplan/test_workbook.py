@@ -12,13 +12,14 @@ import pytest
 
 import blendplan
 from blendplan.campaign_file import load_campaign
-from blendplan.data_file import read_data
+from blendplan.data_file import data_bytes, read_data
 from blendplan.files import write_all
 from blendplan.workbook import weighing_sheet
 from simulators.campaign import Blend, Preparation, Quantity
 from simulators.errors import InputError
 from simulators.observations import Measurement, Run
 
+EXAMPLES = Path(blendplan.__file__).parent / "examples"
 PB, OTHER = (208, 207), (206, 207)
 BLENDS = (
     Blend("=b1", {"spike": 0.5, "sample": 0.25}),
@@ -43,7 +44,7 @@ def measurements(values):
 
 
 def example(name):
-    return load_campaign(Path(blendplan.__file__).parent / "examples" / f"{name}.toml").model
+    return load_campaign(EXAMPLES / f"{name}.toml").model
 
 
 @pytest.fixture(scope="module")
@@ -192,3 +193,21 @@ def test_through_libreoffice(blank, campaign, tmp_path):
     with pytest.raises(InputError, match="not filled in"):
         read_data(saved / "weighing.xlsx", campaign)
     assert write_all(saved, {"weighing.xlsx": b"new"})[0].read_bytes() == b"new"
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
+def test_every_example_goes_to_the_bench_and_back(name, tmp_path):
+    campaign = example(name)
+    pairs = [campaign.ratio, campaign.ablation and campaign.ablation.reference_ratio]
+    ratios = {pair: 1.25 for pair in pairs if pair}
+    planned = campaign.blends or (Blend("b1", dict.fromkeys(campaign.materials, 0.5)),)
+    run = Run(planned, tuple(Measurement(blend.name, ratios=ratios, response=3.5) for blend in planned))
+    content = weighing_sheet(replace(campaign, blends=planned), run, {}, [])
+    sheet = opened(content)
+    rows = [[cell.value for cell in sheet[entry.row]] for entry in marked(sheet)]
+    values = [row[5] if isinstance(row[3], str) else row[3] for row in rows]  # Expected, or Planned
+    (found,) = read_data(fill(content, tmp_path / "w.xlsx", values), campaign).runs
+    assert found.measurements == run.measurements
+    assert [(b.name, b.masses) for b in found.blends] == [(b.name, pytest.approx(b.masses)) for b in planned]
+    (tmp_path / "d.csv").write_bytes(data_bytes([found], campaign, "csv"))
+    assert read_data(tmp_path / "d.csv", campaign).runs == (found,)
