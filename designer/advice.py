@@ -10,7 +10,7 @@ from designer.layout import blends_of
 from designer.limits import LEVELS, Limit
 from designer.problem import Solution
 from designer.rounding import dosable
-from designer.search import Search, best_from
+from designer.search import Search
 from simulators.tape.graph import value_of
 
 EASING = 2.0
@@ -41,17 +41,18 @@ class Dilution:
 def binding_limits(best: Solution) -> list[Binding]:
     """Largest gain first. A limit that the design only happens to touch is left out."""
     problem, brief = best.problem, best.problem.brief
-    found = []
+    exact = problem.solve(best.x, {})  # the plan itself gives a little away for the sake of equal replicates
+    found, least_error = [], min(best.error, exact.error) if exact.feasible else best.error
     for limit in problem.binding(best):
         if limit.key != LEVELS:
-            eased = best_from(problem, [best.x], {limit.key: EASING})
+            eased = problem.solve(best.x, {limit.key: EASING})
             value = limit.value * EASING if limit.upper else limit.value / EASING
-            found.append(Binding(limit, value, 1 - eased.error / best.error if eased.feasible else 0.0))
+            found.append(Binding(limit, value, 1 - eased.error / least_error if eased.feasible else 0.0))
     least = min(brief.rules.points, brief.rules.levels)
     if brief.levels > least:
         freer = Search(replace(brief, levels=least), effort=1).best(near=best)
         limit = Limit(LEVELS, 0.0, brief.levels, False)
-        found.append(Binding(limit, least, 1 - freer.error / best.error if freer.feasible else 0.0))
+        found.append(Binding(limit, least, 1 - freer.error / least_error if freer.feasible else 0.0))
     return sorted((binding for binding in found if binding.gain > 1e-3), key=lambda binding: -binding.gain)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from designer.brief import brief_for
@@ -21,12 +22,17 @@ class Entry:
     prediction: Prediction
     notices: list[Notice]
 
+    @property
+    def error(self) -> float:
+        """Relative, of the worst result. It counts a range and dosing, as the search does, and a [truth] too."""
+        found = (math.hypot(f.spread, f.bias) / abs(f.value) for f in self.prediction.findings if f.main)
+        return max(self.design.solution.error, *found)
+
 
 @dataclass(frozen=True)
 class Comparison:
     entries: list[Entry]  # best first
     left_out: dict[str, str]
-    measurements: int
 
 
 def compare(campaign: Campaign, sampling: Sampling) -> Comparison:
@@ -45,8 +51,8 @@ def compare(campaign: Campaign, sampling: Sampling) -> Comparison:
             left_out[name] = f"{error.where}: {error.cause}" if error.where.startswith("materials.") else error.cause
     if not entries:
         raise refusals[own.name]
-    entries.sort(key=lambda entry: entry.design.solution.error)
-    return Comparison(entries, left_out, blends * campaign.instrument.repeats)
+    entries.sort(key=lambda entry: entry.error)
+    return Comparison(entries, left_out)
 
 
 def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:

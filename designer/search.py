@@ -29,6 +29,7 @@ from simulators.tape.graph import value_of
 _MOST_REPEATS = 20
 _MANY_VARIABLES = 20  # beyond this, a neighbouring layout starts only from the best design so far
 _MOST_TO_REORDER = 12
+_PRICE_OF_SIMPLICITY = 0.003
 
 
 class Search:
@@ -55,7 +56,7 @@ class Search:
                 best = polished if polished.beats(best) else best
             best = self._reordered(best)
         refined = best.problem.solve(best.x, {}) if best.feasible else best
-        return best if best.beats(refined, 1e-3) else refined
+        return _simplified(best if best.beats(refined, 1e-3) else refined)
 
     def _climb(self, best: Solution, step: int) -> Solution:
         """The best of the neighbouring layouts, or `best` itself."""
@@ -162,12 +163,35 @@ def best_from(problem: Problem, starts: list[Floats], eased: Eased) -> Solution:
     return best
 
 
-def _jumps(solution: Solution) -> Iterator[Floats]:
-    keys = list(solution.problem.variables)
-    groups: dict[tuple[str, int], list[int]] = {}
-    for k, (what, kind, replicate) in enumerate(keys):
+def _places(problem: Problem) -> dict[tuple[str, int], list[int]]:
+    """The variables that are each blend's own masses, by its kind and its number."""
+    places: dict[tuple[str, int], list[int]] = {}
+    for k, (what, kind, replicate) in enumerate(problem.variables):
         if what.startswith("mass of"):
-            groups.setdefault((kind, replicate), []).append(k)
+            places.setdefault((kind, replicate), []).append(k)
+    return places
+
+
+def _simplified(best: Solution) -> Solution:
+    """Blends of a kind get the same masses wherever that costs next to nothing: replicates are easier to make."""
+    problem, simplest = best.problem, best
+    places = _places(problem)
+    group = {blend: [blend] for blend in places}
+    pairs = [(a, b) for a, b in combinations(places, 2) if a[0] == b[0]]
+    for a, b in sorted(pairs, key=lambda pair: np.abs(best.x[places[pair[0]]] - best.x[places[pair[1]]]).max()):
+        if group[a] is not group[b] and best.feasible:
+            merged, x = group[a] + group[b], simplest.x.copy()
+            rows = np.array([places[blend] for blend in merged])
+            x[rows] = np.log(np.exp(x[rows]).mean(axis=0))
+            found = problem.judged(x, {})
+            if found.feasible and found.error < (1 + _PRICE_OF_SIMPLICITY) * best.error:
+                simplest = found
+                group |= dict.fromkeys(merged, merged)
+    return simplest
+
+
+def _jumps(solution: Solution) -> Iterator[Floats]:
+    groups = _places(solution.problem)
     low, high = solution.problem.bounds({})
     for (kind, _), places in groups.items():
         others = [solution.x[other] for (name, _), other in groups.items() if name == kind]

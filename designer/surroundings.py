@@ -14,8 +14,7 @@ from simulators.engine.kernels import Floats
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.noise import Still
-from simulators.stocks import Stocks
-from simulators.tape.graph import Graph, divide, value_of
+from simulators.tape.graph import Graph, value_of
 
 _NO_VARIABLES = np.empty((0, 1))
 DOSINGS = 300
@@ -131,20 +130,6 @@ def _ratios(campaign: Campaign, blend: Blend, material: str, scales: Floats) -> 
         rates.append(Laboratory(replace(plain, blends=(scaled,)), [step], Still()).signals.rates(step))
     above, below = (value_of(rates[0][i]) + (scales - 1) * value_of(rates[1][i] - rates[0][i]) for i in (a, b))
     return (above / below).tolist()
-
-
-def spike_to_sample(campaign: Campaign, blend: Blend) -> tuple[float, float] | None:
-    """By mass of the materials, and by amount of the element."""
-    spikes, samples = campaign.held(blend, "spike"), campaign.held(blend, "sample")
-    if not (spikes and samples):
-        return None
-    y, x = spikes[0].name, samples[0].name
-    by_mass = value_of(blend.masses[y] / blend.masses[x])
-    if not (spikes[0].mass_fraction and samples[0].mass_fraction):
-        return by_mass, np.nan
-    stocks = Stocks(campaign, Still().stated, {})
-    moles_y, moles_x = (stocks.content(name) * stocks.moles_per_unit(name) for name in (y, x))
-    return by_mass, by_mass * value_of(divide(moles_y, moles_x))
 
 
 def _run_around(good: Floats, centre: int) -> tuple[int, int]:

@@ -19,7 +19,10 @@ from simulators.tape.graph import Graph, Node, value_of
 
 def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[Campaign, Run, list[Notice]]:
     """The campaign with the run's blends (the `chosen` ones), its pure materials, contents and blanks."""
-    campaign = replace(campaign, truth=None, blends=run.blends)
+    # A mass that the campaign types with its own uncertainty keeps it, unless the data give another.
+    typed = {blend.name: blend.own for blend in campaign.blends}
+    blends = tuple(replace(blend, own={**typed.get(blend.name, {}), **blend.own}) for blend in run.blends)
+    campaign = replace(campaign, truth=None, blends=blends)
     if chosen is not None:
         campaign = only(campaign, [*chosen, *(blend.name for blend in run.blends if blend.procedural_blank)])
     found = {pair for measurement in run.measurements for pair in measurement.ratios}

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import count as count_from
+from itertools import islice
 
-from simulators.campaign import Campaign, Quantity
+from simulators.campaign import Blend, Campaign, Quantity
 from simulators.engine.kernels import STREAM
 from simulators.engine.monte_carlo import sampler
+from simulators.errors import InputError
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.noise import Draws, Still
 from simulators.observations import Run
 from simulators.tape.graph import Graph, Node, Number, value_of
 
+_SOME_SENSITIVITY = 1e12  # a million ions a second for 1 ug/g; without a detector it adds no noise
 _MOST_AT_ONCE = 20_000_000  # numbers held in memory
 
 
@@ -42,6 +46,29 @@ class _Recording(Draws):
     def stated(self, name: str, quantity: Quantity) -> Number:
         value = self.values[name] = quantity.value + super().error(name, quantity.u, quantity)
         return value
+
+
+def for_cycles(campaign: Campaign) -> Campaign:
+    """The campaign as raw data need it: with a signal to show, and its stated blank as procedural blanks."""
+    method = METHODS[campaign.method]
+    if not method.uses_ratios:
+        raise InputError("--cycles", f"{method.name} has a response, not isotopes' intensities.", "Leave it out.")
+
+    def completed(one: Campaign) -> Campaign:
+        sensitivity = one.instrument.sensitivity or _SOME_SENSITIVITY
+        return replace(one, instrument=replace(one.instrument, sensitivity=sensitivity), blends=(*one.blends, *blanks))
+
+    blanks = []
+    model = next((blend for blend in campaign.blends if campaign.held(blend, "sample")), None)
+    if campaign.blank and model and not any(blend.procedural_blank for blend in campaign.blends):
+        spike, taken = campaign.held(model, "spike")[0].name, {blend.name for blend in campaign.blends}
+        labels = (label for k in count_from(1) if (label := f"blank-{k}") not in taken)
+        # A fifth of the sample's spike, as Pagliano et al. took, keeps the blanks' ratio away from the spike's.
+        masses = {spike: max(value_of(model.masses[spike]) / 5, campaign.balance.minimum_mass)}
+        blanks = [
+            Blend(label, masses, procedural_blank=True) for label in islice(labels, campaign.blank.determinations)
+        ]
+    return replace(completed(campaign), truth=campaign.truth and completed(campaign.truth))
 
 
 def synthesize(

@@ -34,24 +34,12 @@ from blendplan.campaign_file.units import (
     TARGET,
     TIME,
 )
+from simulators import methods
 from simulators.campaign import FINAL, Role
 
 FORMAT = 1
 MOST_BLENDS = 500
-METHODS = (
-    "single-idms",
-    "double-idms",
-    "triple-idms",
-    "quadruple-idms",
-    "idms-curve",
-    "idms-standard-addition",
-    "three-blend",
-    "standard-addition",
-    "la-idms",
-    "gim",
-    "icegim",
-    "two-standard-gim",
-)
+METHODS = tuple(methods.METHODS)
 ROLES: tuple[Role, ...] = get_args(Role)
 SAMPLE_KEYS = ("range", "certified", "heterogeneity", "dry_mass", "suppression")
 

@@ -1,0 +1,3 @@
+from blendplan.cli import main
+
+main()

@@ -1,0 +1,174 @@
+"""The commands as functions. Each imports its work when it is called, so that importing blendplan is quick.
+
+`campaign` is a `Campaign` or the path of one. `set` overrides keys, as "KEY=VALUE" texts or as a mapping.
+With `out`, a function also writes its files there. Wrong input raises `InputError`.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from blendplan.campaign import Campaign
+from blendplan.report import Report
+
+Place: TypeAlias = str | os.PathLike[str]
+Settings: TypeAlias = str | Sequence[str] | Mapping[str, object]
+
+
+def load(path: Place, *, set: Settings = (), method: str | None = None) -> Campaign:
+    """Reads and validates a campaign file."""
+    from blendplan.commands.job import opened
+
+    return Campaign(opened(path, set, method))
+
+
+def example(name: str | None = None, *, out: Place | None = None) -> Report:
+    """Lists the shipped campaigns, or gives the one of this name or method as the report's `campaign`.
+
+    With `out` it is written there, with its data.
+    """
+    from blendplan.commands import catalogue
+
+    return catalogue.example(name, out)
+
+
+def methods() -> Report:
+    """Which methods exist, what each needs and what cancels in it."""
+    from blendplan.commands import catalogue
+
+    return catalogue.methods()
+
+
+def plan(
+    campaign: Campaign | Place,
+    *,
+    data: Any = None,
+    blends: str | Sequence[str] | None = None,
+    recipe: bool = False,
+    target_ratio: float | Sequence[float] = (),
+    set: Settings = (),
+    method: str | None = None,
+    trials: int | None = None,
+    precision: float | str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    out: Place | None = None,
+) -> Report:
+    """What to weigh, and what uncertainty to expect. With `data`, what to add to the blends already measured."""
+    from blendplan.commands import planning
+    from blendplan.commands.job import running
+
+    with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+        return planning.plan(job, data, blends, recipe, target_ratio)
+
+
+def simulate(
+    campaign: Campaign | Place,
+    *,
+    blends: str | Sequence[str] | None = None,
+    set: Settings = (),
+    method: str | None = None,
+    trials: int | None = None,
+    precision: float | str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Place | None = None,
+) -> Report:
+    """What the campaign's own blends will give."""
+    from blendplan.commands import simulating
+    from blendplan.commands.job import running
+
+    with running(campaign, set, method, out, trials, precision, seed, jobs, scheduler) as job:
+        return simulating.simulate(job, blends)
+
+
+def evaluate(
+    campaign: Campaign | Place,
+    data: Any,
+    *,
+    blends: str | Sequence[str] | None = None,
+    set: Settings = (),
+    method: str | None = None,
+    trials: int | None = None,
+    precision: float | str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    out: Place | None = None,
+) -> Report:
+    """What the measurements say. `data` is the path of a CSV file or workbook, or a data frame."""
+    from blendplan.commands import evaluating
+    from blendplan.commands.job import running
+
+    with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+        return evaluating.evaluate(job, data, blends)
+
+
+def compare(
+    campaign: Campaign | Place,
+    *,
+    set: Settings = (),
+    method: str | None = None,
+    trials: int | None = None,
+    precision: float | str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    out: Place | None = None,
+) -> Report:
+    """Which method is best for these materials, each at its own best design."""
+    from blendplan.commands import planning
+    from blendplan.commands.job import running
+
+    with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+        return planning.compare(job)
+
+
+def stress(
+    campaign: Campaign | Place,
+    *,
+    vary: str | Sequence[str] = (),
+    set: Settings = (),
+    method: str | None = None,
+    trials: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Place | None = None,
+) -> Report:
+    """What breaks this design, and how soon. `vary` sweeps one or two keys instead: "KEY=FROM:TO:STEPS"."""
+    from blendplan.commands import stressing
+    from blendplan.commands.job import running
+
+    with running(campaign, set, method, out, trials, None, seed, jobs, scheduler) as job:
+        return stressing.sweep(job, vary) if vary else stressing.stress(job)
+
+
+def synth(
+    campaign: Campaign | Place,
+    out: Place,
+    *,
+    campaigns: int = 1,
+    runs: int = 1,
+    noise_free: bool = False,
+    cycles: bool = False,
+    format: str = "csv",
+    set: Settings = (),
+    method: str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Report:
+    """Writes synthetic data with known truth: data-0001.csv, ... and truth.json."""
+    from blendplan.commands import synthesizing
+    from blendplan.commands.job import running
+
+    with running(campaign, set, method, out, None, None, seed, jobs) as job:
+        return synthesizing.synth(job, campaigns, runs, noise_free, cycles, format)
+
+
+def score(results: Any, truth: Place, *, out: Place | None = None) -> Report:
+    """Judges another program's results (columns campaign, value and u) against the truth.json of `synth`."""
+    from blendplan.commands import scoring
+
+    return scoring.score(results, truth, out)

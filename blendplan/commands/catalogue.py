@@ -1,0 +1,94 @@
+"""`example` and `methods`."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import re
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from blendplan.campaign import Campaign
+from blendplan.campaign_file import json_schema, parse_campaign
+from blendplan.commands.envelope import envelope
+from blendplan.files import write_all
+from blendplan.report import Report
+from simulators.errors import InputError
+from simulators.methods import METHODS
+
+if TYPE_CHECKING:
+    from blendplan.api import Place
+
+_SCHEMA = "campaign.schema.json"
+_COMMENT_COLUMN = 36
+
+
+def methods() -> Report:
+    keys = ("name", "example", "needs", "cancels", "equation", "source")
+    return Report(
+        envelope("methods", methods=[{key: getattr(method, key) for key in keys} for method in METHODS.values()])
+    )
+
+
+def example(name: str | None, out: Place | None) -> Report:
+    shipped = {file.name: file.read_bytes() for file in (files("blendplan") / "examples").iterdir() if file.is_file()}
+    listed = {}
+    for stem in sorted(file.removesuffix(".toml") for file in shipped if file.endswith(".toml")):
+        head = tomllib.loads(shipped[f"{stem}.toml"].decode())
+        data = sorted((file for file in shipped if file.startswith(stem) and file.endswith(".csv")), key=len)
+        listed[stem] = {"name": stem, "method": head["method"], "title": head["title"], "data": data}
+    if name is None:
+        return Report(envelope("example", examples=list(listed.values()), files=[]))
+
+    stem = METHODS[name].example if name in METHODS else name.removesuffix(".toml")
+    if stem not in listed:
+        near = difflib.get_close_matches(name, [*listed, *METHODS], 1)
+        fix = f"Did you mean {near[0]}?" if near else "`blendplan example` lists them."
+        raise InputError("example", f"There is no example or method {name!r}.", fix)
+    text = _commented(shipped[f"{stem}.toml"].decode(), json_schema())
+    written: list[Path] = []
+    if out is not None:
+        own = {f"{stem}.toml": text.encode(), **{file: shipped[file] for file in listed[stem]["data"]}}
+        for path, content in ((Path(out) / file, content) for file, content in own.items()):
+            if path.is_file() and path.read_bytes() != content:
+                raise InputError(
+                    "", "It exists, and differs from the example.", "Move it, or choose another --out.", str(path)
+                )
+        written = write_all(out, own | {_SCHEMA: json.dumps(json_schema(), indent=2).encode()})
+    document = envelope("example", examples=[listed[stem]], files=[str(path) for path in written])
+    return Report(document, campaign=Campaign(parse_campaign(text, f"{stem}.toml")))
+
+
+def _commented(text: str, schema: dict[str, Any]) -> str:
+    """The campaign with what the schema says of each key, where it first stands and has no comment yet."""
+    lines, table, seen = [f"#:schema {_SCHEMA}"], "", set()
+    for line in text.splitlines():
+        if header := re.match(r"\[+(\w+)", line):
+            table = header[1]
+        elif (key := re.match(r"(\w+) =", line)) and (table, key[1]) not in seen and "#" not in line:
+            seen.add((table, key[1]))
+            if description := _described(schema, table, key[1]):
+                line = (
+                    f"{line.ljust(_COMMENT_COLUMN - 1)} # {description}"
+                    if len(line) < _COMMENT_COLUMN
+                    else f"# {description}\n{line}"
+                )
+        lines.append(line)
+    return "\n".join(lines) + "\n"
+
+
+def _described(schema: dict[str, Any], table: str, key: str) -> str:
+    node = schema["properties"][table] if table else schema
+    while key not in node.get("properties", {}):
+        if "$ref" in node:
+            node = schema["$defs"][node["$ref"].rpartition("/")[2]]
+        elif isinstance(
+            inner := node.get("additionalProperties") or node.get("items") or next(iter(node.get("anyOf", ())), None),
+            dict,
+        ):
+            node = inner
+        else:
+            return ""
+    return str(node["properties"][key].get("description", "")).partition(". ")[0].rstrip(".")

@@ -1,0 +1,25 @@
+"""What every JSON document has, whatever the command."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from blendplan._version import __version__
+from simulators.errors import Notice
+
+FORMAT = 1
+
+
+def envelope(command: str, notices: Iterable[Notice] = (), **parts: Any) -> dict[str, Any]:
+    return {"format": FORMAT, "version": __version__, "command": command, **parts, "warnings": warnings(notices)}
+
+
+def warnings(notices: Iterable[Notice]) -> list[dict[str, str]]:
+    return [{"code": notice.code, "message": notice.message} for notice in dict.fromkeys(notices)]
+
+
+def number(value: float | None) -> float | None:
+    """None stands where a figure does not exist."""
+    return float(value) if value is not None and math.isfinite(value) else None

@@ -1,0 +1,184 @@
+"""`plan` and `compare`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from blendplan._version import __version__
+from blendplan.campaign import Campaign
+from blendplan.campaign_file import parse_campaign
+from blendplan.commands import documents
+from blendplan.commands.envelope import number, warnings
+from blendplan.commands.job import Job, names
+from blendplan.commands.simulating import predicted
+from blendplan.presentation.wording import headline
+from blendplan.report import Report
+from designer import bound, comparison, planner
+from designer.layout import instrument_time
+from designer.planner import Design, Plan
+from designer.recipes import recipes
+from designer.surroundings import DOSINGS, ErrorCurve
+from simulators.errors import InputError
+from simulators.findings import Finding
+from simulators.methods import METHODS
+from simulators.natural_variation import mismatch_notices
+from simulators.prediction import expected_run
+from simulators.tape.graph import value_of
+
+
+def plan(
+    job: Job, source: Any, blends: str | Sequence[str] | None, recipe: bool, target_ratio: float | Sequence[float]
+) -> Report:
+    targets = [target_ratio] if isinstance(target_ratio, float | int) else list(target_ratio)
+    if not all(0 < ratio < math.inf for ratio in targets):
+        raise InputError("--target-ratio", "A ratio is above zero.", "Give one such as 1.")
+    measured = data = None
+    if source is not None:
+        from blendplan.commands.evaluating import evaluated
+
+        data, measured = evaluated(job, source, None, names(blends))
+    elif blends is not None:
+        raise InputError("--blends", "In a plan it chooses among measured blends.", "Add --data, or leave it out.")
+    job.check("plan.toml", "weighing.xlsx")
+    job.progress.say("Searching for the best design.")
+    found, seed = planner.plan(job.file.model, job.sampling, measured), job.sampling.seed
+    campaign, findings = found.design.campaign, found.prediction.findings
+
+    parts = predicted(found.prediction, seed) | _design(found.design) | _advice(found)
+    parts["baseline"] = found.baseline and predicted(found.baseline, seed)
+    parts["gain"] = number(_worst(found.baseline.findings) / _worst(findings)) if found.baseline else None
+    for blend in parts["blends"]:
+        blend["tolerances"] = {name: list(found.tolerances[blend["name"], name]) for name in blend["masses"]}
+    if measured and data:
+        parts["measured"] = {"file": data.name, "results": documents.results(measured.findings, campaign, seed, False)}
+    if recipe or targets:
+        parts["recipes"] = [
+            {
+                "name": made.name,
+                "description": made.description,
+                "blends": documents.expected_blends(made.campaign),
+                "results": documents.results(made.findings, made.campaign, seed),
+                "breaks": made.breaks,
+            }
+            for made in recipes(found.design.brief, job.file.model, campaign, targets)
+        ]
+    notices = [*(measured.notices if measured else ()), *found.notices, *mismatch_notices(campaign)]
+    document = documents.document("plan", job.file, campaign, seed, notices, **parts)
+
+    text = job.file.planned(campaign)
+    drawn = {"histograms": documents.histograms(findings), "curve": found.curve}
+    report = Report(document, drawn, Campaign(parse_campaign(text, "plan.toml")))
+    return job.finish(report, _bench_files(found, document, text))
+
+
+def _bench_files(found: Plan, document: dict[str, Any], text: str) -> Iterator[tuple[str, bytes]]:
+    from blendplan.workbook import weighing_sheet
+
+    campaign = replace(found.design.campaign, truth=None)
+    if found.design.brief.second_round:
+        campaign = replace(campaign, blends=tuple(found.design.blends))
+    summary = [f"Expect {headline(result)}" for result in document["results"] if result["main"]][:4]
+    yield "plan.toml", text.encode()
+    yield (
+        "weighing.xlsx",
+        weighing_sheet(campaign, expected_run(campaign), found.tolerances, [*summary, f"blendplan {__version__}"]),
+    )
+
+
+def _worst(findings: Sequence[Finding]) -> float:
+    return max(finding.error for finding in findings if finding.main)
+
+
+def _design(design: Design) -> dict[str, Any]:
+    campaign, instrument = design.campaign, design.campaign.instrument
+    times = {str(isotope or "all"): value_of(time) for isotope, time in instrument.integration_times.items()}
+    own = replace(campaign, blends=tuple(design.blends)) if design.brief.second_round else campaign
+    return {
+        "blends": documents.expected_blends(campaign, design.blends),
+        "measuring": {
+            "repeats": instrument.repeats,
+            "cycles": instrument.cycles,
+            "integration_time": times or ({"all": instrument.integration_time} if instrument.integration_time else {}),
+            "bracketing": campaign.mass_bias.correction == "bracketing",
+            "time": value_of(instrument_time(own)) or None,
+            "time_limit": campaign.limits.time,
+            "final_mass": campaign.preparation.final_mass,
+        },
+    }
+
+
+def _advice(found: Plan) -> dict[str, Any]:
+    design, findings = found.design, found.prediction.findings
+    advice: dict[str, Any] = {
+        "limits": [
+            {"key": b.limit.key, "value": b.limit.value, "unit": b.limit.unit, "eased": b.eased, "gain": b.gain}
+            for b in found.binding
+        ],
+        "target": design.campaign.limits.target,
+        "window": _window(found.curve),
+        "dosing": {"scatter": found.dosing[0], "dosings": DOSINGS, "worst": number(found.dosing[1])},
+        "bound": None,
+        "dilution": None,
+        "range": None,
+        "choices": [
+            {"spike": c.spike, "ratio": f"{c.pair[0]}/{c.pair[1]}", "error": c.error, "reason": c.reason or None}
+            for c in design.choices
+        ],
+    }
+    if found.bound:
+        advice["bound"] = {
+            "error": found.bound,
+            "efficiency": found.bound / _worst(findings),
+            "assumes": bound.ASSUMPTIONS,
+        }
+    if dilution := found.dilution:
+        advice["dilution"] = {**vars(dilution), "setting": dilution.setting}
+    if found.across_range:
+        sample, contents, errors = found.across_range
+        unit = design.campaign.materials[sample].unit
+        values = [content / unit.factor for content in contents]
+        advice["range"] = {"name": sample, "unit": unit.label, "values": values, "errors": [*map(number, errors)]}
+    return advice
+
+
+def _window(curve: ErrorCurve) -> dict[str, Any]:
+    """An end of the window is None where it lies beyond a hundredfold change."""
+    ends = [k if 0 < k < len(curve.amounts) - 1 else None for k in curve.window]
+    return {
+        "material": curve.material,
+        "per": curve.per,
+        "blend": curve.blend,
+        "planned": curve.amounts[curve.planned],
+        "best": curve.amounts[curve.best] if 0 < curve.best < len(curve.amounts) - 1 else None,
+        "within": [None if k is None else curve.amounts[k] for k in ends],
+        "ratios": curve.ratios and [None if k is None else number(curve.ratios[k]) for k in ends],
+    }
+
+
+def compare(job: Job) -> Report:
+    job.progress.say("Planning every method.")
+    found, seed = comparison.compare(job.file.model, job.sampling), job.sampling.seed
+    methods = [
+        {
+            "method": entry.design.campaign.method,
+            **predicted(entry.prediction, seed),
+            **_design(entry.design),
+            "error": entry.error,
+            "protects_against": METHODS[entry.design.campaign.method].cancels,
+            "warnings": warnings(entry.notices),
+        }
+        for entry in found.entries
+    ]
+    left_out = [{"method": name, "reason": reason} for name, reason in found.left_out.items()]
+    best = found.entries[0].design.campaign
+    campaign = replace(best, method=job.file.model.method)
+    return job.finish(
+        Report(
+            documents.document(
+                "compare", job.file, campaign, seed, mismatch_notices(best), methods=methods, left_out=left_out
+            )
+        )
+    )

@@ -1,0 +1,159 @@
+"""`score`: another program's results against the truth and the reference."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import fmean, stdev
+from typing import TYPE_CHECKING, Any
+
+from blendplan.commands.envelope import FORMAT, envelope
+from blendplan.data_file import Table, read_table
+from blendplan.data_file.table import naming
+from blendplan.files import write_all
+from blendplan.report import Report
+from simulators.errors import InputError, Notice
+
+if TYPE_CHECKING:
+    from blendplan.api import Place
+
+# Rounding to two digits of u moves a value by at most 5 % of u, and u by at most 5 %.
+_VALUE_TOLERANCE, _U_TOLERANCE = 0.1, 0.1
+
+
+@dataclass(frozen=True)
+class _Case:
+    campaign: int
+    value: float
+    u: float
+    k: float
+    truth: float
+    reference: dict[str, float] | None
+
+    def differences(self) -> list[str]:
+        if self.reference is None:
+            return []
+        value, u = self.reference["value"], self.reference["u"]
+        off = {
+            "value": abs(self.value - value) > _VALUE_TOLERANCE * u + 1e-9 * abs(value),
+            "u": abs(self.u - u) > _U_TOLERANCE * u + 1e-9 * abs(value),
+        }
+        return [name for name, differs in off.items() if differs]
+
+
+def score(source: Any, truth_path: Place, out: Place | None) -> Report:
+    path = Path(truth_path)
+    truth, hidden = _truth(path / "truth.json" if path.is_dir() else path)
+    table = read_table(source, ("campaign", "value", "u"))
+    with naming(table.name):
+        cases = _cases(table, hidden)
+    units = {name: result["unit"] for results in hidden.values() for name, result in results.items()}
+    results = [{"name": name, "unit": units[name], **_scored(own)} for name, own in cases.items()]
+    notices = []
+    if missing := sorted(set(hidden) - {case.campaign for own in cases.values() for case in own}):
+        listed = ", ".join(map(str, missing[:10])) + ", ..." * (len(missing) > 10)
+        notices.append(
+            Notice("missing-campaigns", f"{len(missing)} of {len(hidden)} campaigns have no result: {listed}.")
+        )
+    about = {key: truth.get(key) for key in ("method", "title", "seed")}
+    report = Report(envelope("score", notices, **about, results=results, data={"file": table.name}))
+    if out is not None:
+        write_all(out, report._files(), [path, *([table.path] if table.path else [])])
+    return report
+
+
+def _truth(path: Path) -> tuple[dict[str, Any], dict[int, dict[str, dict[str, Any]]]]:
+    fix = "Give the truth.json that `blendplan synth` wrote."
+    try:
+        truth = json.loads(path.read_bytes())
+        if truth["format"] > FORMAT:
+            raise InputError("format", "A newer blendplan wrote this file.", "Upgrade.", str(path))
+        hidden = {
+            int(one["campaign"]): {
+                str(r["name"]): {
+                    "unit": str(r["unit"]),
+                    "value": float(r["value"]),
+                    "reference": r["reference"] and {key: float(r["reference"][key]) for key in ("value", "u", "k")},
+                }
+                for r in one["results"]
+            }
+            for one in truth["campaigns"]
+        }
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError("", f"It cannot be read: {error.strerror}.", fix, str(path)) from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError("", "It does not hold the truth of synthetic campaigns.", fix, str(path)) from None
+    return truth, hidden
+
+
+def _cases(table: Table, hidden: dict[int, dict[str, dict[str, Any]]]) -> dict[str, list[_Case]]:
+    """By result. The column `name` says which result a row is, and `k` its coverage factor for 95 %."""
+    header = [name.strip().lower() for name in table.header]
+    campaign, value, u = (table.column(name) for name in ("campaign", "value", "u"))
+    cases: dict[str, dict[int, _Case]] = {}
+    for row in table.rows():
+        table.check_width(row)
+        label = table.text(row, campaign)
+        match = re.fullmatch(r"(?:data-)?(\d{1,9})(?:\.0|\.csv|\.xlsx)?", label, re.IGNORECASE)
+        if not match or int(match[1]) not in hidden:
+            raise InputError(
+                table.where(row, campaign), f"The truth has no campaign {label!r}.", "Give its number or file name."
+            )
+        number, results = int(match[1]), hidden[int(match[1])]
+        name = (table.text(row, header.index("name")) if "name" in header else "") or next(iter(results))
+        if name not in results:
+            raise InputError(
+                table.where(row, header.index("name")),
+                f"There is no result {name!r}.",
+                f"Give one of {', '.join(results)}.",
+            )
+        x, spread = table.number(row, value), table.number(row, u)
+        if x is None or spread is None or spread < 0:
+            raise InputError(
+                table.where(row, value if x is None else u),
+                "A value and a u of zero or more are needed.",
+                "Fill them in, or remove the row.",
+            )
+        if number in cases.setdefault(name, {}):
+            raise InputError(
+                table.where(row, campaign), f"Campaign {number} stands twice.", "Keep one row, or add a column `name`."
+            )
+        k = (table.number(row, header.index("k")) if "k" in header else None) or 1.96
+        cases[name][number] = _Case(number, x, spread, k, results[name]["value"], results[name]["reference"])
+    if not cases:
+        raise InputError("", "It has no results.", "Add a row for each campaign.")
+    return {name: list(own.values()) for name, own in cases.items()}
+
+
+def _scored(cases: list[_Case]) -> dict[str, Any]:
+    errors, n = [case.value - case.truth for case in cases], len(cases)
+    spread = stdev(errors) if n > 1 else None
+    references = [(case.reference, case.truth) for case in cases if case.reference]
+    return {
+        "cases": n,
+        "value": fmean(case.truth for case in cases),
+        "bias": fmean(errors),
+        "u_bias": spread and spread / math.sqrt(n),
+        "sd": spread,
+        "u": math.sqrt(fmean(case.u**2 for case in cases)),
+        "coverage": fmean(abs(case.value - case.truth) <= case.k * case.u for case in cases),
+        "reference_coverage": fmean(abs(r["value"] - x) <= r["k"] * r["u"] for r, x in references)
+        if references
+        else None,
+        "disagreements": [
+            {
+                "campaign": case.campaign,
+                "differs": case.differences(),
+                "value": case.value,
+                "u": case.u,
+                "reference": case.reference,
+            }
+            for case in cases
+            if case.differences()
+        ],
+    }

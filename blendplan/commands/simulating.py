@@ -1,0 +1,32 @@
+"""`simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from blendplan.commands import documents
+from blendplan.commands.job import Job, names
+from blendplan.report import Report
+from designer.stability import instability
+from simulators import prediction
+from simulators.natural_variation import mismatch_notices
+from simulators.readiness import only, prepared
+
+
+def simulate(job: Job, blends: str | Sequence[str] | None) -> Report:
+    campaign, chosen = job.file.model, names(blends)
+    campaign, notices = prepared(campaign if chosen is None else only(campaign, chosen))
+    found = prediction.simulate(campaign, job.sampling)
+    notices += [*instability(campaign), *found.notices, *mismatch_notices(campaign)]
+    parts = {**predicted(found, job.sampling.seed), "blends": documents.expected_blends(campaign)}
+    document = documents.document("simulate", job.file, campaign, job.sampling.seed, notices, **parts)
+    return job.finish(Report(document, {"histograms": documents.histograms(found.findings)}))
+
+
+def predicted(found: prediction.Prediction, seed: int) -> dict[str, Any]:
+    return {
+        "fitted_by": documents.fitted_by(found.fit, found.dof, found.campaign.method),
+        "results": documents.results(found.findings, found.campaign, seed),
+        "covariance": documents.covariance(found.covariance, found.findings),
+    }

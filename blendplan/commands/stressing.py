@@ -1,0 +1,119 @@
+"""`stress`: the scenarios, and sweeps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+from blendplan.campaign_file import CampaignFile
+from blendplan.commands import documents
+from blendplan.commands.envelope import number
+from blendplan.commands.job import Job
+from blendplan.report import Report
+from designer import stress as stressor
+from designer.stability import instability, subsets
+from simulators.engine import tally
+from simulators.errors import InputError
+from simulators.findings import Finding
+from simulators.natural_variation import mismatch_notices
+from simulators.readiness import prepared
+
+MOST_POINTS = 100_000
+_MOST_WITH_BUDGETS = 1000
+
+
+def stress(job: Job) -> Report:
+    (campaign, notices), seed = prepared(job.file.model), job.sampling.seed
+    job.progress.counting = "scenarios"
+    plain, outcomes = stressor.stress(campaign, job.sampling)
+    scenarios = [
+        {
+            "name": outcome.scenario.name,
+            "description": outcome.scenario.description,
+            "unit": outcome.scenario.unit,
+            "size": outcome.scenario.shown(outcome.scenario.size),
+            "breaking_point": None if outcome.breaking is None else outcome.scenario.shown(outcome.breaking),
+            "largest_size": outcome.scenario.shown(outcome.scenario.most),
+            "alarm": _alarm(outcome.findings),
+            "alarm_at_breaking_point": outcome.shown_at_breaking,
+            "results": documents.results(outcome.findings, campaign, seed),
+        }
+        for outcome in outcomes
+    ]
+    triples = [
+        {
+            "blends": s.blends,
+            "amplification": number(s.amplification),
+            "results": documents.results([s.finding], campaign, seed),
+        }
+        for s in subsets(campaign)
+    ]
+    notices += [
+        *instability(campaign),
+        *(n for finding in plain for n in finding.notices()),
+        *mismatch_notices(campaign),
+    ]
+    parts = {
+        "results": documents.results(plain, campaign, seed),
+        "alarm": _alarm(plain),
+        "scenarios": scenarios,
+        "triples": triples,
+    }
+    blends = documents.expected_blends(campaign)
+    return job.finish(Report(documents.document("stress", job.file, campaign, seed, notices, **parts, blends=blends)))
+
+
+def _alarm(findings: Sequence[Finding]) -> float | None:
+    return findings[0].distribution.share(tally.ALARMED) if findings[0].distribution else None
+
+
+def sweep(job: Job, vary: str | Sequence[str]) -> Report:
+    axes = [_axis(text) for text in ([vary] if isinstance(vary, str) else vary)]
+    if len(axes) > 2 or len({key for key, *_ in axes}) < len(axes):
+        raise InputError("--vary", "It takes one key, or two different ones.", "Sweep the others in turn.")
+    if (count := math.prod(steps for *_, steps in axes)) > MOST_POINTS:
+        raise InputError("--vary", f"{count:,} points are more than {MOST_POINTS:,}.", "Take fewer steps.")
+    (campaign, notices), seed = prepared(job.file.model), job.sampling.seed
+    sweeps = [job.file.swept(*axis) for axis in axes]
+    corners = [file.model for file in _grid(job.file, [(*axis[:3], 2) for axis in axes])]
+    points = list(product(*(one.values for one in sweeps)))
+    job.progress.counting = "points"
+
+    scenarios: list[dict[str, Any]] = []
+    found = stressor.sweep((file.model for file in _grid(job.file, axes)), corners, job.sampling)
+    for values, findings in zip(points, found, strict=True):
+        results = [] if isinstance(findings, str) else documents.results(findings, campaign, seed)
+        if len(points) > _MOST_WITH_BUDGETS:
+            results = [result | {"budget": [], "sources": []} for result in results]
+        name = ", ".join(
+            f"{axis[0]}={value:g} {one.unit}".strip() for axis, one, value in zip(axes, sweeps, values, strict=True)
+        )
+        scenarios.append(
+            {"name": name, "values": list(values), "results": results, "error": None if results else findings}
+        )
+        job.progress(len(scenarios), len(points))
+    described = [
+        {"key": axis[0], "unit": one.unit, "values": list(one.values)} for axis, one in zip(axes, sweeps, strict=True)
+    ]
+    return job.finish(
+        Report(documents.document("stress", job.file, campaign, seed, notices, sweep=described, scenarios=scenarios))
+    )
+
+
+def _axis(text: str) -> tuple[str, str, str, int]:
+    key, _, span = text.partition("=")
+    parts = span.split(":")
+    if len(parts) != 3 or not parts[2].strip().isdecimal() or len(parts[2]) > 20 or int(parts[2]) < 2:
+        raise InputError(
+            "--vary",
+            f"{text!r} is not KEY=FROM:TO:STEPS with at least 2 steps.",
+            'Try "instrument.ratio_noise=0.1%:1%:10".',
+        )
+    return key.strip(), parts[0].strip(), parts[1].strip(), int(parts[2])
+
+
+def _grid(file: CampaignFile, axes: Sequence[tuple[str, str, str, int]]) -> Iterator[CampaignFile]:
+    for moved in file.swept(*axes[0]).files:
+        yield from _grid(moved, axes[1:]) if axes[1:] else [moved]

@@ -1,0 +1,138 @@
+"""The figures of plans and results. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.figure import FigureBase
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from blendplan.presentation.blocks import Document
+from blendplan.presentation.rounding import percent
+
+if TYPE_CHECKING:
+    from designer.surroundings import ErrorCurve
+    from simulators.analysis.fitting import Picture
+
+BLUE, ORANGE, GREEN, RED, PINK, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#666666"
+_MOST_BARS = 10
+
+
+def plain_log(axis: Axis) -> None:
+    """Ticks of a logarithmic axis as ordinary numbers."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(
+        LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)) if high > 4 * low else MaxNLocator(6)
+    )
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _labelled(result: Document) -> str:
+    return result["name"] + f" ({result['unit']})" * bool(result["unit"])
+
+
+def error_curve(curve: ErrorCurve, figure: FigureBase) -> None:
+    axes, errors = figure.subplots(), 100 * np.array(curve.errors)
+    x = np.array(curve.ratios or curve.amounts)
+    top = 1.15 * max(4 * errors[curve.best], errors[curve.planned])
+    shown = np.flatnonzero(errors < top)
+    span = slice(max(shown[0] - 1, 0), shown[-1] + 2)
+    axes.axvspan(*sorted(x[list(curve.window)]), color=BLUE, alpha=0.12, lw=0)
+    axes.semilogx(x[span], errors[span], color=BLUE)
+    label = f"plan: {percent(curve.errors[curve.planned])}"
+    axes.plot(x[curve.planned], errors[curve.planned], "o", color=RED, ms=8, label=label)
+    amount = f"g of {curve.material}" + f" per g of {curve.per}" * bool(curve.per)
+    axes.set(
+        xlabel=f"{'ratio of' if curve.ratios else amount + ' in'} {curve.blend}", ylabel="relative uncertainty (%)"
+    )
+    axes.set(ylim=(0, top), title=f"Error curve, as the {curve.material} is varied")
+    plain_log(axes.xaxis)
+    axes.legend(loc="lower right")
+
+
+def across_range(span: Document, figure: FigureBase) -> None:
+    axes = figure.subplots()
+    axes.semilogx(span["values"], 100 * np.array(span["errors"], float), color=BLUE)
+    axes.set(xlabel=_labelled(span), ylabel="relative uncertainty (%)", title="Across the range", ylim=(0, None))
+    axes.set_ylim(top=1.1 * axes.get_ylim()[1])
+    plain_log(axes.xaxis)
+
+
+def budget(result: Document, figure: FigureBase) -> None:
+    axes, parts = figure.subplots(), result["budget"]
+    bars = [(part["input"][:40], part["share"]) for part in parts[:_MOST_BARS]]
+    if rest := parts[_MOST_BARS:]:
+        bars.append((f"{len(rest)} more", sum(part["share"] for part in rest)))
+    colours = [BLUE] * len(parts[:_MOST_BARS]) + [GREY] * bool(rest)
+    drawn = axes.barh(
+        range(len(bars)), [100 * size for _, size in bars], color=colours, tick_label=[n for n, _ in bars]
+    )
+    axes.bar_label(drawn, fmt="%.1f", padding=3, fontsize=9)
+    axes.invert_yaxis()
+    axes.margins(x=0.1)
+    axes.set(xlabel="share of the variance (%)", title=f"Budget of {result['name']}")
+
+
+def distribution(result: Document, edges: list[float], densities: list[float], figure: FigureBase) -> None:
+    axes, found = figure.subplots(), result["monte_carlo"]
+    axes.stairs(densities, edges, fill=True, color=BLUE, alpha=0.45, label="trials")
+    if u := result["u"]:
+        x, centre = np.linspace(edges[0], edges[-1], 300), result["value"] + (result["bias"] or 0.0)
+        axes.plot(x, np.exp(-0.5 * ((x - centre) / u) ** 2) / (u * np.sqrt(2 * np.pi)), color=RED, label="first order")
+    for k, end in enumerate(found["interval"]):
+        axes.axvline(end, color=GREY, ls="--", lw=1, label="95 % interval" if k else None)
+    if found["coverage"] is not None:
+        axes.axvline(result["value"], color="black", lw=1, label="true value")
+    axes.set(xlabel=_labelled(result), yticks=[], ylabel="probability density", title=f"{found['trials']:,} trials")
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    figure.legend(loc="outside lower center", ncols=4)
+
+
+def fit(picture: Picture, figure: FigureBase) -> None:
+    top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1.2))
+    x, y, fitted = np.array(list(picture.points.values())).T
+    for (name, points), colour, dashes in zip(
+        picture.curves.items(), (BLUE, ORANGE, GREEN, PINK), ("-", "--", ":", "-."), strict=False
+    ):
+        top.plot(*np.array(points).T, color=colour, ls=dashes, label=name)
+    top.plot(x, y, "o", color="black", ms=4, label="blends")
+    top.set(ylabel=picture.y_label, title=picture.title[:1].upper() + picture.title[1:])
+    top.legend()
+    bottom.axhline(0, color=GREY, lw=1)
+    bottom.plot(x, y - fitted, "o", color="black", ms=4)
+    for k in np.argsort(-np.abs(y - fitted))[: 8 if len(x) <= 8 else 3]:
+        bottom.annotate(
+            list(picture.points)[k], (x[k], y[k] - fitted[k]), (4, 2), textcoords="offset points", fontsize=8
+        )
+    bottom.set(xlabel=picture.x_label, ylabel="residual")
+    bottom.margins(x=0.08, y=0.3)
+
+
+def equivalence(runs: list[Document], result: Document, figure: FigureBase) -> None:
+    axes = figure.subplots()
+    points = [(f"run {run['name']}", r) for run in runs for r in run["results"] if r["name"] == result["name"]]
+    axes.axhline(0, color=GREY, lw=1)
+    axes.errorbar(
+        range(len(points)),
+        [r["d"] for _, r in points],
+        [2 * r["u_d"] for _, r in points],
+        fmt="o",
+        color=BLUE,
+        capsize=4,
+    )
+    axes.set_xticks(range(len(points)), [name for name, _ in points], rotation=90 * (len(points) > 8))
+    axes.set(ylabel=f"d of {_labelled(result)}", title="Degrees of equivalence", xlim=(-0.5, len(points) - 0.5))
+
+
+def methods(entries: list[Document], figure: FigureBase) -> None:
+    axes = figure.subplots()
+    errors = [entry["error"] for entry in entries]
+    drawn = axes.barh([entry["method"] for entry in entries], [100 * error for error in errors], color=BLUE)
+    axes.bar_label(drawn, [percent(error, 3) for error in errors], padding=3, fontsize=9)
+    axes.invert_yaxis()
+    axes.margins(x=0.15)
+    axes.set(xlabel="relative error: uncertainty and known bias (%)", title="Methods")

@@ -1,0 +1,111 @@
+"""Which figures a report has, and how they become images."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure, FigureBase
+
+from blendplan.presentation import charts, stress_charts, wording
+from blendplan.presentation.blocks import Document
+
+_WIDTH, _HEIGHT, _MOST_RESULTS = 6.0, 3.8, 4
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a user's label is a dollar sign
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+
+
+@dataclass(frozen=True)
+class _Chart:
+    name: str
+    caption: str
+    draw: Callable[[FigureBase], None]
+    height: float = _HEIGHT
+
+
+class _Sheet(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows the figure even where pyplot was never imported."""
+        return _png(self)
+
+
+def _charts(document: Document, drawn: Mapping[str, Any]) -> Iterator[_Chart]:
+    command = document["command"]
+    if "curve" in drawn:
+        caption = (
+            "The error as one material is scaled in every blend, limits aside. The band is within 10 % of the best."
+        )
+        yield _Chart("error-curve", caption, partial(charts.error_curve, drawn["curve"]))
+    if document.get("range"):
+        yield _Chart(
+            "range", "The plan's error across the sample's range.", partial(charts.across_range, document["range"])
+        )
+    for k, picture in enumerate(drawn.get("fits", [])[:_MOST_RESULTS]):
+        yield _Chart(_numbered("fit", k), "The fit, and each blend's residual.", partial(charts.fit, picture), 4.6)
+    results = wording.main(document["results"]) if command in ("plan", "simulate", "evaluate", "synth") else []
+    for k, result in enumerate(results[:_MOST_RESULTS]):
+        if document.get("runs"):
+            caption = "Degrees of equivalence: each run less the mean, with k = 2."
+            yield _Chart(_numbered("equivalence", k), caption, partial(charts.equivalence, document["runs"], result))
+        if result["budget"]:
+            yield _Chart(_numbered("budget", k), "The inputs that matter most.", partial(charts.budget, result))
+        if (histogram := drawn.get("histograms", {}).get(result["name"])) and histogram[0]:
+            caption = "The Monte Carlo trials, beside the normal distribution of the first-order uncertainty."
+            yield _Chart(_numbered("monte-carlo", k), caption, partial(charts.distribution, result, *histogram))
+    if command == "compare":
+        yield _Chart("methods", "Each method at its own best design.", partial(charts.methods, document["methods"]))
+    elif "sweep" in document:
+        draw = stress_charts.curve if len(document["sweep"]) == 1 else stress_charts.grid
+        yield _Chart("sweep", "Every point has the same random numbers.", partial(draw, document), 6.0)
+    elif command == "stress":
+        scenarios = document["scenarios"][:40]
+        caption = "Coverage under each fault at its stated size, and the size at which it falls below 90 %."
+        yield _Chart("stress", caption, partial(stress_charts.scenarios, scenarios), 1.2 + 0.25 * len(scenarios))
+
+
+def _numbered(name: str, k: int) -> str:
+    return f"{name}-{k + 1}" if k else name
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")  # odd or very long labels
+        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def images(document: Document, drawn: Mapping[str, Any]) -> dict[str, tuple[str, bytes]]:
+    """The caption and PNG of each figure, by name."""
+    made = {}
+    with matplotlib.rc_context(_STYLE):
+        for chart in _charts(document, drawn):
+            figure = Figure(figsize=(_WIDTH, chart.height), layout="constrained")
+            chart.draw(figure)
+            made[chart.name] = chart.caption, _png(figure)
+    return made
+
+
+def sheet(document: Document, drawn: Mapping[str, Any]) -> Figure:
+    listed = list(_charts(document, drawn))
+    columns, rows = min(max(len(listed), 1), 2), max(math.ceil(len(listed) / 2), 1)
+    height = max((chart.height for chart in listed), default=1.0)
+    with matplotlib.rc_context(_STYLE):
+        figure = _Sheet(figsize=(_WIDTH * columns, height * rows), layout="constrained")
+        for chart, part in zip(listed, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
+            chart.draw(part)
+    return figure

@@ -1,0 +1,129 @@
+"""What `plan` and `compare` say."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from blendplan.presentation import wording
+from blendplan.presentation.blocks import Block, Document, Facts, Table
+from blendplan.presentation.rounding import MISSING, digits, measured, percent, share
+from blendplan.presentation.wording import Line, error, relative, worst
+
+
+def plan(document: Document) -> Iterator[Block]:
+    results, second = document["results"], "measured" in document
+    yield wording.blends(f"Weigh{' these further blends' * second}, and measure in this order", document["blends"])
+    yield wording.answers("Expect", results)
+    yield Facts(
+        [*_standing(document), *wording.monte_carlo(results, brief=True), *wording.largest(results), *_advice(document)]
+    )
+    if document["choices"]:
+        rows = [[c["spike"], c["ratio"], percent(c["error"], 3), c["reason"] or ""] for c in document["choices"]]
+        yield Table("Each choice at its own best design", ["spike", "ratio", "uncertainty", ""], rows, (0, 1, 3))
+    yield from _recipes(document)
+    yield from wording.closing(document)
+
+
+def _standing(document: Document) -> Iterator[Line]:
+    """How the plan compares with what there was, and with what there could be."""
+    for result in (document.get("measured") or {}).get("results", [])[:3]:
+        yield "So far", f"{result['name']} = {measured(result['value'], result['u'], result['unit'])}, from the data"
+    parts = []
+    if gain := document["gain"]:
+        others = "the measured blends alone" if "measured" in document else "the file's blends"
+        verdict = (
+            f"{digits(gain, 2)} times better than" if gain >= 1.05 else "as good as" if gain > 0.95 else "short of"
+        )
+        parts.append(f"{verdict} {others} ({percent(error(worst(document['baseline']['results'])))})")
+    if bound := document["bound"]:
+        parts.append(f"{share(min(bound['efficiency'], 1))} efficient: no design can beat {percent(bound['error'])}")
+    if parts:
+        yield "Gain", "; ".join(parts)
+    if document["target"]:
+        yield "Target", f"{percent(document['target'])} is reached with the fewest blends, and then the least spike"
+    if span := document["range"]:
+        errors = [value for value in span["errors"] if value is not None]
+        ends = f"{digits(span['values'][0], 2)} to {digits(span['values'][-1], 2)} {span['unit']}"
+        yield "Range", f"at worst {percent(max(errors, default=None))} from {ends}"
+
+
+def _advice(document: Document) -> Iterator[Line]:
+    yield from _window(document["window"])
+    for k, limit in enumerate(document["limits"][:3]):
+        now, eased = (f"{limit[key]:.4g} {limit['unit']}".rstrip() for key in ("value", "eased"))
+        gain = share(limit["gain"], 1 if limit["gain"] < 0.095 else 0)
+        yield "Limits" * (not k), f"{limit['key']} = {now} binds; {eased} would gain {gain}"
+    if not document["limits"] and not document["target"]:
+        yield "Limits", "none costs more than 0.1 % of the uncertainty"
+    if dilution := document["dilution"]:
+        steps = f"Make {dilution['stock']:g} g of {dilution['material']} up to {dilution['made_up_to']:g} g"
+        yield "Dilute", f"{steps} and reach {percent(dilution['error'])}. To plan that, set {dilution['setting']}"
+    yield from _measuring(document["measuring"])
+    dosing = document["dosing"]
+    scatter = f"{100 * dosing['scatter']:g} %"
+    if dosing["worst"] is None or dosing["worst"] > 1.1 * error(worst(document["results"])):
+        yield (
+            "Dosing",
+            f"{percent(dosing['worst'])} in the worst of {dosing['dosings']} dosings with {scatter} scatter",
+        )
+
+
+def _window(window: Document) -> Iterator[Line]:
+    low, high = window["within"]
+    ends = " ".join(f"{word} {digits(end, 2)}" for word, end in (("from", low), ("to", high)) if end) or "at any amount"
+    unit = f"g per g of {window['per']}" if window["per"] else "g"
+    best = f"best at {digits(window['best'], 2)}" if window["best"] else f"planned at {digits(window['planned'], 2)}"
+    label = window["material"].capitalize() if window["material"] in ("spike", "standard") else "Window"
+    name = f"{window['material']} is " * (label == "Window")
+    yield label, f"{name}{best} {unit}, limits aside; within 10 % of that {ends}"
+
+
+def _measuring(measuring: Document) -> Iterator[Line]:
+    parts = [f"make up to {measuring['final_mass']:g} g"] if measuring["final_mass"] else []
+    if measuring["repeats"] > 1:
+        parts.append(f"{measuring['repeats']} rounds")
+    if measuring["bracketing"]:
+        parts.append("bracket each blend with the reference")
+    if measuring["time_limit"] and measuring["time"]:
+        times = [
+            f"{time:g} s" + f" on {isotope}" * (isotope != "all")
+            for isotope, time in measuring["integration_time"].items()
+        ]
+        parts += [f"{measuring['cycles']} cycles of {' and '.join(times)}"] * bool(times)
+        parts.append(f"{measuring['time']:.0f} s of the {measuring['time_limit']:.0f} s allowed")
+    if parts:
+        yield "Measuring", "; ".join(parts)
+
+
+def _recipes(document: Document) -> Iterator[Block]:
+    if document.get("recipes") == []:
+        yield Facts([("Recipes", f"there is no closed form for {document['method']} with these materials")])
+    for recipe in document.get("recipes", ()):
+        yield wording.blends(f"Recipe {recipe['name']}. {recipe['description']}", recipe["blends"])
+        own, best = (percent(error(worst(part["results"]))) for part in (recipe, document))
+        text = f"{own}, beside the optimum's {best}"
+        yield Facts([("Gives", text + f"; but it breaks {', '.join(recipe['breaks'])}" * bool(recipe["breaks"]))])
+
+
+def compare(document: Document) -> Iterator[Block]:
+    methods, rows = document["methods"], []
+    for entry in methods:
+        result = worst(entry["results"])
+        bias = percent(relative(result, "bias"), sign=True) if abs(result["bias"]) > 0.01 * result["u"] else MISSING
+        rows.append(
+            [entry["method"], percent(entry["error"], 3), bias, str(len(entry["blends"])), entry["protects_against"]]
+        )
+    yield Facts([("Best", f"{methods[0]['method']}, at {percent(methods[0]['error'])}")], answer=True)
+    header = ["method", "error", "of it bias", "blends", "what cancels"]
+    yield Table("Each at its own best design, with the same material and time", header, rows, (0, 4))
+    yield wording.blends(f"The blends of {methods[0]['method']}", methods[0]["blends"])
+    reasons: dict[str, list[str]] = {}
+    for entry in document["left_out"]:
+        reasons.setdefault(entry["reason"], []).append(entry["method"])
+    lines = [
+        ("Left out" * (not k), f"{', '.join(names)}: {reason}") for k, (reason, names) in enumerate(reasons.items())
+    ]
+    notes = [(entry["method"], w["message"]) for entry in methods for w in entry["warnings"] if w["code"] != "biased"]
+    lines += [("Take care" * (not k), f"{method}: {message}") for k, (method, message) in enumerate(notes)]
+    yield Facts(lines)
+    yield from wording.closing(document)

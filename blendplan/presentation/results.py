@@ -1,0 +1,87 @@
+"""What `simulate` and `evaluate` say."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from blendplan.presentation import wording
+from blendplan.presentation.blocks import Block, Document, Facts, Table
+from blendplan.presentation.rounding import beside, digits, measured, two
+from blendplan.presentation.wording import Line
+
+_SHOWN_INPUTS = 6
+
+
+def simulate(document: Document) -> Iterator[Block]:
+    results = document["results"]
+    yield wording.answers("Expect", results)
+    yield Facts([*wording.monte_carlo(results), *wording.largest(results)])
+    yield from wording.derived(results)
+    yield wording.blends("Blends", document["blends"])
+    yield from _budgets(results)
+    yield from wording.closing(document)
+
+
+def evaluate(document: Document) -> Iterator[Block]:
+    results = document["results"]
+    yield wording.answers(f"Mean of {len(document['runs'])}" if document["runs"] else "Result", results)
+    yield Facts([*_expanded(results), *wording.monte_carlo(results), *_fit(document), *wording.largest(results)])
+    yield from wording.derived(results)
+    for name in (result["name"] for result in wording.main(results) if document["runs"]):
+        rows = [
+            [
+                run["name"],
+                beside(r["value"], r["u"]),
+                two(r["u"]),
+                beside(r["d"], 2 * r["u_d"]),
+                two(2 * r["u_d"]),
+                _agrees(r),
+            ]
+            for run in document["runs"]
+            for r in run["results"]
+            if r["name"] == name
+        ]
+        yield Table(
+            f"Runs of {name}, and their difference d from the mean",
+            ["run", "value", "u", "d", "U(d), k = 2", ""],
+            rows,
+            (0, 5),
+        )
+    yield from _budgets(results)
+    yield from wording.closing(document)
+
+
+def _budgets(results: list[Document]) -> Iterator[Block]:
+    for result in wording.main(results)[:2]:
+        if result["budget"]:
+            yield wording.budget(result, _SHOWN_INPUTS)
+
+
+def _agrees(equivalence: Document) -> str:
+    return "agrees" if abs(equivalence["d"]) <= 2 * equivalence["u_d"] else "DIFFERS"
+
+
+def _expanded(results: list[Document]) -> Iterator[Line]:
+    listed = wording.main(results)
+    for k, result in enumerate(listed):
+        dof = (
+            f", {digits(result['dof'], 2)} effective degrees of freedom"
+            if result["dof"] and result["dof"] < 1000
+            else ""
+        )
+        interval = measured(result["value"], result["k"] * result["u"], result["unit"])
+        yield "95 %" * (not k), f"{result['name']}: " * (len(listed) > 1) + f"{interval} (k = {result['k']:.2f}{dof})"
+    for result in listed:
+        if certified := result.get("certified"):
+            difference = measured(certified["d"], 2 * certified["u_d"], result["unit"])
+            value = beside(certified["value"], certified["u"])
+            yield "Certified", f"{result['name']} {_agrees(certified)}: it lies {difference} (k = 2) from {value}"
+
+
+def _fit(document: Document) -> Iterator[Line]:
+    fit = document["fit"]
+    parts = [f"{name} = {digits(value, 6)}" for name, value in fit.items() if name not in ("dof", "chi2", "p")][:6]
+    if "chi2" in fit:
+        parts.append(f"χ² = {digits(fit['chi2'])} on {fit['dof']} degree{'s' * (fit['dof'] > 1)} of freedom")
+    if parts and not document["runs"]:
+        yield "Fit", ", ".join(parts)

@@ -1,0 +1,78 @@
+"""A report as plain text. Prose wraps to the terminal; numbers are never cut or wrapped."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import textwrap
+from collections.abc import Callable, Iterator
+
+from blendplan.presentation import wording
+from blendplan.presentation.blocks import Block, Document, Facts, Table
+from blendplan.presentation.content import blocks
+
+_LABEL = 13
+_NO_BREAK = "\N{NO-BREAK SPACE}"
+_BOLD, _YELLOW, _DIM = "1", "33", "2"
+
+Style = Callable[[str, str], str]
+
+
+def text(document: Document, styled: bool = False, out: object = None) -> str:
+    """With `styled`, it has the escape codes of a terminal."""
+
+    def style(line: str, code: str) -> str:
+        return f"\x1b[{code}m{line}\x1b[0m" if styled else line
+
+    width = max(60, min(shutil.get_terminal_size((100, 24)).columns - 1, 120))
+    listed, lines = blocks(document), []
+    if "method" in document:
+        lines.append(f"{style(_printable(wording.title(document)), _BOLD)} ({_printable(wording.subtitle(document))})")
+        listed += [Facts([("Written to", str(out))])] if out is not None else []
+    previous: Block | None = None
+    for block in listed:
+        follows = isinstance(block, Facts) and not block.answer and isinstance(previous, Facts)
+        lines += [""] * bool(lines and not follows) + list(_lines(block, width, style))
+        previous = block
+    return "\n".join(lines)
+
+
+def _printable(line: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", line)
+
+
+def _wrapped(line: str, width: int) -> list[str]:
+    joined = re.sub(r"(?<=\d) (?=%|±|g\b)|(?<=±) ", _NO_BREAK, _printable(line))
+    parts = textwrap.wrap(joined, max(width, 25), break_long_words=False, break_on_hyphens=False)
+    return [part.replace(_NO_BREAK, " ") for part in parts] or [""]
+
+
+def _lines(block: Block, width: int, style: Style) -> Iterator[str]:
+    if isinstance(block, Table):
+        yield from _table(block, width, style)
+        return
+    labelled = block.lines if isinstance(block, Facts) else [("Warning", message) for message in block.messages]
+    for label, line in labelled:
+        for k, part in enumerate(_wrapped(line, width - _LABEL)):
+            start = (label if not k else "").ljust(_LABEL)
+            if isinstance(block, Facts):
+                yield style(start + part, _BOLD) if block.answer else start + part
+            else:
+                yield style(start, _YELLOW) + part
+
+
+def _table(table: Table, width: int, style: Style) -> Iterator[str]:
+    """Only a last column of text wraps."""
+    rows = [[_printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    sizes = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    yield from _wrapped(table.caption, width)
+    for number, row in enumerate(rows):
+        cells = [
+            cell.ljust(size) if k in table.text else cell.rjust(size)
+            for k, (cell, size) in enumerate(zip(row, sizes, strict=True))
+        ]
+        start = "  " + "".join(cell + "  " for cell in cells[:-1])
+        ends = _wrapped(row[-1], width - len(start)) if len(row) - 1 in table.text else [cells[-1]]
+        for k, end in enumerate(ends):
+            line = ((" " * len(start) if k else start) + end).rstrip()
+            yield line if number else style(line, _DIM)
