@@ -88,7 +88,7 @@ def correlated(
         for i in range(k + 1, len(values)):
             if left[i][k]:
                 slope = select(left[k][k] - 1e-12 * covariance[k][k], divide(left[i][k], left[k][k]), 0.0)
-                carried[i] = carried[i] + hold(slope) * (own - hold(value))
+                carried[i] = carried[i] + hold(slope) * (own - value)
                 for j in range(k + 1, i + 1):
                     left[i][j] = left[i][j] - slope * left[j][k]
     return results
