@@ -12,13 +12,14 @@ from typing import TypeAlias
 
 from simulators.campaign import Campaign, Pair, Quantity
 from simulators.lab.forward import Laboratory
+from simulators.lab.mass_bias import k_factor
 from simulators.lab.measuring import Spectrometer
 from simulators.lab.schedule import Step
 from simulators.lab.signal import Signals
 from simulators.noise import Draws, Still
 from simulators.observations import Measurement
 from simulators.tape.derivatives import gradient, sensitivities
-from simulators.tape.graph import Graph, Node, Number, divide, hold, total, value_of
+from simulators.tape.graph import Graph, Node, Number, divide, hold, maximum, total, value_of
 
 Channel: TypeAlias = Pair | str
 """What one number of a measurement is: a ratio, "response" or "response_blank"."""
@@ -63,6 +64,13 @@ class NoiseModel:
     def _signals(self) -> Signals:
         return Laboratory(self._campaign, self._steps, Still(), self._contents).signals
 
+    def _arriving(self, step: Step, shown: Mapping[int, Number]) -> dict[int, Number]:
+        """Net rates without the interference and the mass bias, which the forward model will put back."""
+        campaign = self._campaign
+        interference = {isotope: signal.value for isotope, signal in campaign.instrument.interference.items()}
+        rates = {isotope: maximum(rate - interference.get(isotope, 0.0), 0.0) for isotope, rate in shown.items()}
+        return rates | {a: rates[a] * k_factor(campaign, (a, b), Still().stated) for a, b in step.pairs}
+
     def of(self, step: Step, seen: tuple[Mapping[int, Number], int] | None = None) -> Precision:
         """`seen` are the net rates and the number of cycles, where the data give them."""
         campaign, probes = self._campaign, Draws(self._graph)
@@ -79,8 +87,10 @@ class NoiseModel:
         by_signal = campaign.instrument.sensitivity is not None
         if step.response:
             measurement = spectrometer.response(step, self._signals.levels(step) if by_signal else (1.0, None), "")
-        elif seen or not by_signal:
-            measurement = spectrometer.ratios(step, seen[0] if seen else dict.fromkeys(step.isotopes, 1.0), "")
+        elif seen:
+            measurement = spectrometer.ratios(step, self._arriving(step, seen[0]), "")
+        elif not by_signal:
+            measurement = spectrometer.ratios(step, dict.fromkeys(step.isotopes, 1.0), "")
         else:
             measurement = spectrometer.ratios(step, self._signals.rates(step), "")
 

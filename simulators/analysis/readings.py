@@ -19,7 +19,7 @@ from simulators.lab.schedule import Step, reference_of
 from simulators.noise import Still
 from simulators.observations import Run
 from simulators.stocks import Stocks
-from simulators.tape.graph import Number, hold, maximum, mean, sum_of_squares, total, value_of
+from simulators.tape.graph import Number, hold, mean, sum_of_squares, total, value_of
 
 Key: TypeAlias = tuple[str, str]
 """A solution: its kind and its label."""
@@ -185,7 +185,7 @@ class Readings:
         label = reference_of(campaign, campaign.element) if first.kind == "bracket" else first.label
         step = Step(label, first.kind, pairs, None if pairs else self._responses.get(label) or "external")
         if first.signals and all(isotope in first.signals for isotope in step.isotopes):
-            rates = {isotope: maximum(rate, 0.0) for isotope, rate in net_rates(campaign.instrument, first).items()}
+            rates = net_rates(campaign.instrument, first)
             cycles = mean(float(len(self._all[row].signals.get(pairs[0][1], ()))) for row in rows)
             return self._model.of(step, (rates, max(1, round(value_of(cycles)))))
         if step not in self._precisions:
