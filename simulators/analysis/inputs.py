@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from simulators.campaign import Quantity
 from simulators.noise import Still
-from simulators.tape.graph import Graph, Node, Number, hold
+from simulators.tape.graph import Graph, Node, Number, hold, value_of
 
 SCATTER = "scatter of the fit"
 """The source of inputs that stand for the residual scatter of an unweighted fit."""
@@ -58,9 +58,13 @@ class Inputs:
         family: str = "",
         blends: Iterable[str] = (),
     ) -> Number:
-        """The input of this name, made on first use. An exact value is no input."""
-        if name in self.by_name:
-            return self.by_name[name].node
+        """The input of this name, source and value, made on first use. An exact value is no input."""
+        wanted, namesakes = name, 1
+        while made := self.by_name.get(name):
+            if made.source == source and made.node.value == value_of(value):
+                return made.node
+            namesakes += 1
+            name = f"{wanted} ({namesakes})"
         if not u:
             return value
         u = hold(u)
