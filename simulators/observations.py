@@ -28,6 +28,7 @@ class Measurement:
     response: Number | None = None
     u_response: float | None = None
     response_blank: Number | None = None
+    dof_ratios: Mapping[Pair, float] = field(default_factory=dict)  # of u_ratios that come from a scatter
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def with_ratios(
     if not measurement.signals:
         return measurement
     rates = {isotope: value_of(rate) for isotope, rate in net_rates(instrument, measurement).items()}
-    ratios, u_ratios = {}, {}
+    ratios, u_ratios, dof = {}, {}, {}
     for a, b in pairs:
         if a in rates and b in rates and (a, b) not in measurement.ratios:
             if rates[b] <= 0:
@@ -45,6 +45,12 @@ def with_ratios(
                 )
             ratios[a, b] = ratio = rates[a] / rates[b]
             above, below = (np.asarray(measurement.signals[isotope], float) for isotope in (a, b))
-            if by_scatter and len(above) == len(below) > 2:
+            if by_scatter and len(above) == len(below) > 2 and (a, b) not in measurement.u_ratios:
                 u_ratios[a, b] = float(np.std(above - ratio * below, ddof=1)) / math.sqrt(len(above)) / rates[b]
-    return replace(measurement, ratios={**ratios, **measurement.ratios}, u_ratios={**u_ratios, **measurement.u_ratios})
+                dof[a, b] = len(above) - 1.0
+    return replace(
+        measurement,
+        ratios={**ratios, **measurement.ratios},
+        u_ratios={**u_ratios, **measurement.u_ratios},
+        dof_ratios={**dof, **measurement.dof_ratios},
+    )

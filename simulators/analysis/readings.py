@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import net_rates
@@ -23,6 +23,15 @@ from simulators.tape.graph import Number, hold, mean, sum_of_squares, total, val
 
 Key: TypeAlias = tuple[str, str]
 """A solution: its kind and its label."""
+
+
+class _Spread(NamedTuple):
+    """The variance of a mean. It may be `modelled` by the campaign alone, or `pooled` from all blends' repeats."""
+
+    variance: Number
+    dof: float
+    modelled: bool = False
+    pooled: bool = False
 
 
 class Readings:
@@ -140,19 +149,19 @@ class Readings:
         precision = self._precision(rows, listed)
         spreads = [self._spread(c, members[c], precision) for c in listed]
         covariance: list[list[Number]] = [[0.0] * len(listed) for _ in listed]
-        for i, (a, (variance, _, modelled)) in enumerate(zip(listed, spreads, strict=True)):
-            covariance[i][i] = variance
+        for i, a in enumerate(listed):
+            covariance[i][i] = spreads[i].variance
             for j, b in enumerate(listed[:i]):
-                if modelled and spreads[j][2] and members[a] == members[b]:
+                if spreads[i].modelled and spreads[j].modelled and members[a] == members[b]:
                     covariance[i][j] = precision.covariance(a, b) * values[i] * values[j] / len(members[a])
 
         label, source, blends = self._describe(rows)
         single = sum(not isinstance(c, str) for c in listed) == 1
 
         def make(k: int, u: Number) -> Number:
-            c, dof = listed[k], spreads[k][1]
+            c, dof = listed[k], spreads[k].dof
             what = c if isinstance(c, str) else "ratio" if single else f"ratio {c[0]}/{c[1]}"
-            family = f"{self._prefix}repeats {c} {dof}" if math.isfinite(dof) else ""
+            family = f"{self._prefix}repeats {c}" if spreads[k].pooled else ""
             name = f"{self._prefix}{label}.{what}"
             return self._inputs.add(name, source, values[k], u, Quantity(0.0, dof=dof), family, blends)
 
@@ -192,20 +201,25 @@ class Readings:
             self._precisions[step] = self._model.of(step)
         return self._precisions[step]
 
-    def _spread(self, channel: Channel, rows: Sequence[int], precision: Precision) -> tuple[Number, float, bool]:
-        """The variance of a mean, its degrees of freedom, and whether it comes from the campaign alone."""
+    def _spread(self, channel: Channel, rows: Sequence[int], precision: Precision) -> _Spread:
         given = [self._given(row, channel) for row in rows]
         known = [u for u in given if u is not None]
         if len(known) == len(rows):
-            return sum_of_squares(known) / len(rows) ** 2, math.inf, False
+            squares = math.fsum(u * u for u in known)
+            dofs = [
+                math.inf if isinstance(channel, str) else self._all[r].dof_ratios.get(channel, math.inf) for r in rows
+            ]
+            fourths = math.fsum(u**4 / dof for u, dof in zip(known, dofs, strict=True))
+            return _Spread(squares / len(rows) ** 2, max(round(squares**2 / fourths), 1) if fourths else math.inf)
         value = mean(self._channels[row][channel] for row in rows)
         relative, dof = precision.covariance(channel, channel), math.inf
+        own = self._all[rows[0]].kind == "pure" and len(rows) > 1
         if not relative:
-            relative, dof = self._repeatability(channel, rows)
+            relative, dof = self._pooled(channel, [rows]) if own else self._repeatability(channel)
         if not relative and channel != "response_blank" and value_of(value):
             self.unknown_noise.add(self._all[rows[0]].label)
         variance = sum_of_squares(known) + relative * value * value * (len(rows) - len(known))
-        return variance / len(rows) ** 2, dof, not known and math.isinf(dof)
+        return _Spread(variance / len(rows) ** 2, dof, not known and math.isinf(dof), math.isfinite(dof) and not own)
 
     def _given(self, row: int, channel: Channel) -> float | None:
         measurement = self._all[row]
@@ -214,10 +228,8 @@ class Readings:
             return u if u is None or channel == "response" else 0.0
         return measurement.u_ratios.get(channel)
 
-    def _repeatability(self, channel: Channel, rows: Sequence[int]) -> tuple[float, float]:
-        """Relative variance from repeats: pooled over the blends; a pure material's own, if it has repeats."""
-        if self._all[rows[0]].kind == "pure" and len(rows) > 1:
-            return self._pooled(channel, [rows])
+    def _repeatability(self, channel: Channel) -> tuple[float, float]:
+        """Relative variance from the repeats of all blends, and its degrees of freedom."""
         if channel not in self._pools:
             self._pools[channel] = self._pooled(channel, [r for (kind, _), r in self._rows.items() if kind == "blend"])
         return self._pools[channel]
@@ -227,6 +239,7 @@ class Readings:
         for rows in groups:
             values = [value_of(self._channels[row][channel]) for row in rows if channel in self._channels[row]]
             if values and (centre := math.fsum(values) / len(values)):
-                squares += math.fsum((value / centre - 1) ** 2 for value in values)
+                # Rows that are copies of one another would otherwise leave a rounding error for a scatter.
+                squares += math.fsum((value / centre - 1) ** 2 for value in values) if len(set(values)) > 1 else 0.0
                 dof += len(values) - 1
         return (squares / dof, dof) if dof else (0.0, math.inf)
