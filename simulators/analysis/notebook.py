@@ -77,7 +77,9 @@ class Notebook:
     def ablated(self, blend: Blend) -> Number:
         """The flow of ablated solid while this solution was measured, relative to the mean flow."""
         scatter = self.campaign.ablation.scatter if self.campaign.ablation else 0.0
-        return self._own(blend, "ablation", "sample", 1.0, scatter / self.readings.count(("blend", blend.name)) ** 0.5)
+        u = scatter / (self.readings.count(("blend", blend.name)) or 1) ** 0.5
+        name = f"{self.readings.prefix}{blend.name}.ablation"
+        return self.inputs.add(name, "sample", 1.0, u, blends=[self.weighing(blend.name)])
 
     def known(self, blend: Blend, element: str | None = None) -> dict[str, Number]:
         """Mass times content of all that is known to be in a blend: standards, diluents and the stated blank."""

@@ -49,7 +49,7 @@ class Readings:
     ) -> None:
         self._all, self._stocks, self._inputs, self._model = run.measurements, stocks, inputs, model
         self._campaign, self._weighing, self._raw = stocks.campaign, weighing, raw
-        self._prefix = f"run {run.name}: " if run.name else ""
+        self.prefix = f"run {run.name}: " if run.name else ""
         self._responses = {step.label: step.response for step in steps}
         self._channels = [channels(measurement) for measurement in self._all]
         self._rows: dict[Key, list[int]] = defaultdict(list)
@@ -97,7 +97,7 @@ class Readings:
         if not rows:
             what = "response" if isinstance(channel, str) else f"ratio {channel[0]}/{channel[1]}"
             fix = "Add a row for it." if key[0] == "blend" else f'Add a row "{key[1]}" for the pure material.'
-            raise InputError(f"{self._prefix}{key[1]}", f"Its {what} is needed, and was not measured.", fix)
+            raise InputError(f"{self.prefix}{key[1]}", f"Its {what} is needed, and was not measured.", fix)
         return rows
 
     def _factor(self, row: int, pair: Pair) -> Number:
@@ -113,7 +113,7 @@ class Readings:
         around = [self._bracket(row, direction, pair) for direction in (-1, 1)]
         if not any(around):
             raise InputError(
-                f"{self._prefix}{measurement.label}",
+                f"{self.prefix}{measurement.label}",
                 f"The campaign corrects mass bias by bracketing, but no bracket gives {pair[0]}/{pair[1]}.",
                 'Add rows of kind "bracket" or a column K, or set mass_bias.correction = "none".',
             )
@@ -161,8 +161,8 @@ class Readings:
         def make(k: int, u: Number) -> Number:
             c, dof = listed[k], spreads[k].dof
             what = c if isinstance(c, str) else "ratio" if single else f"ratio {c[0]}/{c[1]}"
-            family = f"{self._prefix}repeats {c}" if spreads[k].pooled else ""
-            name = f"{self._prefix}{label}.{what}"
+            family = f"{self.prefix}repeats {c}" if spreads[k].pooled else ""
+            name = f"{self.prefix}{label}.{what}"
             return self._inputs.add(name, source, values[k], u, Quantity(0.0, dof=dof), family, blends)
 
         means = {}
