@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 
@@ -35,10 +36,10 @@ class Curve:
         self.a0, self.a1, self.a2 = solve("calibration curve", self.rows, line=True)
 
     def _adjustment(self, name: str, isotope: int) -> Number:
-        """x/M of a material over that of the standard (equation 13); 1 where the standard has none."""
+        """x/M of a material over that of the standard (equation 13); the other isotope's, where it has none."""
         stocks = self._book.stocks
         if not stocks.composition(self._standard).has(isotope):
-            return 1.0
+            isotope = sum(self._pair) - isotope
         return stocks.isotope_per_unit(name, isotope) / stocks.isotope_per_unit(self._standard, isotope)
 
     def _abscissas(self, blend: Blend, amounts: Mapping[str, Number]) -> list[Number]:
@@ -109,6 +110,14 @@ class IdmsCurve(Idms):
                 f"The spike holds no isotope {b}, so the curve has no intercept.",
                 f'Set ratio = "{b}/{a}".',
             )
+        standard = first(campaign, "standard")
+        for sample, isotope in product(present(campaign, "sample"), (a, b)):
+            if stocks.composition(sample.name).has(isotope) and not stocks.composition(standard).has(isotope):
+                raise InputError(
+                    f"materials.{sample.name}",
+                    f"{standard} holds no isotope {isotope}, so its curve cannot be adjusted to a sample that does.",
+                    "Use triple-idms, or another ratio.",
+                )
         return notices
 
     def estimate(self, book: Notebook, solve: Solve) -> Outcome:
