@@ -60,6 +60,8 @@ def make_blend(
     mass = total(dispensed.values()) if final is None else final
     if final is not None and weigh_final:
         recorded_final, mass = _weigh(campaign, real, FINAL, final, noise)
+    if final is not None and real.final_mass is not None:
+        mass = mass + (real.final_mass - final)
 
     transmission = 1.0 - total(m.suppression * dispensed[m.name] for m in samples) / mass
     if campaign.preparation.recovery:
