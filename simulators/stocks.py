@@ -112,6 +112,12 @@ class Stocks:
             rho_air = self.stated("balance.air_density", air)
             rho = self.stated(f"{name}.density", material.density or _WATER)
             reading = reading * ((1.0 - rho_air / _WEIGHTS_DENSITY) / (1.0 - rho_air / rho))
+        if material.dilution and material.role == "sample":
+            raise InputError(
+                f"materials.{name}.dilution",
+                "A sample's dilution would not reach the result.",
+                "Remove it, and give the mass of undiluted sample in each blend.",
+            )
         if material.dry_mass:
             reading = reading * self.stated(f"{name}.dry_mass", material.dry_mass)
         return reading

@@ -49,7 +49,7 @@ def least_squares(name: str, rows: Sequence[Row]) -> Solved:
                 "blends",
                 f"The blends {', '.join(row.blend for row in rows)} cannot determine the {name}: "
                 f"it takes {count} that really differ.",
-                "Add a blend with a different share of standard; `blendplan plan` proposes a set.",
+                "Vary the shares of standard, and of spike, between blends; `blendplan plan` proposes a set.",
             )
         for k in range(j + 1, count + 1):
             slopes[j, k] = slope = divide(dot(columns[j], columns[k]), pivots[j])

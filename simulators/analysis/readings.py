@@ -19,7 +19,7 @@ from simulators.lab.schedule import Step, reference_of
 from simulators.noise import Still
 from simulators.observations import Run
 from simulators.stocks import Stocks
-from simulators.tape.graph import Number, hold, mean, sum_of_squares, total, value_of
+from simulators.tape.graph import Number, divide, hold, mean, sum_of_squares, total, value_of
 
 Key: TypeAlias = tuple[str, str]
 """A solution: its kind and its label."""
@@ -117,8 +117,15 @@ class Readings:
                 f"The campaign corrects mass bias by bracketing, but no bracket gives {pair[0]}/{pair[1]}.",
                 'Add rows of kind "bracket" or a column K, or set mass_bias.correction = "none".',
             )
-        certified = self._stocks.composition(reference_of(campaign, campaign.element_of(pair))).ratio(pair)
-        return certified / mean(self._mean(rows)[pair] for rows in around if rows)
+        reference = reference_of(campaign, campaign.element_of(pair))
+        certified = self._stocks.composition(reference)
+        if not all(map(certified.has, pair)):
+            raise InputError(
+                "mass_bias.reference",
+                f"{reference} lacks an isotope of {pair[0]}/{pair[1]}, so it cannot bracket that ratio.",
+                'Name a material that holds both, or set correction = "known".',
+            )
+        return divide(certified.ratio(pair), mean(self._mean(rows)[pair] for rows in around if rows))
 
     @cached_property
     def _brackets(self) -> tuple[list[list[int]], list[int]]:

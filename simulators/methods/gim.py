@@ -36,7 +36,7 @@ def k_factors(book: Notebook, solve: Solve, contents: Mapping[str, Number], mola
                 * (1 if molar else masses[j] / masses[b])
                 for j, b in every
             ]
-            size = hold(sqrt(sum_of_squares(x)))  # so that no blend outweighs another by its mere size
+            size = hold(sqrt(sum_of_squares(x))) or 1.0  # so that no blend outweighs another by its mere size
             rows.append(Row(blend.name, -(from_p + from_k) / size, tuple(term / size for term in x)))
     return dict(zip(every, solve("K factors", rows), strict=True))
 

@@ -29,6 +29,7 @@ class Idms(Method):
                     "Keep one. `blendplan plan` ranks the candidates.",
                 )
             others = [m for m in campaign.materials.values() if m.element == element and m.role in ("sample", "matrix")]
+            others += present(campaign, "standard", element) if "standard" in self.relies_on else []
             _check_contrast(stocks, spikes[0].name, [material.name for material in others], pair)
         return []
 

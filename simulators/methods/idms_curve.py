@@ -63,7 +63,7 @@ class Curve:
         unit = self._book.campaign.materials[self._standard].unit
 
         def ratio(t: float, a1: Number = self.a1, a2: Number = self.a2) -> float:
-            return (value_of(self.a0) + value_of(a1) * t) / (1 + value_of(a2) * t)
+            return value_of(divide(value_of(self.a0) + value_of(a1) * t, 1 + value_of(a2) * t))
 
         points = {row.blend: (value_of(row.x[1]), value_of(row.y)) for row in self.rows}
         grid = np.linspace(0, 1.05 * max(t for t, _ in points.values()), 60).tolist()

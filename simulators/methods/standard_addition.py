@@ -45,10 +45,11 @@ class StandardAddition(Method):
 
     def check(self, campaign: Campaign) -> list[Notice]:
         used = [m for m in campaign.materials.values() if in_use(campaign, m) and m.role != "internal_standard"]
-        if not campaign.element and len({m.unit.molar for m in used if m.mass_fraction}) > 1:
+        molar = {m.unit.molar for m in used if m.mass_fraction} | ({False} if campaign.blank else set())
+        if not campaign.element and len(molar) > 1:
             raise InputError(
                 "element",
-                "Mass fractions and amount contents are mixed.",
+                "Amount contents are mixed with mass fractions, or with a blank in grams.",
                 "Name the element, or use one kind.",
             )
         if blanks := [blend.name for blend in campaign.blends if blend.procedural_blank]:
