@@ -60,13 +60,16 @@ class Finding:
                 f"{100 * distribution.failed:.2g} % of the trials gave no value for {name}. "
                 "They count as not covered, and the other figures are of the rest."
             )
-        if distribution.heavy_tails:
+        # The far tail of Student's t reaches any pole. That is the pole's doing only if the interval feels it too.
+        low, high = distribution.interval
+        as_predicted = abs(high - low - 2 * self.budget.k * self.spread) < 0.2 * (high - low)
+        if distribution.heavy_tails and not (dof <= 5 and as_predicted):
             missing = "standard deviation" if distribution.mean is not None else "mean and no standard deviation"
             found["heavy-tails"] = (
                 f"Some trials of {name} come near a division by zero, so it has no {missing}. "
                 "Use the median and the 95 % interval."
             )
-        elif dof <= 2 or (dof <= 5 and not self.linear_ok):
+        elif dof <= 2 or (dof <= 5 and (distribution.heavy_tails or not self.linear_ok)):
             found["few-degrees-of-freedom"] = (
                 f"Part of the uncertainty of {name} rests on {dof:.0f} degree{'s' * (dof >= 2)} of freedom, which "
                 "gives it long tails. Prefer the Monte Carlo interval; more blends, repeats or runs would narrow it."
