@@ -62,7 +62,7 @@ def mismatch_notices(campaign: Campaign) -> list[Notice]:
             *(with_true_composition(campaign, doubtful[0], end) for end in extremes(campaign.element)),
         ]
         plain, *ends = (next(f.expected for f in first_order(case) if f.name == doubtful[0]) for case in cases)
-        low, high = sorted(100 * (end / plain - 1) for end in ends)
+        low, *_, high = sorted(100 * (end / plain - 1) for end in (plain, *ends))
         size = f"Across common {campaign.element}, the result could be off by {low:+.2g} to {high:+.2g} %"
     except (InputError, ZeroDivisionError):  # data may come with a campaign too bare to simulate
         size = "The result could be off by several per cent"
