@@ -20,8 +20,12 @@ _SPANS: dict[str, tuple[int, tuple[dict[int, float], ...]]] = {
     ),  # basalt; old granite
     "Pb": (
         204,
-        ({206: 16.0, 207: 15.4, 208: 35.7}, {206: 22.0, 207: 16.0, 208: 41.0}),
-    ),  # old ore; radiogenic ore
+        (
+            {206: 16.0, 207: 15.4, 208: 35.7},  # old ore
+            {206: 16.5, 207: 15.3, 208: 40.0},  # rock rich in thorium
+            {206: 23.0, 207: 16.1, 208: 41.0},  # ore rich in uranium's lead
+        ),
+    ),
     "U": (238, ({234: 1e-5, 235: 0.002}, {234: 5.5e-5, 235: 0.00726})),  # depleted; natural
 }
 
