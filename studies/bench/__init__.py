@@ -1,0 +1,1 @@
+"""Benchmarks. Every figure is a ratio of two things that take turns in one run."""

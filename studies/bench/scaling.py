@@ -1,0 +1,52 @@
+"""How time grows with blends and with data rows, and how long a plan's search takes."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import blendplan
+from designer.planner import design
+from simulators.engine.monte_carlo import Sampling
+from simulators.engine.workers import Workers
+from simulators.prediction import simulate
+from studies.bench.timing import EXAMPLES, Row, example, in_turn
+
+
+def with_blends() -> Iterator[Row]:
+    """Whole simulations of 10^5 trials on one thread; the file's five blends are repeated."""
+    cases = {"ols": ["fit=ols"], "gls": ["fit=gls"], "gls, bracketed": ["fit=gls", "mass_bias.correction=bracketing"]}
+    counts = (5, 50, 500)
+    for name, settings in cases.items():
+        five = example("sulfur-biodiesel", *settings)
+        campaigns = [
+            replace(five, blends=tuple(replace(five.blends[k % 5], name=f"b{k}") for k in range(n))) for n in counts
+        ]
+        seconds = in_turn(*(partial(simulate, c, Sampling(10**5, workers=Workers(1))) for c in campaigns), rounds=3)
+        each = [time / n / (seconds[0] / counts[0]) for time, n in zip(seconds, counts, strict=True)]
+        yield f"time per blend at 5, 50, 500 blends, {name}", " : ".join(f"{x:.2f}" for x in each), "1 : 1 : 1"
+
+
+def with_rows() -> Iterator[Row]:
+    header, *rows = (EXAMPLES / "transferrin-serum.csv").read_text().splitlines()
+    counts = (4_000, 40_000, 400_000)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder) / f"{n}.csv" for n in counts]
+        for path, n in zip(paths, counts, strict=True):
+            path.write_text("\n".join([header, *rows * (n // len(rows))]))
+        campaign = blendplan.load(EXAMPLES / "transferrin-serum.toml")
+        seconds = in_turn(*(partial(blendplan.evaluate, campaign, path, trials=10**4) for path in paths), rounds=1)
+    each = [time / n / (seconds[0] / counts[0]) for time, n in zip(seconds, counts, strict=True)]
+    figure = " : ".join(f"{x:.2f}" for x in each) + f" ({1e6 * seconds[-1] / counts[-1]:.0f} us a row)"
+    yield "time per data row at 4,000, 40,000, 400,000 rows", figure, "1 : 1 : 1"
+
+
+def search() -> Iterator[Row]:
+    names = ("lead-cacao", "sulfur-diesel")
+    for name, seconds in zip(
+        names, in_turn(*(partial(design, example(name)) for name in names), rounds=3), strict=True
+    ):
+        yield f"six-blend search, {name}", f"{seconds:.1f} s", "about 1 s"

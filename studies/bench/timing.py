@@ -1,0 +1,38 @@
+"""Timing, and the campaigns that are timed."""
+
+from __future__ import annotations
+
+import math
+import statistics
+import time
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+
+from blendplan.campaign_file import load_campaign
+from simulators.campaign import Campaign
+from simulators.readiness import prepared
+
+EXAMPLES = Path(str(files("blendplan") / "examples"))
+Row = tuple[str, str, str]
+"""What was measured, the figure, and its target."""
+
+
+def example(name: str, *settings: str) -> Campaign:
+    return prepared(load_campaign(EXAMPLES / f"{name}.toml", settings).model)[0]
+
+
+def in_turn(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+    """The median seconds of each, after one round to warm up. They take turns, so a busy machine slows all alike."""
+    seconds: list[list[float]] = [[] for _ in works]
+    for _ in range(rounds + 1):
+        for work, times in zip(works, seconds, strict=True):
+            start = time.perf_counter()
+            work()
+            times.append(time.perf_counter() - start)
+    return [statistics.median(times[1:]) for times in seconds]
+
+
+def agree(name: str, ours: float | None, theirs: float, tolerance: float) -> None:
+    if ours is None or not math.isclose(ours, theirs, abs_tol=tolerance):
+        raise AssertionError(f"{name}: {ours} here and {theirs} there differ by more than {tolerance}")
