@@ -57,7 +57,12 @@ class Evaluation:
 
 @recording()
 def evaluate(
-    campaign: Campaign, runs: Sequence[Run], sampling: Sampling | None, chosen: list[str] | None = None, diagnose: bool = True) -> Evaluation:
+    campaign: Campaign,
+    runs: Sequence[Run],
+    sampling: Sampling | None,
+    chosen: list[str] | None = None,
+    diagnose: bool = True,
+) -> Evaluation:
     """Without `sampling` there is no Monte Carlo check. All runs share one set of inputs."""
     draws = Draws(Graph())
     inputs = Inputs(draws.graph, draws)

@@ -38,7 +38,11 @@ class LaIdms(Idms):
 
     def _matrix_element(self, campaign: Campaign) -> str:
         if campaign.ablation is None:
-            raise InputError("ablation", "la-idms needs an [ablation] table, and there is none.", "`blendplan example boron-glass` shows one.")
+            raise InputError(
+                "ablation",
+                "la-idms needs an [ablation] table, and there is none.",
+                "`blendplan example boron-glass` shows one.",
+            )
         return present(campaign, "matrix")[0].element
 
     def check(self, campaign: Campaign) -> list[Notice]:
