@@ -1,0 +1,177 @@
+"""The papers' figures, and figures recomputed independently from the inputs that they print."""
+
+import math
+
+import numpy as np
+import pytest
+
+from simulators.analysis.inputs import SCATTER
+from simulators.engine import tally
+from simulators.evaluation import evaluate
+from simulators.prediction import first_order, simulate
+from tests.simulators.support import (
+    EXAMPLE_NAMES,
+    close,
+    codes,
+    example,
+    message,
+    published,
+    relative_bias,
+    relative_u,
+    trials,
+)
+
+
+def printed(text):
+    """Equal to a number to the digits given."""
+    return pytest.approx(float(text), abs=0.5 * 10 ** -len(text.partition(".")[2]))
+
+
+def value(evaluation):
+    finding = evaluation.findings[0]
+    return finding.value / finding.unit.factor
+
+
+def u_from_scatter(evaluation):
+    finding = evaluation.findings[0]
+    share = sum(c.share for c in finding.budget.contributions if c.source == SCATTER)
+    return math.sqrt(share) * finding.budget.u / finding.unit.factor
+
+
+def line(evaluation):
+    return tuple(evaluation.runs[0].statistics[name] for name in ("a0", "a1"))
+
+
+def test_silicon_in_tmah():
+    """Brauckmann, Table 2: a₀ 11.474, a₁ 356.10, w 0.1292, u 0.11."""
+    evaluation = published("silicon-tmah")
+    assert line(evaluation) == (printed("11.4736"), printed("356.104"))
+    assert (value(evaluation), u_from_scatter(evaluation)) == (printed("0.12910"), printed("0.10596"))
+    assert evaluation.findings[0].budget.u * 1e6 == printed("0.11")
+
+
+@pytest.mark.parametrize(("blends", "expected"), [("123", "-0.49905"), ("234", "0.13427"), ("345", "1.16564")])
+def test_silicon_from_any_three_of_its_blends(blends, expected):
+    evaluation = published("silicon-tmah", {"method": "three-blend"}, chosen=[f"b{k}" for k in blends])
+    assert value(evaluation) == printed(expected)
+    assert ("negative" in codes(evaluation.notices)) == expected.startswith("-")
+
+
+def test_gls_on_silicon_names_b5():
+    evaluation = published("silicon-tmah", {"fit": "gls"})
+    assert value(evaluation) == printed("0.0191")
+    assert evaluation.runs[0].statistics["chi2"] == pytest.approx(205, abs=1)
+    assert "b5 fits worst" in message(evaluation.notices, "lack-of-fit")
+
+    rest = published("silicon-tmah", {"fit": "gls"}, chosen=["b1", "b2", "b3", "b4"])
+    assert (rest.runs[0].statistics["chi2"], line(rest)[1]) == (printed("0.3"), printed("371.4"))
+    assert not rest.notices
+
+
+def test_silicon_from_three_blends():
+    """Brauckmann, Table 8: 0.125(388), with shares of 17.5, 74.4 and 8.0 %."""
+    evaluation = published("silicon-three-blend")
+    budget = evaluation.findings[0].budget
+    by_name = {c.name: c for c in budget.contributions}
+    ratios = [by_name[f"b{k}.ratio"] for k in (1, 2, 3)]
+    assert (value(evaluation), budget.u * 1e6) == (printed("0.125235"), printed("0.387739"))
+    assert [c.sensitivity * 1e6 for c in ratios] == [printed(text) for text in ("-29.69", "92.37", "-73.12")]
+    assert [100 * c.share for c in ratios] == [printed(text) for text in ("17.5", "74.4", "8.0")]
+
+    count, (own,) = 2**20, evaluation.runs
+    negative = evaluate(own.campaign, [own.run], trials(count)).findings[0].distribution.share(tally.NEGATIVE)
+    assert negative == pytest.approx(0.373, abs=0.0005 + 4 * math.sqrt(0.373 * 0.627 / count))
+
+
+def test_sulfur_in_biodiesel():
+    """Brauckmann, Table 4: a₀ 0.003894, a₁ 0.007797, w 8.063, and 7.36(13) after the blank."""
+    gross, net = published("sulfur-biodiesel", {"blank": "off"}), published("sulfur-biodiesel")
+    assert line(gross) == (printed("0.003894"), printed("0.007797"))
+    assert (value(gross), u_from_scatter(gross)) == (printed("8.06323"), printed("0.11020"))
+    assert (value(net), net.findings[0].budget.u * 1e6) == (printed("7.343"), printed("0.13"))
+
+
+def test_transferrin_in_serum():
+    """Brauckmann, Table 6: a₀ 266.04, a₁ 287.078, w 2.128(45). The ratios of a blend's repeats are averaged."""
+    evaluation = published("transferrin-serum")
+    assert (value(evaluation), u_from_scatter(evaluation)) == (printed("2.12809"), printed("0.0548"))
+    assert evaluation.findings[0].budget.dof == close(2)
+
+    run = evaluation.runs[0].run
+    r = np.reshape([m.ratios[54, 56] for m in run.measurements], (4, 4)).mean(axis=1)
+    m_x, m_y, m_z = (np.array([b.masses.get(k, 0) for b in run.blends]) for k in ("sample", "spike", "standard"))
+    assert line(evaluation) == close(np.polyfit(m_z / m_x, m_y / m_x * (251.22 - r) / (r - 0.063703), 1)[::-1])
+    assert line(evaluation) == close((266.04, 287.078), 2e-4)
+
+
+@pytest.mark.parametrize(("data", "expected"), [(None, "6.99891"), ("sulfur-diesel-constant-response", "6.99999")])
+def test_sulfur_in_diesel(data, expected):
+    """Kelly, Table 1, whose responses were calculated for 7 ug/g."""
+    assert value(published("sulfur-diesel", data=data)) == printed(expected)
+
+
+def test_mass_bias_of_copper():
+    """Flierl: K = 0.9455(33) with k = 2."""
+    finding = first_order(example("copper-icegim"))[0]
+    assert (finding.expected, 2 * finding.budget.u) == (printed("0.9455"), printed("0.0033"))
+    assert 200 * finding.budget.u / finding.value == close(0.345, 0.01)
+
+
+def test_lead_wrongly_taken_as_the_standards():
+    """Pagliano reports a bias of 7 %."""
+    real = {"204": 1.42, "206": 22.90, "207": 21.30, "208": 54.38}
+    settings = {"materials.sample.same_as": "standard", "truth.materials.sample.composition": real}
+    campaign = example("lead-cacao", settings)
+    assert 100 * relative_bias(campaign) == printed("6.9")
+    assert "+6.9 %" in message(simulate(campaign, trials(4096)).notices, "biased")
+
+
+WITHOUT_DEAD_TIME = {"instrument.dead_time": "off"}
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "per_cent"),
+    [
+        ("silicon-tmah", {}, 37.9),
+        ("silicon-tmah", {"fit": "gls"}, 1.36),
+        ("silicon-three-blend", {}, 285),
+        ("sulfur-biodiesel", {}, 1.069),
+        ("sulfur-biodiesel", {"fit": "gls"}, 1.067),
+        ("transferrin-serum", {}, 0.458),
+        ("transferrin-serum", {"fit": "gls"}, 0.289),
+        ("sulfur-diesel", {}, 1.208),
+        ("sulfur-diesel", {"fit": "gls"}, 0.832),
+        ("lead-cacao", WITHOUT_DEAD_TIME | {"mass_bias": "off"}, 0.347),
+        ("lead-cacao", WITHOUT_DEAD_TIME | {"mass_bias": "off", "fit": "gls"}, 0.347),
+        ("lead-cacao", WITHOUT_DEAD_TIME, 0.451),
+    ],
+)
+def test_predicted_uncertainty(name, settings, per_cent):
+    finding = simulate(example(name, settings), trials(2**14)).findings[0]
+    assert 100 * finding.budget.u / finding.value == close(per_cent, 0.01)
+    assert 100 * finding.distribution.sd / finding.value == close(per_cent, 0.01)
+
+
+def test_alternating_blends_share_their_brackets():
+    campaign = example("lead-cacao", WITHOUT_DEAD_TIME)
+    alternating = campaign.changed(blends=tuple(campaign.blends[k] for k in (0, 3, 1, 4, 2, 5)))
+    assert 100 * relative_u(alternating) == close(0.363, 0.01)
+
+
+@pytest.mark.parametrize("name", EXAMPLE_NAMES)
+def test_every_example_keeps_what_its_budget_promises(name):
+    """An interval from the scatter of an unweighted line promises nothing, so those examples are fitted by gls."""
+    campaign = example(name)
+    campaign = campaign.changed(fit="gls") if campaign.fit == "ols" else campaign
+    for finding in simulate(campaign, trials(2**16, control_variate=False)).findings:
+        assert finding.distribution.sd == close(finding.budget.u, 0.02)
+        assert 0.94 <= finding.distribution.share(tally.COVERED) <= 0.96
+
+
+def test_the_ols_interval_is_exact_where_every_point_is_equally_noisy():
+    settings = {"balance": "off", "instrument": "off", "materials.standard.mass_fraction": "40 ug/g"}
+    settings |= {"materials.diluent.mass_fraction": "0 ug/g", "materials.sample.heterogeneity": "0.2 %"}
+    campaign = example("sulfur-diesel", settings)
+    count = 2**17
+    covered = simulate(campaign, trials(count)).findings[0].distribution.share(tally.COVERED)
+    assert covered == pytest.approx(0.95, abs=4 * math.sqrt(0.05 * 0.95 / count))

@@ -1,0 +1,107 @@
+"""Recorded arithmetic, its derivatives and its programs, on random expressions."""
+
+import math
+
+import numpy as np
+import pytest
+
+from simulators.engine import kernels
+from simulators.tape import graph as g
+from simulators.tape.derivatives import gradient, sensitivities
+from simulators.tape.program import lower
+
+INPUTS = 4
+# Each takes three numbers and a library, and keeps its result of modest size.
+STEPS = [
+    lambda a, b, c, _: a + b,
+    lambda a, b, c, _: a - b,
+    lambda a, b, c, _: -a,
+    lambda a, b, c, _: 0.5 * (a * 0.75),
+    lambda a, b, c, _: 0.3 * a * b + c,
+    lambda a, b, c, _: 0.3 * a * b - c,
+    lambda a, b, c, _: c - 0.3 * a * b,
+    lambda a, b, c, _: a / (1.0 + c * c) + b / (1.0 + c * c),
+    lambda a, b, c, _: 2.0 / (1.0 + a * a),
+    lambda a, b, c, _: (a - a) + b * 1.0 + 0.0 * c,
+    lambda a, b, c, lib: lib.sqrt(a * a + 0.5),
+    lambda a, b, c, lib: lib.exp(a / (1.0 + a * a)),
+    lambda a, b, c, lib: lib.maximum(a, b + 0.123),
+    lambda a, b, c, lib: lib.select(a - 0.123, b, c),
+]
+
+
+class Plain:
+    sqrt, exp, maximum = np.sqrt, np.exp, np.maximum
+
+    @staticmethod
+    def select(test, positive, otherwise):
+        return np.where(test > 0, positive, otherwise)
+
+
+def expression(seed, inputs, library):
+    """Five outputs of forty random steps. Among them are an input and a constant."""
+    rng = np.random.default_rng(seed)
+    pool = [0.7, -1.3, *inputs]
+    for _ in range(40):
+        pool.append(STEPS[rng.integers(len(STEPS))](*(pool[k] for k in rng.integers(len(pool), size=3)), library))
+    return [sum(pool[-12:]), pool[-1], pool[-2], inputs[0], 2.5]
+
+
+def recorded(seed):
+    graph, at = g.Graph(), np.random.default_rng(seed).uniform(-1, 1, INPUTS)
+    leaves = [graph.leaf(x) for x in at.tolist()]
+    return at, leaves, expression(seed, leaves, g)
+
+
+def differences(seed, at):
+    steps = 1e-6 * np.identity(INPUTS)
+    return [(expression(seed, at + h, Plain)[0] - expression(seed, at - h, Plain)[0]) / 2e-6 for h in steps]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_program_computes_what_floats_do(seed):
+    at, leaves, outputs = recorded(seed)
+    columns = np.random.default_rng(seed).uniform(-1, 1, (INPUTS, 301))
+    expected = np.broadcast_arrays(*expression(seed, columns, Plain))
+    np.testing.assert_allclose(kernels.evaluate(lower(outputs, leaves), columns), expected, rtol=1e-11, atol=1e-12)
+    np.testing.assert_allclose(list(map(g.value_of, outputs)), expression(seed, at, Plain), rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_derivatives_equal_finite_differences(seed):
+    at, leaves, outputs = recorded(seed)
+    nominal = sensitivities(outputs[0], set(leaves))
+    assert [nominal.get(leaf, 0.0) for leaf in leaves] == pytest.approx(differences(seed, at), rel=1e-6, abs=1e-7)
+
+    slopes, elsewhere = gradient(outputs[0], set(leaves)), -at[::-1]
+    found = kernels.evaluate(lower([slopes.get(leaf, 0.0) for leaf in leaves], leaves), elsewhere[:, None])[:, 0]
+    assert found == pytest.approx(differences(seed, elsewhere), rel=1e-6, abs=1e-7)
+
+
+def test_a_held_number_varies_in_a_program_but_not_in_a_derivative():
+    x = g.Graph().leaf(3.0)
+    product = g.hold(x) * x
+    assert sensitivities(product, {x}) == {x: 3.0}
+    assert kernels.evaluate(lower([product], [x]), np.array([[5.0]])).item() == 25.0
+
+
+def test_frozen_nodes_and_leaves_that_are_no_input_keep_their_value():
+    graph = g.Graph()
+    x, y = graph.leaf(3.0), graph.leaf(10.0)
+    square = x * x
+    assert kernels.evaluate(lower([square + x + y], [x], {square}), np.array([[5.0]])).item() == 24.0
+
+
+def test_exponential_and_rounding():
+    x, values = g.Graph().leaf(), np.linspace(-5, 5, 1000)
+    exponential, rounded = kernels.evaluate(lower([g.exp(x), g.nearest(x)], [x]), values[None])
+    np.testing.assert_allclose(exponential, np.exp(values), rtol=1e-12)
+    assert np.array_equal(rounded, np.round(values))
+
+
+def test_impossible_operations_give_infinity_or_nan_in_floats_and_in_programs():
+    x = g.Graph().leaf()
+    outputs = [1.0 / x, g.sqrt(x - 1.0), x / g.sqrt(x)]
+    expected = [math.inf, math.nan, math.nan]
+    np.testing.assert_array_equal(list(map(g.value_of, outputs)), expected)
+    np.testing.assert_array_equal(kernels.evaluate(lower(outputs, [x]), np.zeros((1, 1)))[:, 0], expected)
