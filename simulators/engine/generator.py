@@ -106,12 +106,11 @@ def draw(state: NDArray[np.uint64], memory: NDArray[np.float64], normals: int, u
     for pair in range(normals // 2):
         rows = memory[2 * pair * LANES :]
         for lane in range(LANES):
-            rows[lane] = math.sqrt(-2.0 * _log(2.0 - _one_to_two(next_word(state, lane))))
-        for lane in range(LANES):
+            radius = math.sqrt(-2.0 * _log(2.0 - _one_to_two(next_word(state, lane))))
             word = next_word(state, lane)
             angle = math.pi * (_one_to_two(word) - 1.5)
             # The angle covers half the circle; the word's lowest bit chooses the half.
-            radius = as_float(as_bits(rows[lane]) ^ (word << _U(63)))
+            radius = as_float(as_bits(radius) ^ (word << _U(63)))
             rows[lane] = radius * _series(angle * angle, _COSINE)
             rows[LANES + lane] = radius * angle * _series(angle * angle, _SINE)
     for row in range(normals, normals + uniforms):

@@ -15,7 +15,7 @@ from simulators.engine.generator import draw, start
 from simulators.engine.interpreter import run_block
 from simulators.engine.tally import SIGNALS, count_block
 from simulators.tape import ops
-from simulators.tape.program import LANES, VECTOR, Program
+from simulators.tape.program import LANES, VECTOR, Program, aligned
 
 STREAM = 32 * LANES
 """Trials that share one seeding. Trial t always belongs to stream t // STREAM, whoever runs it."""
@@ -79,7 +79,7 @@ def _random(program: Program, uniforms: int, seed: int) -> tuple[Any, ...]:
     normals = program.inputs - uniforms
     if normals % 2:
         raise ValueError("normal draws come in pairs")
-    return np.empty(generator.STATE_WORDS, np.uint64), generator.key_for(seed), normals, uniforms
+    return aligned(generator.STATE_WORDS).view(np.uint64), generator.key_for(seed), normals, uniforms
 
 
 def evaluate(program: Program, inputs: Floats, memory: Floats | None = None) -> Floats:
@@ -103,7 +103,7 @@ def count(
     program: Program, uniforms: int, seed: int, first: int, trials: int, frames: Floats
 ) -> tuple[Floats, NDArray[np.int64]]:
     """The sums and histogram of each result over the same trials. `frames` holds each centre and scale."""
-    sums = np.zeros((len(frames), tally.SUMS * VECTOR))
+    sums = aligned(len(frames) * tally.SUMS * VECTOR).reshape(len(frames), tally.SUMS * VECTOR)
     histograms = np.zeros((len(frames), tally.BINS), np.int64)
     random = _random(program, uniforms, seed)
     _count(program.code, program.memory(), program.outputs, random, first, trials, (frames, sums, histograms))

@@ -53,14 +53,17 @@ class Program:
     registers: int
 
     def memory(self) -> NDArray[np.float64]:
-        """Fresh working memory, aligned to a cache line."""
         start = self.registers * LANES
-        size = start + len(self.constants) * VECTOR
-        spare = np.zeros(size + VECTOR)
-        skip = -(spare.ctypes.data // spare.itemsize) % VECTOR
-        memory = spare[skip : skip + size]
+        memory = aligned(start + len(self.constants) * VECTOR)
         memory[start:] = np.repeat(self.constants, VECTOR)
         return memory
+
+
+def aligned(size: int) -> NDArray[np.float64]:
+    """Zeros that begin on a cache line, so that no vector straddles two."""
+    spare = np.zeros(size + VECTOR)
+    skip = -(spare.ctypes.data // spare.itemsize) % VECTOR
+    return spare[skip : skip + size]
 
 
 def lower(outputs: Sequence[Number], inputs: Sequence[Node], frozen: Container[Node] = ()) -> Program:
