@@ -124,7 +124,8 @@ def budget(result: Document, most: int | None = None) -> Table:
 def blends(caption: str, listed: list[Document]) -> Table:
     materials = _in_order([list(blend["masses"]) for blend in listed])
     columns = {"blend": [blend["name"] for blend in listed]}
-    columns |= {f"{name} (g)": column([blend["masses"].get(name) for blend in listed]) for name in materials}
+    masses = column([blend["masses"].get(name) for blend in listed for name in materials])
+    columns |= {f"{name} (g)": masses[k :: len(materials)] for k, name in enumerate(materials)}
     pairs = list(dict.fromkeys(pair for blend in listed for pair in blend["ratios"]))
     for pair in pairs:
         columns[f"ratio {pair}" if len(pairs) > 1 else "ratio"] = [digits(b["ratios"].get(pair), 4) for b in listed]
