@@ -6,22 +6,28 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from simulators.campaign import Blank, Blend, Campaign, Quantity
+from simulators.campaign import Blank, Blend, Campaign, Quantity, Role
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.methods.base import first, pair_of, present
 from simulators.noise import Still
-from simulators.prediction import first_order
+from simulators.prediction import Trial
 from simulators.stocks import Stocks
-from simulators.tape.graph import mean, value_of
+from simulators.tape.derivatives import sensitivities
+from simulators.tape.graph import Graph, Node, Number, mean, recording, value_of
 
 Change = Callable[[Campaign, float], Campaign]
+Slopes = dict[str, dict[str, float]]
 _ANY_SENSITIVITY = 1e15  # for an interference, where the campaign has no signal to compare it with
+_CONTAMINATION = "(contamination)"
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A size of 0 is no fault. It is shown as `offset + scale·size`, in `unit`."""
+    """A size of 0 is no fault. It is shown as `offset + scale·size`, in `unit`.
+
+    `subject` is the material, blend or mass that the fault strikes, where there is a choice.
+    """
 
     name: str
     description: str
@@ -31,130 +37,143 @@ class Scenario:
     unit: str = "%"
     scale: float = 100.0
     offset: float = 0.0
+    subject: str | None = None
 
     def applied(self, campaign: Campaign, size: float) -> Campaign:
         return replace(campaign, truth=self.change(campaign.truth or campaign, size))
 
     def shown(self, size: float) -> float:
-        return self.offset + self.scale * size
+        return float(f"{self.offset + self.scale * size:.12g}")
 
 
 def scenarios(campaign: Campaign) -> Iterator[Scenario]:
     """Those that apply to the campaign's method and instrument."""
-    method, instrument = METHODS[campaign.method], campaign.instrument
+    method, slopes = METHODS[campaign.method], _slopes(campaign)
     content = method.measurand == "content"
-    responds = any(step.response for step in method.steps(campaign))
-    for name, power in (("high", 1), ("low", -1)) if content else ():
-        words = f"The sample holds {'more' if power > 0 else 'less'} than was guessed"
-        yield Scenario(f"sample-{name}", words, partial(_content, power), 2.0, 999.0, "times", 1.0, 1.0)
-    for key in ["ratio_noise"] * method.uses_ratios + ["response_noise"] * responds:
-        stated = getattr(instrument, key)
-        words = f"The {key.replace('_', ' ')} is larger than the {100 * stated:g} % believed"
-        yield Scenario(
-            key.replace("_", "-"),
-            words,
-            partial(_more, "instrument", key),
-            2 * stated or 0.003,
-            0.2,
-            offset=100 * stated,
-        )
-    dosing = campaign.balance.dosing
-    yield Scenario(
-        "dosing",
-        "Masses miss their targets, but are recorded",
-        partial(_more, "balance", "dosing"),
-        0.1,
-        0.2,
-        offset=100 * dosing,
-    )
-    for blend in campaign.blends:
-        material = max(blend.masses, key=lambda name: campaign.materials[name].role == "sample")
-        words = f"{blend.name} holds more {material} than was recorded"
-        yield Scenario(f"misweighed-{blend.name}", words, partial(_misweighed, blend.name, material), 0.01, 1.0)
-    yield Scenario(
-        "evaporation",
-        "Stocks concentrate from the first weighing to the last",
-        partial(_more, "balance", "evaporation"),
-        0.005,
-        0.5,
-    )
-    yield from _contaminations(campaign, content and not method.ablates)
-    if content and not method.ablates:
-        yield Scenario(
-            "suppression", "The sample's matrix takes signal, as stated for undiluted sample", _suppression, 0.3, 0.99
-        )
-    if not method.uses_ratios:
-        yield Scenario(
-            "response-drift",
-            "The sensitivity drifts during the run",
-            partial(_more, "instrument", "response_drift"),
-            0.05,
-            1.0,
-        )
-    if method.ablates:
-        yield Scenario("ablation-flow", "The ablation flow scatters more than believed", _unsteady, 0.05, 0.2)
-    if instrument.detector == "counter" or instrument.dead_time:
-        yield Scenario("dead-time", "The dead time is longer than believed", _dead_time, 10e-9, 1e-6, "ns", 1e9)
+    weighs_sample = content and not method.ablates
+    for name, power, word in (("sample-high", 1, "more"), ("sample-low", -1, "less")) if content else ():
+        words = f"The sample holds {word} than was guessed"
+        yield Scenario(name, words, partial(_content, power), 2.0, 999.0, "times", 1.0, 1.0)
+    yield from _of_weighing(campaign, slopes)
+    yield from _of_contamination(campaign, slopes, weighs_sample)
+    yield from _of_instrument(campaign)
+    if weighs_sample:
+        yield Scenario("suppression", "Undiluted sample would lose this much more signal", _suppression, 0.3, 0.99)
     if method.uses_ratios:
-        yield from _isotopic(campaign, content)
+        yield from _of_isotopes(campaign, content)
 
 
-def _isotopic(campaign: Campaign, content: bool) -> Iterator[Scenario]:
-    a, b = pair_of(campaign)
-    for name, key, words in (
-        ("mass-bias-drift", "drift", "drifts during the run"),
-        ("matrix-mass-bias", "matrix", "differs in solutions that hold sample"),
-    ):
-        if key == "drift" or campaign.with_role("sample"):
-            yield Scenario(
-                name, f"The mass-bias exponent {words}", partial(_more, "mass_bias", key), 0.2, 10.0, "", 1.0
-            )
-    stocks = Stocks(campaign, Still().stated, {})
-    for name, role, size in (("isotopic-mismatch", "sample", 0.01), ("spike-ratio", "spike", 0.05)) if content else ():
-        material = first(campaign, role)  # type: ignore[arg-type]
-        if stocks.composition(material).has(a) and stocks.composition(material).has(b):
-            words = f"The ratio {a}/{b} of {material} is higher than believed"
-            yield Scenario(name, words, partial(_enriched, material, a), size, 10.0)
-    sensitive = _with(campaign, "instrument", sensitivity=campaign.instrument.sensitivity or _ANY_SENSITIVITY)
-    steps = METHODS[campaign.method].steps(campaign)
-    signals = Laboratory(replace(sensitive, truth=None), steps, Still()).signals
-    rates = [signals.rates(step)[a] for step in dict.fromkeys(steps) if step.kind == "blend" and a in step.isotopes]
-    if rates:
-        words = f"Another ion adds to mass {a}, relative to the blends' mean signal there"
-        yield Scenario("interference", words, partial(_interference, a, value_of(mean(rates))), 0.01, 1.0)
+@recording()
+def _slopes(campaign: Campaign) -> Slopes:
+    """For each blend, how far a main result moves with each real mass (relative) and with contamination (in g)."""
+    graph, truth = Graph(), campaign.truth or campaign
+    errors = {b.name: {name: graph.leaf() for name in (*b.masses, _CONTAMINATION)} for b in truth.blends}
+    blends = tuple(
+        replace(
+            blend,
+            masses={name: mass * (1.0 + errors[blend.name][name]) for name, mass in blend.masses.items()},
+            contamination=blend.contamination + errors[blend.name][_CONTAMINATION],  # type: ignore[arg-type]
+        )
+        for blend in truth.blends
+    )
+    trial = Trial(replace(campaign, truth=replace(truth, blends=blends)), graph, Still())
+    leaves = {leaf for own in errors.values() for leaf in own.values()}
+    rows = [
+        (sensitivities(result.value, leaves), finding.budget.u or abs(finding.value) or 1.0)
+        for result, finding in zip(trial.results, trial.findings, strict=True)
+        if finding.main
+    ]
+
+    def slope(leaf: Node) -> float:
+        return max(abs(row.get(leaf, 0.0)) / u for row, u in rows)
+
+    return {b.name: {name: slope(leaf) for name, leaf in errors[b.name].items()} for b in campaign.blends}
 
 
-def _contaminations(campaign: Campaign, has_blank: bool) -> Iterator[Scenario]:
+def _weightiest(slopes: dict[str, float]) -> str:
+    """The first of those that matter most, to within 10 %."""
+    return next(name for name, slope in slopes.items() if not slope < 0.9 * max(slopes.values()))
+
+
+def _of_weighing(campaign: Campaign, slopes: Slopes) -> Iterator[Scenario]:
+    dosing = (campaign.truth or campaign).balance.dosing
+    words = "Masses miss their targets, but are recorded"
+    yield Scenario("dosing", words, partial(_more, "balance", "dosing"), 0.1, 0.2, offset=100 * dosing)
+    for blend in campaign.blends:
+        weighed = [name for name in blend.masses if name in slopes[blend.name]]
+        weighed.sort(key=lambda name: campaign.materials[name].role != "sample")
+        if weighed:
+            name = _weightiest({name: slopes[blend.name][name] for name in weighed})
+            words, change = f"{blend.name} holds more {name} than was recorded", partial(_misweighed, blend.name, name)
+            yield Scenario(f"misweighed-{blend.name}", words, change, 0.01, 1.0, subject=name)
+    words = "Stocks concentrate from the first weighing to the last"
+    yield Scenario("evaporation", words, partial(_more, "balance", "evaporation"), 0.005, 0.5)
+
+
+def _of_contamination(campaign: Campaign, slopes: Slopes, weighs_sample: bool) -> Iterator[Scenario]:
     """Sized at 1 % of the element that a blend gets from its sample, or else from all its materials."""
     stocks = Stocks(campaign, Still().stated, {})
+    roles: tuple[Role, ...] = ("sample",) if weighs_sample else ("standard", "spike", "parent")
 
-    def grams(blend: Blend, roles: tuple[str, ...]) -> float:
-        held = [
-            n
-            for n in blend.masses
-            if campaign.materials[n].role in roles and campaign.materials[n].element == campaign.element
-        ]
+    def grams(blend: Blend) -> float:
+        held = [m.name for role in roles for m in campaign.held(blend, role) if m.element == campaign.element]
         moles = sum(value_of(blend.masses[n] * stocks.content(n) * stocks.moles_per_unit(n)) for n in held)
         return moles * stocks.atomic_weight(campaign.element)
 
-    roles = ("sample",) if has_blank else ("standard", "spike", "parent")
-    amounts = [amount for blend in campaign.blends if (amount := grams(blend, roles))]
+    amounts = [amount for blend in campaign.blends if (amount := grams(blend))]
     if not amounts:
         return
     size = float(f"{0.01 * sum(amounts) / len(amounts):.1g}")
-    unit, scale = next(((u, s) for u, s in (("mg", 1e3), ("ug", 1e6), ("ng", 1e9)) if size * s >= 1), ("pg", 1e12))
+    unit, scale = next(((u, s) for u, s in (("mg", 1e3), ("ug", 1e6), ("ng", 1e9)) if size * s > 0.99), ("pg", 1e12))
+    sized = partial(Scenario, size=size, most=1000 * size, unit=unit, scale=scale)
+    worst = _weightiest({blend: own[_CONTAMINATION] for blend, own in slopes.items()})
+    yield sized("contamination", f"{worst} picks up some of the element", partial(_contaminated, worst), subject=worst)
+    if weighs_sample:
+        yield sized("blank", "Every blend with sample has a larger blank than believed", _blank)
 
-    def harm(blend: Blend) -> float:
-        findings = first_order(replace(campaign, truth=_contaminated(blend.name, campaign.truth or campaign, size)))
-        return max(finding.error for finding in findings if finding.main)
 
-    worst = max(campaign.blends, key=harm).name
-    words = f"{worst}, where it matters most, picks up some of the element"
-    yield Scenario("contamination", words, partial(_contaminated, worst), size, 1000 * size, unit, scale)
-    if has_blank:
-        yield Scenario(
-            "blank", "Every blend with sample has a larger blank than believed", _blank, size, 1000 * size, unit, scale
-        )
+def _of_instrument(campaign: Campaign) -> Iterator[Scenario]:
+    method, instrument = METHODS[campaign.method], (campaign.truth or campaign).instrument
+    responds = any(step.response for step in method.steps(campaign))
+    for kind in ["ratio"] * method.uses_ratios + ["response"] * responds:
+        key = f"{kind}_noise"
+        noise, believed = getattr(instrument, key), getattr(campaign.instrument, key)
+        words, change = f"The noise is larger than the {100 * believed:g} % believed", partial(_more, "instrument", key)
+        size = 2 * noise or 0.003
+        yield Scenario(f"{kind}-noise", words, change, size, max(0.2 - noise, size), offset=100 * noise)
+    if not method.uses_ratios:
+        words = "The sensitivity drifts during the run"
+        yield Scenario("response-drift", words, partial(_more, "instrument", "response_drift"), 0.05, 1.0)
+    if method.ablates:
+        words = "The ablation flow scatters this much more than believed"
+        yield Scenario("ablation-flow", words, partial(_more, "ablation", "scatter"), 0.05, 0.2)
+    if instrument.detector == "counter" or instrument.dead_time:
+        yield Scenario("dead-time", "The dead time is longer than believed", _dead_time, 10e-9, 1e-6, "ns", 1e9)
+
+
+def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
+    a, b = pair_of(campaign)
+    exponent = partial(Scenario, size=0.2, most=10.0, unit="", scale=1.0)
+    words = "The mass-bias exponent drifts during the run"
+    yield exponent("mass-bias-drift", words, partial(_more, "mass_bias", "drift"))
+    if content:
+        words = "The mass-bias exponent differs in solutions that hold sample"
+        yield exponent("matrix-mass-bias", words, partial(_more, "mass_bias", "matrix"))
+    stocks = Stocks(campaign, Still().stated, {})
+    shifted: list[tuple[str, Role, float]] = [("isotopic-mismatch", "sample", 0.01), ("spike-ratio", "spike", 0.05)]
+    for name, role, size in shifted if content else ():
+        material = first(campaign, role)
+        if stocks.composition(material).has(a) and stocks.composition(material).has(b):
+            words = f"The ratio {a}/{b} of {material} is higher than believed"
+            yield Scenario(name, words, partial(_enriched, material, a), size, 10.0, subject=material)
+    sensitive = _with(campaign, "instrument", sensitivity=campaign.instrument.sensitivity or _ANY_SENSITIVITY)
+    steps = METHODS[campaign.method].steps(campaign)
+    signals = Laboratory(replace(sensitive, truth=None), steps, Still()).signals
+    rates: list[Number] = [signals.rates(s)[a] for s in dict.fromkeys(steps) if s.kind == "blend" and a in s.isotopes]
+    if rates:
+        words = f"Another ion adds to mass {a}, relative to the blends' mean signal there"
+        change = partial(_interference, a, value_of(mean(rates)))
+        yield Scenario("interference", words, change, 0.01, 1.0, subject=str(a))
 
 
 def _with(campaign: Campaign, table: str, **changes: object) -> Campaign:
@@ -197,10 +216,6 @@ def _suppression(truth: Campaign, size: float) -> Campaign:
     for sample in truth.with_role("sample"):
         truth = truth.with_material(replace(sample, suppression=1 - (1 - sample.suppression) * (1 - size)))
     return truth
-
-
-def _unsteady(truth: Campaign, size: float) -> Campaign:
-    return _more("ablation", "scatter", truth, size)
 
 
 def _dead_time(truth: Campaign, size: float) -> Campaign:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from designer.scenarios import Scenario, scenarios
@@ -13,26 +14,43 @@ from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
 from simulators.errors import InputError
 from simulators.findings import Finding
-from simulators.prediction import draw_names, simulate
+from simulators.prediction import Prediction, draw_names, simulate
 from simulators.readiness import prepared
 
 TRIALS = 40_960
 """Where the user gives no number. Coverage is then known to about 0.15 points."""
 BROKEN = 0.90
+_BREAKING_EFFECT = 0.65  # a bias of so many u takes a normal 95 % interval down to 90 %
+_CLOSE = 1e-3  # in coverage
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`breaking` is the size at which coverage falls to 90 %; None if it holds up to the scenario's `most`."""
+    """`breaking` is the least size at which coverage falls to 90 %; None if it holds up to the scenario's `most`."""
 
     scenario: Scenario
-    findings: list[Finding]
+    prediction: Prediction
     breaking: float | None
-    shown_at_breaking: float | None  # how often the fit would raise an alarm there
+    alarm_at_breaking: float | None
+
+
+@dataclass(frozen=True)
+class _Probe:
+    """`effect` is the error that the fault adds to first order, as a multiple of u."""
+
+    size: float
+    coverage: float
+    effect: float
 
 
 def coverage(findings: Sequence[Finding]) -> float:
     return min(f.distribution.share(tally.COVERED) for f in findings if f.main and f.distribution)
+
+
+def alarm(prediction: Prediction) -> float | None:
+    """How often the blends fail their χ² test. None where they leave no degree of freedom for one."""
+    distribution = prediction.findings[0].distribution
+    return distribution.share(tally.ALARMED) if distribution and prediction.dof else None
 
 
 def _each(sampling: Sampling) -> Sampling:
@@ -40,81 +58,102 @@ def _each(sampling: Sampling) -> Sampling:
     return replace(sampling, trials=sampling.trials or TRIALS, workers=Workers(1), progress=None)
 
 
-def stress(campaign: Campaign, sampling: Sampling) -> tuple[list[Finding], list[Outcome]]:
+def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[Outcome]]:
     """The campaign as it is, and under each scenario, worst first. All use the same random numbers."""
     listed, each = list(scenarios(campaign)), _each(sampling)
     shared = list(dict.fromkeys(name for s in listed for name in draw_names(s.applied(campaign, s.size))))
-    plain = simulate(campaign, each, alarm=True, shared=shared).findings
+    plain = simulate(campaign, each, alarm=True, shared=shared)
     outcomes = []
-    for outcome in sampling.workers.map(_outcome, ((campaign, s, each, shared, coverage(plain)) for s in listed)):
+    for outcome in sampling.workers.map(_outcome, ((campaign, s, each, shared, plain.findings) for s in listed)):
         outcomes.append(outcome)
         if sampling.progress:
             sampling.progress(len(outcomes), len(listed))
 
     def harm(outcome: Outcome) -> tuple[float, float]:
-        error = max(math.hypot(f.bias, f.spread) / abs(f.value or 1.0) for f in outcome.findings if f.main)
-        return min(round(coverage(outcome.findings), 2), 0.94), -error
+        """Faults that leave coverage alone are ranked by their error."""
+        findings = outcome.prediction.findings
+        error = max(math.hypot(f.bias, f.spread) / abs(f.value or 1.0) for f in findings if f.main)
+        return min(round(coverage(findings), 2), 0.94), -float(f"{error:.6g}")
 
     return plain, sorted(outcomes, key=harm)
 
 
-def _outcome(campaign: Campaign, scenario: Scenario, sampling: Sampling, shared: list[str], plain: float) -> Outcome:
-    def at(size: float, alarm: bool = False) -> list[Finding]:
-        return simulate(scenario.applied(campaign, size), sampling, alarm, shared).findings
+def _outcome(
+    campaign: Campaign, scenario: Scenario, sampling: Sampling, shared: list[str], plain: Sequence[Finding]
+) -> Outcome:
+    def at(size: float, tested: bool = False) -> Prediction:
+        return simulate(scenario.applied(campaign, size), sampling, tested, shared)
 
-    findings = at(scenario.size, alarm=True)
-    breaking = 0.0 if plain < BROKEN else _breaking_point(scenario, findings, lambda size: coverage(at(size)), plain)
-    shown = None
-    if breaking:
-        distribution = at(breaking, alarm=True)[0].distribution
-        shown = distribution.share(tally.ALARMED) if distribution else None
-    return Outcome(scenario, findings, breaking, shown)
+    stated = at(scenario.size, tested=True)
 
-
-def _breaking_point(
-    scenario: Scenario, findings: Sequence[Finding], covered: Callable[[float], float], plain: float
-) -> float | None:
-    """The loss of coverage grows about as a power of the size, so the search is by secants on log scales."""
-    size, value, goal = scenario.size, coverage(findings), math.log(max(plain - BROKEN, 1e-3))
-    holds: tuple[float, float] | None = None
-    fails: tuple[float, float] | None = None
-    # A bias of 0.65 u takes a 95 % interval down to 90 %: a good first guess where coverage is already gone.
-    bias = max(abs(f.bias) / f.spread for f in findings if f.main and f.spread) if findings[0].spread else 0.0
-    for _ in range(14):
-        if abs(value - BROKEN) < 1e-3:
-            return size
-        point = (math.log(size), math.log(max(plain - value, 1e-3)))
-        holds, fails = (point, fails) if value > BROKEN else (holds, point)
-        if holds and fails:
-            share = min(max((goal - holds[1]) / (fails[1] - holds[1]), 0.05), 0.95)
-            size = math.exp(holds[0] + share * (fails[0] - holds[0]))
-            if fails[0] - holds[0] < 0.02:
-                return size
-        elif holds:
-            if size >= scenario.most:
-                return None
-            size = min(size * (30.0 if plain - value < 2e-3 else math.exp((goal - point[1]) / 1.5)), scenario.most)
-        else:
-            size *= (
-                0.65 / bias
-                if bias > 1 and size == scenario.size
-                else 0.1
-                if value < 0.3
-                else math.exp((goal - point[1]) / 1.5)
-            )
+    def probe(size: float) -> _Probe:
         try:
-            value = covered(size)
+            findings = (stated if size == scenario.size else at(size)).findings
         except InputError:  # so large a fault leaves no result at all
-            value = 0.0
-    return size if fails else None
+            return _Probe(size, 0.0, math.inf)
+        return _Probe(size, coverage(findings), max(_effect(*pair) for pair in zip(findings, plain, strict=True)))
+
+    breaking = 0.0 if coverage(plain) < BROKEN else _breaking_point(scenario, probe, coverage(plain))
+    seen = None
+    if breaking and stated.dof:
+        with suppress(InputError):
+            seen = alarm(at(breaking, tested=True))
+    return Outcome(scenario, stated, breaking, seen)
+
+
+def _effect(faulty: Finding, plain: Finding) -> float:
+    if not faulty.main:
+        return 0.0
+    scatter = max((faulty.spread**2 - faulty.budget.u**2) - (plain.spread**2 - plain.budget.u**2), 0.0)
+    added = math.sqrt((faulty.bias - plain.bias) ** 2 + scatter)
+    return added / faulty.budget.u if faulty.budget.u else math.inf if added else 0.0
+
+
+def _breaking_point(scenario: Scenario, probe: Callable[[float], _Probe], plain: float) -> float | None:
+    """The search climbs from a harmless size, because coverage can recover once a fit notices the fault."""
+    size = scenario.size
+    if (effect := probe(size).effect) > 1:
+        size *= _BREAKING_EFFECT / effect
+    holds: _Probe | None = None
+    fails: _Probe | None = None
+
+    def distance(point: _Probe) -> float:
+        """From the breaking point, on a log scale. The loss of coverage grows about as a power of the size."""
+        return math.log(max(plain - point.coverage, _CLOSE) / max(plain - BROKEN, _CLOSE))
+
+    while size > 1e-9 * scenario.size:
+        point, before = probe(size), holds.coverage if holds else plain
+        if abs(point.coverage - BROKEN) < _CLOSE:
+            return size
+        holds, fails = (point, fails) if point.coverage > BROKEN else (holds, point)
+        guess = math.exp(-distance(point) / 1.5)
+        if holds and fails:
+            share = min(max(distance(holds) / (distance(holds) - distance(fails)), 0.1), 0.9)
+            size = holds.size * (fails.size / holds.size) ** share
+            if fails.size < 1.02 * holds.size:
+                return size
+        elif fails:
+            size *= min(guess, 0.9)
+        elif size >= scenario.most:
+            return None
+        else:
+            if point.coverage < before - 2 * _CLOSE:
+                step = min(max(guess, 1.2), 2.0)
+            else:
+                step = 4.0 if point.effect > _BREAKING_EFFECT else max(_BREAKING_EFFECT / max(point.effect, 0.02), 2.0)
+            size = min(size * step, scenario.size if size < scenario.size else scenario.most)
+    return 0.0
 
 
 def sweep(
     campaigns: Iterable[Campaign], corners: Sequence[Campaign], sampling: Sampling
 ) -> Iterator[list[Finding] | str]:
     """The findings at each point, or why it has none. The `corners` name the draws that all points share."""
-    shared = list(dict.fromkeys(name for corner in corners for name in draw_names(prepared(corner)[0])))
-    return sampling.workers.map(_point, ((campaign, _each(sampling), shared) for campaign in campaigns))
+    shared: dict[str, None] = {}
+    for corner in corners:
+        with suppress(InputError):  # the point itself will say why
+            shared |= dict.fromkeys(draw_names(prepared(corner)[0]))
+    return sampling.workers.map(_point, ((campaign, _each(sampling), list(shared)) for campaign in campaigns))
 
 
 def _point(campaign: Campaign, sampling: Sampling, shared: list[str]) -> list[Finding] | str:

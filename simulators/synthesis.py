@@ -31,20 +31,32 @@ class Synthetic:
     errors: dict[str, float]
 
 
-class _Recording(Draws):
-    def __init__(self, graph: Graph) -> None:
-        super().__init__(graph)
+class _Recording(Still):
+    """Passes on what `source` draws, and keeps it."""
+
+    def __init__(self, source: Still) -> None:
+        self._source = source
         self.values: dict[str, Number] = {}
         self.errors: dict[str, Number] = {}
 
-    def error(self, name: str, u: Number, like: Quantity | None = None, family: str = "") -> Number:
-        error = super().error(name, u, like, family)
+    def _keep(self, name: str, error: Number) -> Number:
         if error:
             self.errors[name.removeprefix("/")] = error
         return error
 
+    def error(self, name: str, u: Number, like: Quantity | None = None, family: str = "") -> Number:
+        return self._keep(name, self._source.error(name, u, like, family))
+
+    def counts(self, name: str, mean: Number) -> Number:
+        counts = self._source.counts(name, mean)
+        self._keep(name, counts - mean)
+        return counts
+
+    def rounded(self, x: Number, step: float) -> Number:
+        return self._source.rounded(x, step)
+
     def stated(self, name: str, quantity: Quantity) -> Number:
-        value = self.values[name] = quantity.value + super().error(name, quantity.u, quantity)
+        value = self.values[name.removeprefix("/")] = self._source.stated(name, quantity)
         return value
 
 
@@ -75,13 +87,14 @@ def synthesize(
     campaign: Campaign, count: int, seed: int, runs: int = 1, noise_free: bool = False, by_cycle: bool = False
 ) -> Iterator[Synthetic]:
     """Independent campaigns. The runs of one campaign measure the same weighings."""
-    method, draws = METHODS[campaign.method], _Recording(Graph())
-    laboratory = Laboratory(campaign, method.steps(campaign), Still() if noise_free else draws)
+    method, draws = METHODS[campaign.method], Draws(Graph())
+    noise = _Recording(Still() if noise_free else draws)
+    laboratory = Laboratory(campaign, method.steps(campaign), noise)
     measured = [laboratory.measure(str(k + 1) if runs > 1 else "", by_cycle) for k in range(runs)]
     truths = method.truths(laboratory.stocks)
 
     def one(number: Callable[[Number], float]) -> Synthetic:
-        hidden = ({name: number(x) for name, x in part.items()} for part in (truths, draws.values, draws.errors))
+        hidden = ({name: number(x) for name, x in part.items()} for part in (truths, noise.values, noise.errors))
         return Synthetic([_with_numbers(run, number) for run in measured], *hidden)
 
     rows: dict[Number, int] = {}

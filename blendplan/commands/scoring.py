@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # Rounding to two digits of u moves a value by at most 5 % of u, and u by at most 5 %.
 _VALUE_TOLERANCE, _U_TOLERANCE = 0.1, 0.1
+_ROUNDING = 1e-9  # relative to the value: exact data can have a u of zero
+_NORMAL_K, _LARGEST = 1.96, 1e100
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class _Case:
             return []
         value, u = self.reference["value"], self.reference["u"]
         off = {
-            "value": abs(self.value - value) > _VALUE_TOLERANCE * u + 1e-9 * abs(value),
-            "u": abs(self.u - u) > _U_TOLERANCE * u + 1e-9 * abs(value),
+            "value": abs(self.value - value) > _VALUE_TOLERANCE * u + _ROUNDING * abs(value),
+            "u": abs(self.u - u) > _U_TOLERANCE * u + _ROUNDING * abs(value),
         }
         return [name for name, differs in off.items() if differs]
 
@@ -58,6 +60,9 @@ def score(source: Any, truth_path: Place, out: Place | None) -> Report:
         notices.append(
             Notice("missing-campaigns", f"{len(missing)} of {len(hidden)} campaigns have no result: {listed}.")
         )
+    if unjudged := sum(case.reference is None for own in cases.values() for case in own):
+        message = f"The reference has no result for {unjudged} of the cases: they count only for bias and coverage."
+        notices.append(Notice("no-reference", message))
     about = {key: truth.get(key) for key in ("method", "title", "seed")}
     report = Report(envelope("score", notices, **about, results=results, data={"file": table.name}))
     if out is not None:
@@ -82,11 +87,13 @@ def _truth(path: Path) -> tuple[dict[str, Any], dict[int, dict[str, dict[str, An
             }
             for one in truth["campaigns"]
         }
+        if not all(hidden.values()):
+            raise ValueError
     except InputError:
         raise
     except OSError as error:
         raise InputError("", f"It cannot be read: {error.strerror}.", fix, str(path)) from None
-    except (ValueError, KeyError, TypeError, RecursionError):
+    except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
         raise InputError("", "It does not hold the truth of synthetic campaigns.", fix, str(path)) from None
     return truth, hidden
 
@@ -113,7 +120,7 @@ def _cases(table: Table, hidden: dict[int, dict[str, dict[str, Any]]]) -> dict[s
                 f"Give one of {', '.join(results)}.",
             )
         x, spread = table.number(row, value), table.number(row, u)
-        if x is None or spread is None or spread < 0:
+        if x is None or spread is None or not (abs(x) < _LARGEST and 0 <= spread < _LARGEST):
             raise InputError(
                 table.where(row, value if x is None else u),
                 "A value and a u of zero or more are needed.",
@@ -123,17 +130,26 @@ def _cases(table: Table, hidden: dict[int, dict[str, dict[str, Any]]]) -> dict[s
             raise InputError(
                 table.where(row, campaign), f"Campaign {number} stands twice.", "Keep one row, or add a column `name`."
             )
-        k = (table.number(row, header.index("k")) if "k" in header else None) or 1.96
-        cases[name][number] = _Case(number, x, spread, k, results[name]["value"], results[name]["reference"])
+        k = table.number(row, header.index("k")) if "k" in header else None
+        if k is not None and not 1 <= k < _LARGEST:
+            where = table.where(row, header.index("k"))
+            raise InputError(where, f"{k:g} is not a coverage factor.", "Give that for 95 %, or leave it empty.")
+        cases[name][number] = _Case(
+            number, x, spread, k or _NORMAL_K, results[name]["value"], results[name]["reference"]
+        )
     if not cases:
         raise InputError("", "It has no results.", "Add a row for each campaign.")
     return {name: list(own.values()) for name, own in cases.items()}
 
 
+def _covers(truth: float, value: float, u: float, k: float) -> bool:
+    return abs(value - truth) <= k * u + _ROUNDING * abs(truth)
+
+
 def _scored(cases: list[_Case]) -> dict[str, Any]:
     errors, n = [case.value - case.truth for case in cases], len(cases)
     spread = stdev(errors) if n > 1 else None
-    references = [(case.reference, case.truth) for case in cases if case.reference]
+    references = [_covers(case.truth, **case.reference) for case in cases if case.reference]
     return {
         "cases": n,
         "value": fmean(case.truth for case in cases),
@@ -141,10 +157,8 @@ def _scored(cases: list[_Case]) -> dict[str, Any]:
         "u_bias": spread and spread / math.sqrt(n),
         "sd": spread,
         "u": math.sqrt(fmean(case.u**2 for case in cases)),
-        "coverage": fmean(abs(case.value - case.truth) <= case.k * case.u for case in cases),
-        "reference_coverage": fmean(abs(r["value"] - x) <= r["k"] * r["u"] for r, x in references)
-        if references
-        else None,
+        "coverage": fmean(_covers(case.truth, case.value, case.u, case.k) for case in cases),
+        "reference_coverage": fmean(references) if references else None,
         "disagreements": [
             {
                 "campaign": case.campaign,

@@ -8,19 +8,17 @@ from itertools import product
 from typing import Any
 
 from blendplan.campaign_file import CampaignFile
+from blendplan.campaign_file.sweep import MOST_POINTS
 from blendplan.commands import documents
 from blendplan.commands.envelope import number
 from blendplan.commands.job import Job
 from blendplan.report import Report
 from designer import stress as stressor
 from designer.stability import instability, subsets
-from simulators.engine import tally
-from simulators.errors import InputError
-from simulators.findings import Finding
+from simulators.errors import InputError, Notice
 from simulators.natural_variation import mismatch_notices
 from simulators.readiness import prepared
 
-MOST_POINTS = 100_000
 _MOST_WITH_BUDGETS = 1000
 
 
@@ -32,13 +30,14 @@ def stress(job: Job) -> Report:
         {
             "name": outcome.scenario.name,
             "description": outcome.scenario.description,
+            "subject": outcome.scenario.subject,
             "unit": outcome.scenario.unit,
             "size": outcome.scenario.shown(outcome.scenario.size),
             "breaking_point": None if outcome.breaking is None else outcome.scenario.shown(outcome.breaking),
             "largest_size": outcome.scenario.shown(outcome.scenario.most),
-            "alarm": _alarm(outcome.findings),
-            "alarm_at_breaking_point": outcome.shown_at_breaking,
-            "results": documents.results(outcome.findings, campaign, seed),
+            "alarm": stressor.alarm(outcome.prediction),
+            "alarm_at_breaking_point": outcome.alarm_at_breaking,
+            "results": documents.results(outcome.prediction.findings, campaign, seed),
         }
         for outcome in outcomes
     ]
@@ -52,12 +51,13 @@ def stress(job: Job) -> Report:
     ]
     notices += [
         *instability(campaign),
-        *(n for finding in plain for n in finding.notices()),
+        *plain.notices,
+        *_failures(scenarios),
         *mismatch_notices(campaign),
     ]
     parts = {
-        "results": documents.results(plain, campaign, seed),
-        "alarm": _alarm(plain),
+        "results": documents.results(plain.findings, campaign, seed),
+        "alarm": stressor.alarm(plain),
         "scenarios": scenarios,
         "triples": triples,
     }
@@ -65,8 +65,17 @@ def stress(job: Job) -> Report:
     return job.finish(Report(documents.document("stress", job.file, campaign, seed, notices, **parts, blends=blends)))
 
 
-def _alarm(findings: Sequence[Finding]) -> float | None:
-    return findings[0].distribution.share(tally.ALARMED) if findings[0].distribution else None
+def _failures(scenarios: list[dict[str, Any]]) -> list[Notice]:
+    failed = {
+        scenario["name"]: max((r["monte_carlo"]["failed"] for r in scenario["results"] if r["main"]), default=0.0)
+        for scenario in scenarios
+    }
+    worst, count = max(failed, key=failed.__getitem__), sum(map(bool, failed.values()))
+    message = (
+        f"Some trials gave no value in {count} of {len(failed)} cases: at most {100 * failed[worst]:.2g} %, at "
+        f"{worst}. They count as not covered, and the other figures are of the rest."
+    )
+    return [Notice("failed-trials", message)] if count else []
 
 
 def sweep(job: Job, vary: str | Sequence[str]) -> Report:
@@ -77,7 +86,7 @@ def sweep(job: Job, vary: str | Sequence[str]) -> Report:
         raise InputError("--vary", f"{count:,} points are more than {MOST_POINTS:,}.", "Take fewer steps.")
     (campaign, notices), seed = prepared(job.file.model), job.sampling.seed
     sweeps = [job.file.swept(*axis) for axis in axes]
-    corners = [file.model for file in _grid(job.file, [(*axis[:3], 2) for axis in axes])]
+    corners = [job.file.model, *(file.model for file in _grid(job.file, [(*axis[:3], 2) for axis in axes]))]
     points = list(product(*(one.values for one in sweeps)))
     job.progress.counting = "points"
 
@@ -94,6 +103,7 @@ def sweep(job: Job, vary: str | Sequence[str]) -> Report:
             {"name": name, "values": list(values), "results": results, "error": None if results else findings}
         )
         job.progress(len(scenarios), len(points))
+    notices += _failures(scenarios)
     described = [
         {"key": axis[0], "unit": one.unit, "values": list(one.values)} for axis, one in zip(axes, sweeps, strict=True)
     ]

@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, Literal
 
 from blendplan.commands import documents
-from blendplan.commands.envelope import number
+from blendplan.commands.envelope import warnings
 from blendplan.commands.job import Job, whole
 from blendplan.data_file import data_bytes
+from blendplan.data_file.cells import MAX_ROWS
 from blendplan.report import Report
-from simulators.campaign import Campaign
-from simulators.errors import InputError
+from simulators.campaign import Campaign, Unit
+from simulators.errors import InputError, Notice
 from simulators.evaluation import evaluate
+from simulators.methods import METHODS
 from simulators.prediction import first_order
 from simulators.readiness import prepared
 from simulators.synthesis import Synthetic, for_cycles, synthesize
+from simulators.tape.graph import value_of
 
-_MOST_CAMPAIGNS, _MOST_RUNS, _MOST_ROWS = 100_000, 100, 1_000_000
+Format = Literal["csv", "xlsx"]
+_MOST_CAMPAIGNS, _MOST_RUNS = 100_000, 100
+_WORTH_PROCESSES = 5000  # measurements in all; fewer are done before other processes have started
 
 
 def synth(job: Job, campaigns: int, runs: int, noise_free: bool, cycles: bool, format: str) -> Report:
@@ -28,19 +35,17 @@ def synth(job: Job, campaigns: int, runs: int, noise_free: bool, cycles: bool, f
         raise InputError("--format", f"{format!r} is not a format.", "Give csv or xlsx.")
     if job.out is None:
         raise InputError("--out", "Synthetic data are written to files.", "Name a folder.")
-    (believed, notices), seed = prepared(job.file.model), job.sampling.seed
+    (believed, notices), seed, folder = prepared(job.file.model), job.sampling.seed, Path(job.out)
     campaign = for_cycles(believed) if cycles else believed
-    instrument = campaign.instrument
-    if len(campaign.blends) * instrument.repeats * runs * (instrument.cycles if cycles else 1) > _MOST_ROWS / 3:
-        raise InputError(
-            "--runs",
-            f"A file could pass the {_MOST_ROWS:,} rows that can be read.",
-            "Ask for fewer runs, repeats or cycles.",
-        )
+    measurements = runs * len(METHODS[campaign.method].steps(campaign))
+    if measurements * ((campaign.truth or campaign).instrument.cycles if cycles else 1) > MAX_ROWS:
+        cause = f"A file would pass the {MAX_ROWS:,} rows that can be read."
+        raise InputError("--runs", cause, "Ask for fewer runs, repeats or cycles.")
     job.check("truth.json")
     job.progress.counting = "campaigns"
 
     findings = first_order(campaign)
+    units = {finding.name: finding.unit for finding in findings}
     files = [f"data-{k:04d}.{format}" for k in range(1, count + 1)]
     document = documents.document(
         "synth",
@@ -55,36 +60,81 @@ def synth(job: Job, campaigns: int, runs: int, noise_free: bool, cycles: bool, f
     )
 
     def contents() -> Iterator[tuple[str, bytes]]:
-        hidden = []
-        for k, (name, made) in enumerate(
-            zip(files, synthesize(campaign, count, seed, runs, noise_free, cycles), strict=True), 1
-        ):
-            yield name, data_bytes(made.runs, campaign, "xlsx" if format == "xlsx" else "csv")
-            results = [
-                {"name": f.name, "unit": f.unit.label, "value": made.truths[f.name] / f.unit.factor} for f in findings
-            ]
-            _add_references(results, believed, made)
-            hidden.append(
-                {"campaign": k, "file": name, "results": results, "stated": made.stated, "errors": made.errors}
-            )
-            job.progress(k, count)
-        yield "truth.json", (json.dumps(document | {"campaigns": hidden}, indent=1, allow_nan=False) + "\n").encode()
+        drawn = zip(files, synthesize(campaign, count, seed, runs, noise_free, cycles), strict=True)
+        tasks = ((k, name, made, campaign, believed, units) for k, (name, made) in enumerate(drawn, 1))
+        jobs = job.sampling.workers.jobs if count > 1 and count * measurements >= _WORTH_PROCESSES else 1
+        lines, failed = [], 0
+        for name, (data, line, solved) in zip(files, _in_processes(tasks, jobs), strict=True):
+            yield name, data
+            lines.append(line)
+            failed += not solved
+            job.progress(len(lines), count)
+        if failed:
+            message = f"The data of {failed} of {count} campaigns give no result. They are written, with no reference."
+            document["warnings"] += warnings([Notice("failed-trials", message)])
+        # One line for each campaign keeps a large file small, and easy to search.
+        head = json.dumps(document, indent=1, allow_nan=False).removesuffix("\n}").encode()
+        yield "truth.json", b'%s,\n "campaigns": [\n%s\n ]\n}\n' % (head, b",\n".join(lines))
+        document["warnings"] += warnings(_strays(folder, files))
 
     return job.finish(Report(document), contents())
 
 
-def _add_references(results: list[dict[str, Any]], campaign: Campaign, made: Synthetic) -> None:
-    """What `evaluate` makes of the file. None for data that give no result, as an empty count does."""
+def _in_processes(tasks: Iterable[tuple[Any, ...]], jobs: int | None) -> Iterator[tuple[bytes, bytes, bool]]:
+    """Writing and evaluating a campaign is Python's own work, which threads cannot share."""
+    if jobs == 1:
+        return (_written(*task) for task in tasks)
+    from joblib import Parallel, delayed  # slow to import, and short runs do without
+
+    return Parallel(jobs or -1, return_as="generator")(delayed(_written)(*task) for task in tasks)
+
+
+def _written(
+    number: int, name: str, made: Synthetic, campaign: Campaign, believed: Campaign, units: dict[str, Unit]
+) -> tuple[bytes, bytes, bool]:
+    """The data file, its entry in truth.json, and whether the data give every result."""
+    _check_readable(number, made)
+    references = _references(believed, made)
+    results = [
+        {"name": key, "unit": unit.label, "value": made.truths[key] / unit.factor, "reference": references.get(key)}
+        for key, unit in units.items()
+    ]
+    entry = {"campaign": number, "file": name, "results": results, "stated": made.stated, "errors": made.errors}
+    format: Format = "xlsx" if name.endswith("xlsx") else "csv"
+    data, line = data_bytes(made.runs, campaign, format), json.dumps(entry, allow_nan=False).encode()
+    return data, line, units.keys() <= references.keys()
+
+
+def _check_readable(number: int, made: Synthetic) -> None:
+    """Leaving out or drawing again what no data file can hold would bias the set, so all of it is refused."""
+    for run in made.runs:
+        for blend in run.blends:
+            if any(value_of(mass) <= 0 for mass in blend.masses.values()):
+                cause = f"In campaign {number}, a mass of {blend.name} is not above zero."
+                raise InputError("balance", cause, "Weigh more, or lower the balance's uncertainty or dosing.")
+        for row in run.measurements:
+            least = -math.inf if row.kind == "pure" else 0.0
+            if not all(least < value_of(ratio) < math.inf for ratio in row.ratios.values()):
+                cause = f"In campaign {number}, a signal of {row.label} is not above zero, so it has no ratio."
+                raise InputError("instrument", cause, "Add --cycles to write the intensities, or raise the signal.")
+
+
+def _references(campaign: Campaign, made: Synthetic) -> dict[str, dict[str, float]]:
+    """What `evaluate` makes of the file. Some data give nothing, as an empty count below a ratio does."""
     try:
-        findings = {
-            f.name: f for f in evaluate(replace(campaign, truth=None), made.runs, None, diagnose=False).findings
-        }
+        findings = evaluate(campaign, made.runs, None, diagnose=False).findings
     except InputError:
-        findings = {}
-    for result in results:
-        f = findings.get(result["name"])
-        result["reference"] = f and {
-            "value": number(f.value / f.unit.factor),
-            "u": number(f.budget.u / f.unit.factor),
-            "k": f.budget.k,
-        }
+        return {}
+    return {
+        f.name: {"value": f.value / f.unit.factor, "u": f.budget.u / f.unit.factor, "k": f.budget.k}
+        for f in findings
+        if math.isfinite(f.value + f.budget.u)
+    }
+
+
+def _strays(folder: Path, files: list[str]) -> list[Notice]:
+    found = {path.name for path in folder.glob("data-*") if re.fullmatch(r"data-\d{4,}\.(csv|xlsx)", path.name)}
+    if not (strays := sorted(found - set(files))):
+        return []
+    message = f"{len(strays)} older data files lie in this folder, from {strays[0]} on. truth.json is not their truth."
+    return [Notice("older-files", message)]

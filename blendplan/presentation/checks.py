@@ -12,8 +12,22 @@ from blendplan.presentation.wording import relative
 _MOST_ROWS = 40
 
 
-def least_covered(results: list[Document]) -> Document:
-    return min(wording.main(results), key=lambda result: result["monte_carlo"]["coverage"])
+def hardest_hit(results: list[Document]) -> Document:
+    """The main result with the least coverage; among those within sampling error of that, the most biased."""
+    least = min(map(coverage, wording.main(results)))
+    near = [result for result in wording.main(results) if coverage(result) <= least + 0.005]
+    return max(near, key=lambda r: (round(abs(r["bias"] or 0.0) / (r["u"] or 1e-200), 1), relative(r) or 0.0))
+
+
+def followed(document: Document) -> tuple[str, list[Document | None]]:
+    """The one result that a sweep shows, which is hit hardest anywhere, and its figures at each point."""
+    every = [result for point in document["scenarios"] for result in point["results"]]
+    name = hardest_hit(every)["name"] if every else ""
+    return name, [next((r for r in point["results"] if r["name"] == name), None) for point in document["scenarios"]]
+
+
+def coverage(result: Document) -> float:
+    return result["monte_carlo"]["coverage"]
 
 
 def spread(result: Document) -> float | None:
@@ -31,16 +45,23 @@ def bias(result: Document) -> float | None:
     return None if centre is None or not result["value"] else (centre - result["value"]) / abs(result["value"])
 
 
-def _figures(results: list[Document]) -> list[str]:
-    result = least_covered(results)
+def _figures(result: Document) -> list[str]:
     off, width = bias(result), spread(result)
-    shown = MISSING if off is None or not width else f"{'+' * (off >= 0.005 * width)}{beside(100 * off, 100 * width)} %"
+    shown = MISSING
+    if off is not None:
+        text = beside(100 * off, 100 * width) if width and width > 1e-12 else digits(round(100 * off, 9), 2)
+        shown = f"{'+' * (float(text) > 0)}{text} %"
     star = "*" * (result["monte_carlo"]["sd"] is None)
-    return [shown, star + percent(width), share(result["monte_carlo"]["coverage"], 1)]
+    return [shown, star + percent(width and round(width, 12)), share(coverage(result), 1)]
+
+
+def fault(scenario: Document) -> str:
+    obvious = scenario["subject"] is None or scenario["subject"] in scenario["name"].split("-")
+    return scenario["name"] if obvious else f"{scenario['name']} ({scenario['subject']})"
 
 
 def sized(value: float, scenario: Document) -> str:
-    return f"{digits(value, 2)} {scenario['unit']}".rstrip()
+    return f"{digits(value, 2)} {scenario['unit']}".rstrip().replace(" times", "×")
 
 
 def breaking(scenario: Document) -> str:
@@ -48,37 +69,41 @@ def breaking(scenario: Document) -> str:
     return f"> {sized(scenario['largest_size'], scenario)}" if point is None else sized(point, scenario)
 
 
+def _verdict(document: Document) -> Facts:
+    plain = coverage(hardest_hit(document["results"]))
+    if plain < 0.9:
+        return Facts([("Broken", f"already: without any of these faults, coverage is {share(plain, 1)}")], answer=True)
+    weakest = [s for s in document["scenarios"] if s["breaking_point"] is not None][:3]
+    lines = [f"{s['name']} at {breaking(s)}. {s['description']}." for s in weakest] or ["none of these faults"]
+    return Facts([("Broken by" * (not k), line) for k, line in enumerate(lines)], answer=True)
+
+
 def stress(document: Document) -> Iterator[Block]:
     if "sweep" in document:
         yield from _sweep(document)
         return
-    scenarios, plain = document["scenarios"], least_covered(document["results"])["monte_carlo"]["coverage"]
-    weakest = [s for s in scenarios if s["breaking_point"] is not None][:3]
-    answer = ", ".join(f"{s['name']} at {breaking(s)}" for s in weakest) or "none of these faults"
-    if plain < 0.9:
-        answer = f"nothing more is needed: without any fault, coverage is only {share(plain, 1)}"
-    yield Facts([("Broken by", answer)], answer=True)
-    rows = [["no fault", "", *_figures(document["results"]), share(document["alarm"]), "", ""]]
-    rows += [
-        [
-            s["name"],
-            sized(s["size"], s),
-            *_figures(s["results"]),
-            share(s["alarm"]),
-            breaking(s),
-            share(s["alarm_at_breaking_point"]),
-        ]
-        for s in scenarios
-    ]
-    header = ["fault", "size", "bias", "spread", "coverage", "seen", "breaks at", "seen then"]
-    yield Table("Faults that the analyst does not know about, worst first", header, rows)
-    yield Facts(
-        [
-            ("Coverage", "how often the analyst's 95 % interval holds the truth; it breaks at 90 %"),
-            ("Seen", "how often the analyst's own fit shows a lack of fit"),
-            *_star(rows),
-        ]
-    )
+    yield _verdict(document)
+    cases = [document, *document["scenarios"]]
+    hit, scenarios = [hardest_hit(case["results"]) for case in cases], cases[1:]
+    columns = {
+        "fault": ["no fault", *map(fault, scenarios)],
+        "size": ["", *(sized(s["size"], s) for s in scenarios)],
+        "result": [result["name"] for result in hit],
+        **dict(zip(("bias", "spread", "coverage"), map(list, zip(*map(_figures, hit), strict=True)), strict=True)),
+        "seen": [share(case["alarm"]) for case in cases],
+        "breaks at": ["", *map(breaking, scenarios)],
+        "seen then": ["", *(share(s["alarm_at_breaking_point"]) for s in scenarios)],
+    }
+    seen = "how often the analyst's own χ² test shows a lack of fit"
+    if document["alarm"] is None:
+        seen = "never: these blends leave no degree of freedom that could show a fault"
+        del columns["seen"], columns["seen then"]
+    if len(wording.main(document["results"])) == 1:
+        del columns["result"]
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    yield Table("Faults that the analyst does not know about, worst first", list(columns), rows)
+    covered = "how often the analyst's 95 % interval holds the truth; it breaks at 90 %"
+    yield Facts([("Coverage", covered), ("Seen", seen), *_star(rows)])
     if document["triples"]:
         rows = [
             [", ".join(t["blends"]), digits(t["amplification"]), percent(relative(t["results"][0]))]
@@ -104,13 +129,12 @@ def axis_label(axis: Document) -> str:
 
 
 def _sweep(document: Document) -> Iterator[Block]:
-    rows = []
-    for point in document["scenarios"]:
-        results = point["results"]
-        figures = [percent(relative(least_covered(results))), *_figures(results)] if results else [MISSING] * 4
-        rows.append([*(f"{value:.4g}" for value in point["values"]), *figures])
-    header = [*map(axis_label, document["sweep"]), "stated u", "bias", "spread", "coverage"]
-    yield Table("Every point has the same random numbers", header, _shortened(rows), ())
+    (name, results), rows = followed(document), []
+    for point, result in zip(document["scenarios"], results, strict=True):
+        figures = [percent(relative(result)), *_figures(result)] if result else [MISSING] * 4
+        rows.append([*(f"{value:.6g}" for value in point["values"]), *figures])
+    header = [*map(axis_label, document["sweep"]), "u", "bias", "spread", "coverage"]
+    yield Table(f"The result {name}, with the same random numbers at every point", header, _shortened(rows), ())
     failed = [(point["name"], point["error"]) for point in document["scenarios"] if point["error"]]
     yield Facts([*_star(rows), *(("No result", f"{name}: {why}") for name, why in failed[:3])])
     yield from wording.closing(document)
@@ -135,7 +159,7 @@ def synth(document: Document) -> Iterator[Block]:
 def score(document: Document) -> Iterator[Block]:
     for result in document["results"]:
         wrong, unit = result["disagreements"], result["unit"]
-        verdict = f"{len(wrong)} of {result['cases']} disagree" if wrong else f"all {result['cases']} agree"
+        verdict = f"{len(wrong) or 'none'} of {result['cases']} disagree{'s' * (len(wrong) < 2)}"
         yield Facts([("Score", f"{result['name']}: {verdict} with the reference")], answer=True)
         off = (
             measured(result["bias"], result["u_bias"], unit)

@@ -7,68 +7,67 @@ from matplotlib.figure import FigureBase
 
 from blendplan.presentation.blocks import Document
 from blendplan.presentation.charts import BLUE, GREY, ORANGE, RED
-from blendplan.presentation.checks import axis_label, bias, breaking, least_covered, sized, spread
+from blendplan.presentation.checks import (
+    axis_label,
+    bias,
+    breaking,
+    coverage,
+    fault,
+    followed,
+    hardest_hit,
+    sized,
+    spread,
+)
 from blendplan.presentation.wording import relative
 
 
 def scenarios(listed: list[Document], figure: FigureBase) -> None:
     axes = figure.subplots()
-    coverage = [100 * least_covered(s["results"])["monte_carlo"]["coverage"] for s in listed]
+    covered = [100 * coverage(hardest_hit(s["results"])) for s in listed]
     places = range(len(listed))
-    labels = [f"{s['name'][:32]}, {sized(s['size'], s)}" for s in listed]
-    axes.barh(places, coverage, color=[RED if value < 90 else BLUE for value in coverage], tick_label=labels)
-    axes.plot(
-        [100 * (s["alarm"] or 0) for s in listed],
-        places,
-        "D",
-        color="black",
-        mec="white",
-        ms=6,
-        clip_on=False,
-        label="seen by the fit (%)",
-    )
+    labels = [f"{fault(s)[:36]}, {sized(s['size'], s)}" for s in listed]
+    colours = [RED if value < 90 else BLUE for value in covered]
+    axes.barh(places, covered, color=colours, tick_label=labels)
+    axes.scatter(covered, places, s=110, c=colours, marker="|", lw=3, clip_on=False)  # so that 0 % has a mark
+    if listed[0]["alarm"] is not None:
+        seen = [100 * s["alarm"] for s in listed]
+        axes.plot(seen, places, "D", color="black", mec="white", ms=6, clip_on=False, label="seen by the χ² test (%)")
+        figure.legend(loc="outside lower center")
     axes.axvline(90, color="black", ls="--", lw=1)
     axes.set(xlabel="coverage of the 95 % interval (%)", xlim=(0, 100), ylim=(len(listed) - 0.4, -0.6))
     right = axes.secondary_yaxis("right")
     right.set_yticks(places, [breaking(s) for s in listed])
     right.set_ylabel("breaks at")
-    figure.legend(loc="outside lower center")
 
 
 def _table(document: Document) -> np.ndarray:
-    """Stated u, bias, spread and coverage at each point, in per cent."""
-    rows = []
-    for point in document["scenarios"]:
-        result = least_covered(point["results"]) if point["results"] else None
-        rows.append(
-            [relative(result), bias(result), spread(result), result["monte_carlo"]["coverage"]]
-            if result
-            else [None] * 4
-        )
+    """u, bias, spread and coverage at each point, in per cent."""
+    rows = [[figure(r) if r else None for figure in (relative, bias, spread, coverage)] for r in followed(document)[1]]
     return 100 * np.array(rows, float).T
 
 
 def curve(document: Document, figure: FigureBase) -> None:
-    (axis,), (u, off, width, coverage) = document["sweep"], _table(document)
+    (axis,), (u, off, width, covered) = document["sweep"], _table(document)
     top, bottom = figure.subplots(2, 1, sharex=True)
     marker = "o" if len(u) <= 30 else ""
     top.plot(axis["values"], width, color=BLUE, marker=marker, ms=4, label="spread")
-    top.plot(axis["values"], u, color=GREY, ls=":", label="stated u")
+    top.plot(axis["values"], u, color=GREY, ls=":", label="u")
     top.plot(axis["values"], off, color=ORANGE, ls="--", marker=marker and "s", ms=4, label="bias")
-    top.set_ylabel("relative to the true value (%)")
+    top.set(title=followed(document)[0], ylabel="relative to the true value (%)")
     top.legend()
-    bottom.plot(axis["values"], coverage, color=BLUE, marker=marker, ms=4, clip_on=False)
+    bottom.plot(axis["values"], covered, color=BLUE, marker=marker, ms=4, clip_on=False)
     bottom.axhline(90, color="black", ls="--", lw=1)
     bottom.set(xlabel=axis_label(axis), ylabel="coverage (%)", ylim=(0, 100))
 
 
 def grid(document: Document, figure: FigureBase) -> None:
-    (rows, columns), (_, off, width, coverage) = document["sweep"], _table(document)
-    panels = (("spread and bias together (%)", np.hypot(off, width)), ("coverage (%)", coverage))
+    (rows, columns), (_, off, width, covered) = document["sweep"], _table(document)
+    panels = (("spread and bias together (%)", np.hypot(off, width)), ("coverage (%)", covered))
     for axes, (label, values) in zip(figure.subplots(2, 1, sharex=True), panels, strict=True):
         cells = values.reshape(len(rows["values"]), -1).T
         figure.colorbar(
             axes.pcolormesh(rows["values"], columns["values"], cells, cmap="cividis", shading="nearest"), label=label
         )
+    figure.suptitle(followed(document)[0], fontsize=11)
     figure.supylabel(axis_label(columns), fontsize=10)
     axes.set_xlabel(axis_label(rows))
