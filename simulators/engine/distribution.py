@@ -138,7 +138,7 @@ class Distribution:
             min(high, median + reach) + 0.4 * self.width,
             bins + 1,
         )
-        if not edges[-1] > edges[0]:
+        if not np.all(np.diff(edges) > 0):
             return [], []
         below = np.interp((edges - self.centre) / self.scale, _EDGES, self._cumulative)
         return edges.tolist(), (np.diff(below) / np.diff(edges) / self.trials).tolist()
