@@ -141,8 +141,15 @@ def _measure(page: _Page, number: int, measurement: Measurement, kind: str) -> N
         page.write(f"B{row}", measurement.label, bold=not place and kind != "bracket", colour=colour)
         page.write(f"C{row}", kind, colour=colour)
         page.write(f"D{row}", name)
-        page.write(f"F{row}", float(f"{value:.4g}") if math.isfinite(value) else "", colour=_GREY)
+        page.write(f"F{row}", _rounded(value) if math.isfinite(value) else "", style=_four_digits(value), colour=_GREY)
         page.entry(row, "")
+
+
+def _four_digits(value: float) -> str:
+    """A cell's number format."""
+    if not 1e-4 <= abs(value) < 1e7:
+        return "0.000E+00"
+    return f"0.{'0' * (3 - math.floor(math.log10(abs(value))))}".rstrip(".")
 
 
 def _rounded(value: float) -> float:

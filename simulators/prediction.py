@@ -156,17 +156,17 @@ def _squared_reaches(trial: Trial, draws: Draws, normals: list[Node], uniforms: 
 
 
 def _biased(finding: Finding) -> list[Notice]:
-    if not finding.main or abs(finding.bias) <= _NOTABLE_BIAS * finding.budget.u:
+    """A bias is there without noise, or comes from the noise itself: gls takes its weights from the data."""
+    u, distribution = finding.budget.u, finding.distribution
+    bias, cause = finding.bias, "Even without noise"
+    if abs(bias) <= _NOTABLE_BIAS * u and distribution and distribution.trials >= 1000 and distribution.good:
+        bias, cause = distribution.quantile(0.5) - finding.value, "Through noise this large"
+        if abs(bias) <= _NOTABLE_BIAS * distribution.width:
+            return []
+    if not finding.main or abs(bias) <= max(_NOTABLE_BIAS * u, 1e-11 * abs(finding.value)):
         return []
-    size = (
-        f"{100 * finding.bias / finding.value:+.2g} %"
-        if finding.value
-        else f"{finding.bias / finding.unit.factor:+.2g} {finding.unit.label}"
-    )
-    times = f", which is {abs(finding.bias) / finding.budget.u:.2g} times its uncertainty" if finding.budget.u else ""
-    return [
-        Notice(
-            "biased",
-            f"Even without noise, {finding.name} comes out {size} off{times}. u does not include this.",
-        )
-    ]
+    size = f"{bias / finding.unit.factor:+.2g} {finding.unit.label}"
+    if finding.value:
+        size = f"{100 * bias / finding.value:+.2g} %"
+    times = f", which is {abs(bias) / u:.1f} times its uncertainty" if u else ""
+    return [Notice("biased", f"{cause}, {finding.name} comes out {size} off{times}. u does not include this.")]

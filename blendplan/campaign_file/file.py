@@ -14,7 +14,7 @@ from blendplan.campaign_file.build import build_campaign
 from blendplan.campaign_file.fields import Table, printable
 from blendplan.campaign_file.planned import planned_document
 from blendplan.campaign_file.presets import supplied_by_preset
-from blendplan.campaign_file.settings import Settings, apply_settings, value_at
+from blendplan.campaign_file.settings import Settings, apply_settings
 from blendplan.campaign_file.source import parse_toml, read_text, tidy_text
 from blendplan.campaign_file.sweep import sweep_points
 from simulators.campaign import Campaign
@@ -62,11 +62,7 @@ class CampaignFile:
     @property
     def assumed(self) -> tuple[str, ...]:
         """A line for each value that a preset supplied."""
-        preset = str(value_at(self._document, ("instrument", "preset"))).strip()
-        return tuple(
-            f"instrument.{key} = {value} (assumed by the {preset} preset)"
-            for key, value in supplied_by_preset(self._document).items()
-        )
+        return tuple(f"instrument.{key} = {value}" for key, value in supplied_by_preset(self._document).items())
 
     def with_settings(self, settings: Settings) -> CampaignFile:
         """This campaign with `KEY=VALUE` overrides, given as such texts or as a mapping."""

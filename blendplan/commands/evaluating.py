@@ -17,7 +17,7 @@ from designer.stability import instability
 from simulators import evaluation
 from simulators.campaign import Pair
 from simulators.engine.monte_carlo import Sampling
-from simulators.errors import InputError
+from simulators.errors import InputError, Notice
 from simulators.evaluation import EvaluatedRun, Evaluation
 from simulators.natural_variation import mismatch_notices
 from simulators.observations import Measurement
@@ -51,6 +51,9 @@ def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Repor
 
     measured = as_measured(found)
     notices = [*data.notices, *instability(measured), *found.notices, *mismatch_notices(measured)]
+    if len(data.paths) > 1 and first.campaign.instrument.dead_time:
+        message = "The exports were corrected for dead time here. If the instrument's software had done so, "
+        notices.append(Notice("dead-time-twice", message + "remove instrument.dead_time."))
     document = documents.document(
         "evaluate",
         job.file,

@@ -148,7 +148,11 @@ def _in_order(sequences: list[list[str]]) -> list[str]:
 def closing(document: Document) -> Iterator[Block]:
     if document["warnings"]:
         yield Warnings([warning["message"] for warning in document["warnings"]])
-    lines = [(label, "; ".join(document["assumed"])) for label in ["Assumed"] if document.get("assumed")]
+    lines = [
+        (label, ", ".join(line.removeprefix("instrument.") for line in document["assumed"]))
+        for label in ["Assumed"]
+        if document.get("assumed")
+    ]
     lines += [(label, ", ".join(document["effects_off"])) for label in ["Effects off"] if document.get("effects_off")]
     if lines:
         yield Facts(lines)

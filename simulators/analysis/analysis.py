@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 from simulators.analysis.fitting import Unweighted, Weighted, weighted
@@ -14,6 +15,7 @@ from simulators.observations import Run
 from simulators.tape.graph import Node, Number, select, sqrt
 
 SIGNIFICANCE = 0.05
+_AS_GOOD_AS_KNOWN = 1e9
 
 
 class Analysis:
@@ -35,10 +37,15 @@ class Analysis:
         self.method = method = METHODS[campaign.method]
         steps = method.steps(campaign)
         model = NoiseModel(campaign, steps, inputs.graph, contents, varying)
+        earlier = len(inputs.by_node)
         self.book = Notebook(campaign, run, steps, inputs, model, method.measurand == "mass bias", weighing)
         self.plain = Unweighted(method.estimate, self.book)
         self.dof = self.plain.dof
         self.noise_known = not any(blend.name in self.book.readings.unknown_noise for blend in run.blends)
+        own = list(inputs.by_node.values())[earlier:]
+        estimates = {made.family: made.dof for made in own if made.source == "measurement" and made.blends}
+        # Where the noise is estimated from repeats, the χ² test is really an F test.
+        self.noise_dof = min(sum(estimates.values()) or math.inf, _AS_GOOD_AS_KNOWN)
         self._varying = varying
         self._weighted: list[Weighted | None] = []
         self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not method.averages else "ols")
@@ -54,14 +61,18 @@ class Analysis:
             self._weighted.append(weighted(self.method.estimate, self.book, self.plain, self._varying))
         return self._weighted[0]
 
+    def tested(self) -> Weighted | None:
+        """The gls solution, where there are spare blends and a known noise to test them against."""
+        return self.weighted() if self.dof and (self.noise_known or self.is_weighted) else None
+
     def misfit(self) -> Number:
         """Positive where the blends scatter more than stated: χ² less its critical value."""
-        tested = self.weighted() if self.dof and (self.noise_known or self.is_weighted) else None
+        tested = self.tested()
         if tested is None:
             return -1.0
-        from scipy.special import chdtri  # slow to import, and not needed for a closed form
+        from scipy.special import fdtri  # slow to import, and not needed for a closed form
 
-        return tested.chi2 - float(chdtri(self.dof, SIGNIFICANCE))
+        return tested.chi2 - self.dof * float(fdtri(self.dof, self.noise_dof, 1 - SIGNIFICANCE))
 
     def enlargement(self) -> Number:
         """The factor on u²: χ²/dof where a gls fit fails its test, else 1."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from scipy.special import chdtrc, fdtrc
+from scipy.special import fdtrc
 
 from simulators.analysis.analysis import SIGNIFICANCE, Analysis
 from simulators.analysis.fitting import Stage
@@ -15,11 +15,11 @@ from simulators.tape.graph import value_of
 
 
 def chi_squared(analysis: Analysis) -> dict[str, float]:
-    tested = analysis.weighted() if analysis.dof and (analysis.noise_known or analysis.is_weighted) else None
+    tested = analysis.tested()
     if tested is None:
         return {}
     chi2 = max(value_of(tested.chi2), 0.0)
-    return {"chi2": chi2, "p": float(chdtrc(analysis.dof, chi2))}
+    return {"chi2": chi2, "p": float(fdtrc(analysis.dof, analysis.noise_dof, chi2 / analysis.dof))}
 
 
 def fit_notices(analysis: Analysis) -> list[Notice]:
@@ -38,6 +38,9 @@ def fit_notices(analysis: Analysis) -> list[Notice]:
                 message + "State the instrument's noise, or add a column of uncertainties or repeats.",
             )
         )
+    if len(book.blanks) == 1 and not (book.campaign.blank and book.campaign.blank.scatter):
+        message = "One procedural blank cannot show how blanks scatter, so u leaves that out. State blank.scatter."
+        notices.append(Notice("noise-unknown", message))
     if book.campaign.fit == "gls" and analysis.fit == "ols":
         notices.append(Notice("fit-changed", "gls needs the noise of every blend, which is not known: ols was used."))
     return notices

@@ -222,3 +222,17 @@ def test_the_mismatch_warning_spans_the_bias_of_a_real_sample():
 )
 def test_who_is_warned_of_a_mismatch(name, settings, warns):
     assert codes(mismatch_notices(example(name, settings))) == ["isotopic-mismatch"] * warns
+
+
+def test_noise_from_repeats_is_tested_by_f_and_not_by_chi_squared():
+    """Replicate blends of equal masses are a one-way analysis of variance."""
+    blends = {f"b{k}": {"sample": 1.0, "spike": 2.0} for k in range(3)}
+    groups = R_B * (1 + 1e-5 * np.array([[-1.0, 1.0], [1.5, 3.5], [4.0, 6.0]]))
+    rows = [
+        Measurement(name, ratios={PAIR: r}) for name, group in zip(blends, groups.tolist(), strict=True) for r in group
+    ]
+    evaluation = evaluate(copper(), [with_rows(expected_run(copper(blends=blends)), rows)], None)
+    statistics = evaluation.runs[0].statistics
+    assert statistics["p"] == pytest.approx(stats.f_oneway(*groups).pvalue, rel=1e-3)
+    assert stats.chi2.sf(statistics["chi2"], 2) < 0.05 < statistics["p"]
+    assert "lack-of-fit" not in codes(evaluation.notices)

@@ -155,3 +155,11 @@ def test_the_misweighed_blend_is_named(bad):
     campaign = copper(BRACKETED | {f"truth.blends.{bad}.spike": "2.1 g"}, "double-idms", REPLICATES)
     notices = evaluate(campaign, synthetic(campaign).runs, None).notices
     assert f"{bad} fits worst" in message(notices, "lack-of-fit")
+
+
+@pytest.mark.parametrize(("noise", "warns"), [("0.1 %", False), ("8 %", True)])
+def test_the_bias_of_weights_from_noisy_data_is_reported(noise, warns):
+    """Weights of 1/y² pull a mean of n values down by about 2σ², which is 2σ√n times its uncertainty."""
+    blends = {f"b{k}": {"sample": 1.0, "spike": 2.0} for k in range(30)}
+    prediction = simulate(copper({"instrument.ratio_noise": noise, "fit": "gls"}, blends=blends), trials(2**13))
+    assert ("biased" in [notice.code for notice in prediction.notices]) == warns

@@ -1,0 +1,26 @@
+"""Imports point down: blendplan, designer, simulators."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.mark.parametrize(
+    ("package", "forbidden"),
+    [
+        ("simulators", {"blendplan", "designer", "studies", "matplotlib", "typer", "tomlkit", "openpyxl"}),
+        ("designer", {"blendplan", "studies", "matplotlib", "typer", "tomlkit", "openpyxl"}),
+        ("blendplan", {"studies", "metrolopy", "suncal", "pandas"}),
+    ],
+)
+def test_a_layer_knows_nothing_of_those_above(package, forbidden):
+    imported = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                imported |= {(getattr(node, "module", None) or alias.name).partition(".")[0] for alias in node.names}
+    assert "simulators" in imported
+    assert not imported & forbidden
