@@ -57,10 +57,11 @@ def plan(
     out: Place | None = None,
 ) -> Report:
     """What to weigh, and what uncertainty to expect. With `data`, what to add to the blends already measured."""
-    from blendplan.commands import planning
     from blendplan.commands.job import running
 
     with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+        from blendplan.commands import planning
+
         return planning.plan(job, data, blends, recipe, target_ratio)
 
 
@@ -78,10 +79,11 @@ def simulate(
     out: Place | None = None,
 ) -> Report:
     """What the campaign's own blends will give."""
-    from blendplan.commands import simulating
     from blendplan.commands.job import running
 
     with running(campaign, set, method, out, trials, precision, seed, jobs, scheduler) as job:
+        from blendplan.commands import simulating
+
         return simulating.simulate(job, blends)
 
 
@@ -99,10 +101,11 @@ def evaluate(
     out: Place | None = None,
 ) -> Report:
     """What the measurements say. `data` is the path of a CSV file or workbook, or a data frame."""
-    from blendplan.commands import evaluating
     from blendplan.commands.job import running
 
     with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+        from blendplan.commands import evaluating
+
         return evaluating.evaluate(job, data, blends)
 
 
@@ -118,10 +121,11 @@ def compare(
     out: Place | None = None,
 ) -> Report:
     """Which method is best for these materials, each at its own best design."""
-    from blendplan.commands import planning
     from blendplan.commands.job import running
 
     with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+        from blendplan.commands import planning
+
         return planning.compare(job)
 
 
@@ -138,10 +142,11 @@ def stress(
     out: Place | None = None,
 ) -> Report:
     """What breaks this design, and how soon. `vary` sweeps one or two keys instead: "KEY=FROM:TO:STEPS"."""
-    from blendplan.commands import stressing
     from blendplan.commands.job import running
 
     with running(campaign, set, method, out, trials, None, seed, jobs, scheduler) as job:
+        from blendplan.commands import stressing
+
         return stressing.sweep(job, vary) if vary else stressing.stress(job)
 
 
@@ -160,10 +165,11 @@ def synth(
     jobs: int | None = None,
 ) -> Report:
     """Writes synthetic data with known truth: data-0001.csv, ... and truth.json."""
-    from blendplan.commands import synthesizing
     from blendplan.commands.job import running
 
     with running(campaign, set, method, out, None, None, seed, jobs) as job:
+        from blendplan.commands import synthesizing
+
         return synthesizing.synth(job, campaigns, runs, noise_free, cycles, format)
 
 

@@ -1,5 +1,6 @@
 """The command line. It parses options and prints; `blendplan.api` does the work."""
 
+import gc
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -218,4 +219,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows code page lacks some of the symbols
-    app(prog_name="blendplan")
+    try:
+        app(prog_name="blendplan")
+    finally:
+        gc.freeze()  # or Python would spend a quarter of a second collecting numba's objects on the way out

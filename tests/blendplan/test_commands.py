@@ -193,3 +193,15 @@ def test_a_narrow_code_page_still_gets_the_answer():
         printed, complaints = running.communicate()
     assert (running.returncode, complaints) == (0, "")
     assert "7.34 ± 0.13 ug/g" in printed
+
+
+def test_the_kernels_compile_once_and_run_on_a_processor_without_wide_vectors(tmp_path):
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    here, stamps = document("simulate", LEAD, "--trials", 5000)["results"][0]["monte_carlo"], []
+    for _ in range(2):
+        with process("simulate", LEAD, "--trials", 5000, "--json", env=plain) as running:
+            there = json.loads(running.communicate()[0])["results"][0]["monte_carlo"]
+        assert (there["mean"], there["sd"]) == pytest.approx((here["mean"], here["sd"]), rel=1e-9)
+        stamps.append({path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")})
+    assert stamps[0]
+    assert stamps[1] == stamps[0]
