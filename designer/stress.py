@@ -22,6 +22,7 @@ TRIALS = 40_960
 BROKEN = 0.90
 _BREAKING_EFFECT = 0.65  # a bias of so many u takes a normal 95 % interval down to 90 %
 _CLOSE = 1e-3  # in coverage
+_ROUNDING = 1e-11  # relative; it stands in for u in a campaign without noise
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _effect(faulty: Finding, plain: Finding) -> float:
         return 0.0
     scatter = max((faulty.spread**2 - faulty.budget.u**2) - (plain.spread**2 - plain.budget.u**2), 0.0)
     added = math.sqrt((faulty.bias - plain.bias) ** 2 + scatter)
-    return added / faulty.budget.u if faulty.budget.u else math.inf if added else 0.0
+    return added / (faulty.budget.u + _ROUNDING * abs(faulty.value) or 1e-200)
 
 
 def _breaking_point(scenario: Scenario, probe: Callable[[float], _Probe], plain: float) -> float | None:

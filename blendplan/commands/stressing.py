@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -15,6 +16,7 @@ from blendplan.commands.job import Job
 from blendplan.report import Report
 from designer import stress as stressor
 from designer.stability import instability, subsets
+from simulators.campaign import Campaign
 from simulators.errors import InputError, Notice
 from simulators.natural_variation import mismatch_notices
 from simulators.readiness import prepared
@@ -72,7 +74,7 @@ def _failures(scenarios: list[dict[str, Any]]) -> list[Notice]:
     }
     worst, count = max(failed, key=failed.__getitem__), sum(map(bool, failed.values()))
     message = (
-        f"Some trials gave no value in {count} of {len(failed)} cases: at most {100 * failed[worst]:.2g} %, at "
+        f"Some trials gave no value in {count} of {len(failed)} cases: at most {100 * failed[worst]:.3g} %, at "
         f"{worst}. They count as not covered, and the other figures are of the rest."
     )
     return [Notice("failed-trials", message)] if count else []
@@ -87,6 +89,7 @@ def sweep(job: Job, vary: str | Sequence[str]) -> Report:
     (campaign, notices), seed = prepared(job.file.model), job.sampling.seed
     sweeps = [job.file.swept(*axis) for axis in axes]
     corners = [job.file.model, *(file.model for file in _grid(job.file, [(*axis[:3], 2) for axis in axes]))]
+    notices += _at_the_ends(corners, notices)
     points = list(product(*(one.values for one in sweeps)))
     job.progress.counting = "points"
 
@@ -110,6 +113,15 @@ def sweep(job: Job, vary: str | Sequence[str]) -> Report:
     return job.finish(
         Report(documents.document("stress", job.file, campaign, seed, notices, sweep=described, scenarios=scenarios))
     )
+
+
+def _at_the_ends(corners: Sequence[Campaign], known: Sequence[Notice]) -> list[Notice]:
+    """A sweep that reaches a mass of zero, for one, leaves a blend out."""
+    found = []
+    for corner in corners:
+        with suppress(InputError):  # the point itself will say why
+            found += [notice for notice in prepared(corner)[1] if notice not in known]
+    return [Notice(notice.code, f"At an end of the sweep: {notice.message}") for notice in found]
 
 
 def _axis(text: str) -> tuple[str, str, str, int]:

@@ -26,7 +26,7 @@ from simulators.tape.graph import value_of
 
 Format = Literal["csv", "xlsx"]
 _MOST_CAMPAIGNS, _MOST_RUNS = 100_000, 100
-_WORTH_PROCESSES = 5000  # measurements in all; fewer are done before other processes have started
+_WORTH_PROCESSES = 20_000  # measurements in all; fewer are done before other processes have started
 
 
 def synth(job: Job, campaigns: int, runs: int, noise_free: bool, cycles: bool, format: str) -> Report:
@@ -95,8 +95,9 @@ def _written(
     """The data file, its entry in truth.json, and whether the data give every result."""
     _check_readable(number, made)
     references = _references(believed, made)
+    truths = {key: float(f"{made.truths[key] / unit.factor:.15g}") for key, unit in units.items()}
     results = [
-        {"name": key, "unit": unit.label, "value": made.truths[key] / unit.factor, "reference": references.get(key)}
+        {"name": key, "unit": unit.label, "value": truths[key], "reference": references.get(key)}
         for key, unit in units.items()
     ]
     entry = {"campaign": number, "file": name, "results": results, "stated": made.stated, "errors": made.errors}

@@ -27,8 +27,7 @@ def scenarios(listed: list[Document], figure: FigureBase) -> None:
     places = range(len(listed))
     labels = [f"{fault(s)[:36]}, {sized(s['size'], s)}" for s in listed]
     colours = [RED if value < 90 else BLUE for value in covered]
-    axes.barh(places, covered, color=colours, tick_label=labels)
-    axes.scatter(covered, places, s=110, c=colours, marker="|", lw=3, clip_on=False)  # so that 0 % has a mark
+    axes.barh(places, np.maximum(covered, 1.0), color=colours, tick_label=labels)  # so that 0 % has a mark
     if listed[0]["alarm"] is not None:
         seen = [100 * s["alarm"] for s in listed]
         axes.plot(seen, places, "D", color="black", mec="white", ms=6, clip_on=False, label="seen by the χ² test (%)")
@@ -62,12 +61,15 @@ def curve(document: Document, figure: FigureBase) -> None:
 
 def grid(document: Document, figure: FigureBase) -> None:
     (rows, columns), (_, off, width, covered) = document["sweep"], _table(document)
-    panels = (("spread and bias together (%)", np.hypot(off, width)), ("coverage (%)", covered))
-    for axes, (label, values) in zip(figure.subplots(2, 1, sharex=True), panels, strict=True):
-        cells = values.reshape(len(rows["values"]), -1).T
-        figure.colorbar(
-            axes.pcolormesh(rows["values"], columns["values"], cells, cmap="cividis", shading="nearest"), label=label
-        )
+    x, y = rows["values"], columns["values"]
+    # A wide scale for coverage keeps its sampling error from looking like a pattern.
+    least = float(np.nanmin([*covered, 80.0]))
+    panels = (("spread and bias together (%)", np.hypot(off, width), None, None), ("coverage (%)", covered, least, 100))
+    for axes, (label, values, low, high) in zip(figure.subplots(2, 1, sharex=True), panels, strict=True):
+        cells = values.reshape(len(x), -1).T
+        mesh = axes.pcolormesh(x, y, cells, cmap="cividis", shading="nearest", vmin=low, vmax=high)
+        axes.set(xlim=(x[0], x[-1]) if x[0] != x[-1] else None, ylim=(y[0], y[-1]) if y[0] != y[-1] else None)
+        figure.colorbar(mesh, label=label)
     figure.suptitle(followed(document)[0], fontsize=11)
     figure.supylabel(axis_label(columns), fontsize=10)
     axes.set_xlabel(axis_label(rows))
