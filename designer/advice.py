@@ -6,11 +6,12 @@ import math
 from dataclasses import dataclass, replace
 
 from designer.brief import Brief
-from designer.layout import blends_of
 from designer.limits import LEVELS, Limit
-from designer.problem import Solution
+from designer.masses import best_from
+from designer.problem import Problem, Solution
 from designer.rounding import dosable
 from designer.search import Search
+from designer.starts import evolved, scattered
 from simulators.tape.graph import value_of
 
 EASING = 2.0
@@ -47,6 +48,9 @@ def binding_limits(best: Solution) -> list[Binding]:
         if limit.key != LEVELS:
             eased = problem.solve(best.x, {limit.key: EASING})
             value = limit.value * EASING if limit.upper else limit.value / EASING
+            if limit.key.endswith(".available") and not brief.second_round:  # procedural blanks take their share
+                stated = brief.campaign.materials[limit.key.split(".")[1]].available
+                limit, value = replace(limit, value=stated), value + stated - limit.value
             found.append(Binding(limit, value, 1 - eased.error / least_error if eased.feasible else 0.0))
     least = min(brief.rules.points, brief.rules.levels)
     if brief.levels > least:
@@ -60,7 +64,7 @@ def dilution(best: Solution) -> Dilution | None:
     """For a stock that the plan would take less of than the balance can weigh. Its two weighings are counted."""
     brief = best.problem.brief
     least = brief.campaign.balance.minimum_mass
-    blends = blends_of(brief, best.problem.layout, best.values().__getitem__)
+    blends = best.design()[1]
     scant = dict.fromkeys(
         name for blend in blends for name, mass in blend.masses.items() if value_of(mass) < 1.01 * least
     )
@@ -73,7 +77,8 @@ def dilution(best: Solution) -> Dilution | None:
             diluted = _diluted(brief, material.name, factor)
             if diluted is None:
                 break
-            solution = Search(diluted, effort=1).best()
+            problem = Problem(diluted, best.problem.layout)
+            solution = best_from(problem, [best.x, *scattered(problem, 1, 0), evolved(problem, 0)])
             if solution.feasible and solution.error < _WORTH_A_DILUTION * error:
                 error, recipe = solution.error, diluted.campaign.materials[material.name].dilution
                 assert recipe is not None

@@ -1,9 +1,9 @@
 """A lower bound on the uncertainty of any design, from the Fisher information.
 
 Each blend that could be made adds AᵀA to the information on the unknowns and the shared inputs, whose
-stated uncertainties are a prior P. With the numbers of blends free to be fractions, the best design is a
-convex problem (c-optimality; Elfving, 1952). For the result's gradient c, any h with cᵀh = 1 and any
-prices μ ≥ 0 of the materials then prove
+stated uncertainties, with any blends that are already fixed, are a prior P. With the numbers of blends
+free to be fractions, the best design is a convex problem (c-optimality; Elfving, 1952). For the result's
+gradient c, any h with cᵀh = 1 and any prices μ ≥ 0 of the materials and the time then prove
 
     1/u² ≤ hᵀPh + μ·available + n · max over blends of (‖Ah‖² − μ·masses),
 
@@ -20,152 +20,97 @@ import numpy as np
 from scipy.optimize import minimize
 
 from designer.brief import Brief
-from simulators.analysis.fitting import Weighted
+from designer.information import TIME, Parameter, Probe, Unweighable
+from designer.layout import plans_time, timed
+from designer.moves import most_repeats
+from designer.problem import Problem
 from simulators.campaign import Blend, Campaign, Quantity
-from simulators.engine import kernels
 from simulators.engine.kernels import Floats
-from simulators.methods.base import Kind
-from simulators.noise import Still
-from simulators.prediction import Trial
-from simulators.tape.derivatives import sensitivities
-from simulators.tape.graph import Graph, Node, Number, value_of
-from simulators.tape.program import lower
+from simulators.errors import InputError
+from simulators.methods import METHODS
 
 ASSUMPTIONS = (
     "The bound is for an unbiased gls evaluation of this method's kinds of blend, with the same materials, number of "
-    "blends, repeats and counting times, at the sample's guessed content. It lets blends be divided at will, takes the "
-    "mean mass bias as known, and ignores levels, equal aliquots and the ratio window: a real design may fall short."
+    "blends and instrument time, at the sample's guessed content. It lets blends be divided at will, takes the mean "
+    "mass bias as known and pure materials as measured in the plan, and ignores levels, equal λ and the ratio window: "
+    "a real design may fall short."
 )
-_PROBE = "(probe)"
 _CANDIDATES, _MOST_PARAMETERS = 2048, 80
 _SOFT = 1e-9
 
 
-def lower_bound(brief: Brief, campaign: Campaign, planned: Sequence[Blend]) -> float | None:
-    """The least relative u of the worst main result. None where blends have no variance, or are too many."""
-    bias = campaign.mass_bias
-    if brief.fixed:
-        return None
+def lower_bound(problem: Problem, campaign: Campaign, planned: Sequence[Blend]) -> float | None:
+    """The least relative u of the worst main result. None where blends have no variance, or inputs are too many."""
+    brief, bias = problem.brief, campaign.mass_bias
     if bias.correction == "bracketing":
         exact = {pair: Quantity(k.value) for pair, k in bias.factors.items()}
-        bias = replace(
-            bias, correction="known", exponent=bias.exponent and Quantity(bias.exponent.value), factors=exact
-        )
-    campaign = replace(campaign, truth=None, mass_bias=bias, fit="ols")
-    # Two blends of a kind are enough to keep the equations solvable beside the probe.
+        exponent = bias.exponent and Quantity(bias.exponent.value)
+        bias = replace(bias, correction="known", exponent=exponent, factors=exact)
+    scarce = {name: left for name in campaign.materials if 0 < (left := brief.available(name)) < math.inf}
+    if plans_time(brief):
+        repeats = most_repeats(brief, problem.layout.counts(brief))
+        scarce[TIME] = _counting_time(campaign, repeats)
+        campaign = replace(campaign, instrument=replace(campaign.instrument, repeats=repeats))
+    # Three blends of a kind are enough to keep the equations solvable beside the probe.
     shapes = [tuple(blend.masses) for blend in planned]
     kept = [b for k, b in enumerate(planned) if shapes[k + 1 :].count(shapes[k]) < 3]
+    campaign = replace(campaign, blends=(*brief.fixed, *kept), truth=None, mass_bias=bias, fit="ols")
+    most = scarce | {name: _most_in_a_blend(brief, name) for name in campaign.materials}
     try:
-        probes = [_Probe(brief, replace(campaign, blends=tuple(kept)), kind, planned) for kind in brief.rules.kinds]
-    except _Unweighable:
+        probes = [Probe(brief, campaign, kind, planned, most) for kind in brief.rules.kinds]
+    except (Unweighable, InputError):
         return None
     names = list(dict.fromkeys(name for probe in probes for name in probe.names))
     if len(names) > _MOST_PARAMETERS:
         return None
-    scarce = [name for name in campaign.materials if math.isfinite(brief.available(name))]
-    bounds = [
-        _Dual(probes, names, gradient, {name: brief.available(name) for name in scarce}, len(planned)).solve()
-        for gradient in probes[0].gradients
-    ]
-    return max(bounds)
+    return max(_Dual(probes, names, gradient, scarce, len(planned)).solve() for gradient in probes[0].gradients)
 
 
-class _Unweighable(Exception):
-    pass
+def _most_in_a_blend(brief: Brief, name: str) -> float:
+    """Equal aliquots share a sample among all its blends."""
+    material, rules, sharing = brief.campaign.materials[name], brief.rules, 1
+    if rules.same_aliquot and material.role == "sample" and not brief.second_round:
+        alone = len({kind.series for kind in rules.kinds}) == 1
+        sharing = brief.blends if alone else max(rules.points, brief.levels)
+    return min(brief.most_mass[1], max(brief.available(name), brief.least_mass[1]) / sharing, material.per_blend[1])
 
 
-class _Probe:
-    """The information in one more blend of a kind, as a compiled function of its masses."""
-
-    def __init__(self, brief: Brief, campaign: Campaign, kind: Kind, planned: Sequence[Blend]) -> None:
-        graph, self.materials = Graph(), kind.materials
-        known = [
-            [value_of(b.masses[name]) for name in kind.materials]
-            for b in planned
-            if set(b.masses) == set(kind.materials)
-        ]
-        self.planned = np.array(known).reshape(-1, len(kind.materials)).T
-        self._most = brief.most_mass[1]
-        self.low = np.array([max(brief.least_mass[1], campaign.materials[n].per_blend[0]) for n in kind.materials])
-        self.high = np.array(
-            [min(self._most, brief.available(n), campaign.materials[n].per_blend[1]) for n in kind.materials]
-        )
-        leaves = [graph.leaf(mass) for mass in (known[0] if known else np.sqrt(self.low * self.high).tolist())]
-        own = {name: brief.own[name] for name in kind.materials if name in brief.own}
-        probe = Blend(_PROBE, dict(zip(kind.materials, leaves, strict=True)), own)
-        trial = Trial(replace(campaign, blends=(*campaign.blends, probe)), graph, Still(), varying=True)
-        weighted = trial.analysis.weighted()
-        if weighted is None:
-            raise _Unweighable
-
-        inputs, rows = trial.inputs.by_node, [row for row in weighted.rows if row.blend == _PROBE]
-        labels: dict[Node, int | str] = {node: k for k, node in enumerate(weighted.unknowns)}
-        labels |= {node: made.name for node, made in inputs.items() if not made.blends}
-        private = list(dict.fromkeys(node for row in rows for node in row.shared if node not in labels))
-        self.gradients = [
-            _gradient(weighted, trial, k, labels) for k, result in enumerate(trial.results) if result.main
-        ]
-        felt = [node for node in labels if any(node in row.shared or node in row.unknowns for row in rows)]
-        self.names = [*(labels[node] for node in felt), *(name for gradient in self.gradients for name in gradient)]
-        self._felt, self._rows = [labels[node] for node in felt], len(rows)
-        outputs: list[Number] = []
-        for row in rows:
-            outputs += [row.variance, *((row.unknowns | row.shared).get(node, 0.0) for node in (*felt, *private))]
-        self._program = lower(outputs, leaves)
-
-    def fitted(self, masses: Floats) -> Floats:
-        """Candidates brought within the limits on one blend."""
-        masses = np.clip(masses, self.low[:, None], np.maximum(self.high, self.low)[:, None])
-        return np.maximum(masses * np.minimum(self._most / masses.sum(axis=0), 1.0), self.low[:, None])
-
-    def information(self, masses: Floats, names: Sequence[int | str]) -> Floats:
-        """A for each candidate: [candidate, row, parameter], whitened by the blend's own covariance."""
-        table = kernels.evaluate(self._program, masses).T.reshape(masses.shape[1], self._rows, -1)
-        table = np.where(np.isfinite(table).all(axis=(1, 2), keepdims=True), table, np.eye(table.shape[2])[0])
-        slopes, private = table[:, :, 1 : 1 + len(self._felt)], table[:, :, 1 + len(self._felt) :]
-        covariance = private @ private.swapaxes(1, 2) + table[:, :, :1] * np.identity(self._rows)
-        spread = np.zeros((*slopes.shape[:2], len(names)))
-        spread[:, :, [names.index(name) for name in self._felt]] = slopes
-        if self._rows == 1:
-            return spread / np.sqrt(covariance)
-        return np.linalg.solve(np.linalg.cholesky(covariance), spread)
-
-
-def _gradient(weighted: Weighted, trial: Trial, k: int, labels: dict[Node, int | str]) -> dict[int | str, float]:
-    """Of a result, relative, with respect to the unknowns and to one u of each shared input."""
-    value, inputs = weighted.at_start.results[k].value, trial.inputs.by_node
-    return {
-        labels[node]: slope * (value_of(inputs[node].u) if node in inputs else 1.0) / value_of(value)
-        for node, slope in sensitivities(value, labels).items()
-    }
+def _counting_time(campaign: Campaign, repeats: int) -> float:
+    """The most that all blends' times for one cycle add up to: the most `repeats`, at the overheads of only one."""
+    instrument, method = campaign.instrument, METHODS[campaign.method]
+    once, steps = (method.steps(replace(campaign, instrument=replace(instrument, repeats=n))) for n in (1, repeats))
+    blends = [step for step in steps if step.kind == "blend" and timed(step)]
+    counted = {isotope for step in blends for isotope in timed(step)}
+    others = sum(step.kind != "blend" and counted <= set(timed(step)) for step in steps)
+    left = (campaign.limits.time or 0.0) - len(once) * instrument.overhead
+    return left * len(blends) / (len(blends) + others) / (repeats * instrument.cycles)
 
 
 class _Dual:
     def __init__(
         self,
-        probes: list[_Probe],
-        names: list[int | str],
-        gradient: dict[int | str, float],
+        probes: list[Probe],
+        names: list[Parameter],
+        gradient: dict[Parameter, float],
         scarce: dict[str, float],
         n: int,
     ) -> None:
         self._probes, self._names, self._scarce, self._n = probes, names, scarce, n
         self._rng = np.random.default_rng(0)
-        prior = np.diag([float(isinstance(name, str)) for name in names])
+        root = np.vstack([np.diag([float(isinstance(name, str)) for name in names]), probes[0].settled(names)])
         own = [self._blends(probe, probe.planned) for probe in probes if probe.planned.size]
         self._start = tuple(np.concatenate(part) for part in zip(*own, strict=True))
         # In coordinates where the plan's own information is the identity, everything is of order one.
-        rows = np.vstack([self._start[0].reshape(-1, len(names)), prior])
+        rows = np.vstack([self._start[0].reshape(-1, len(names)), root])
         lengths = np.linalg.norm(rows, axis=0)
         self._basis = np.linalg.pinv(np.linalg.qr(rows / lengths, mode="r")) / lengths[:, None]
         c = np.array([gradient.get(name, 0.0) for name in names]) @ self._basis
         self._u = float(np.linalg.norm(c))
-        self._c, self._prior = c / self._u, self._basis.T @ prior @ self._basis
+        self._c, self._prior = c / self._u, (root @ self._basis).T @ (root @ self._basis)
 
-    def _blends(self, probe: _Probe, masses: Floats) -> tuple[Floats, Floats]:
-        """Each candidate's A, and its share of each scarce material."""
-        held = dict(zip(probe.materials, masses, strict=True))
-        shares = [held.get(name, np.zeros(masses.shape[1])) / available for name, available in self._scarce.items()]
+    def _blends(self, probe: Probe, masses: Floats) -> tuple[Floats, Floats]:
+        """Each candidate's A, and its share of each scarce resource."""
+        shares = [masses[np.array(probe.resources) == name].sum(axis=0) / whole for name, whole in self._scarce.items()]
         return probe.information(masses, self._names), np.array(shares).reshape(-1, masses.shape[1]).T
 
     def solve(self) -> float:
@@ -186,9 +131,9 @@ class _Dual:
             z = self._prices(np.append(z[:-1], gain), slopes, shares)
         return self._u / math.sqrt(least)
 
-    def _most_telling(self, probe: _Probe, h: Floats, prices: Floats) -> tuple[float, Floats, Floats]:
+    def _most_telling(self, probe: Probe, h: Floats, prices: Floats) -> tuple[float, Floats, Floats]:
         """The largest ‖Ah‖² − μ·masses of a kind, and a few blends near it: by a random search that closes in."""
-        size = (len(probe.materials), _CANDIDATES)
+        size = (len(probe.resources), _CANDIDATES)
         masses = probe.low[:, None] * (probe.high / probe.low)[:, None] ** self._rng.uniform(-0.15, 1.15, size)
         masses, picked = np.hstack([masses, probe.planned]), []
         for spread in (0.3, 0.08, 0.02, 0.0):

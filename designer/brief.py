@@ -15,6 +15,7 @@ from simulators.tape.graph import value_of
 # A search needs an end to every range. These stand in where the campaign gives none, and the plan says so.
 ASSUMED_LEAST, ASSUMED_MOST = 0.01, 100.0
 ASSUMED_MINIMUM, ASSUMED_CAPACITY = "assumed least mass", "assumed largest blend"
+USUAL_DOSING = 0.02
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Brief:
     second_round: bool = False
     own: dict[str, Quantity] = field(default_factory=dict)  # uncertainties typed with the file's masses
     guide: tuple[Blend, ...] = ()  # the file's blends, as a place to start
+    dosing: float = 0.0  # the scatter that a design's error is averaged over
 
     def available(self, name: str) -> float:
         """What is left for the plan's own blends."""
@@ -82,7 +84,8 @@ def brief_for(campaign: Campaign, blends: int | None = None) -> Brief:
         for name, mass in blend.own.items():
             own[name] = max(own.get(name, mass), mass, key=lambda quantity: quantity.u)
     fixed = tuple(blend for blend in campaign.blends if blend.procedural_blank)
-    return with_count(Brief(bare, rules, count, 0, least, most, fixed, own=own, guide=guide), count)
+    brief = Brief(bare, rules, count, 0, least, most, fixed, own=own, guide=guide, dosing=campaign.balance.dosing)
+    return with_count(brief, count)
 
 
 def with_count(brief: Brief, count: int) -> Brief:

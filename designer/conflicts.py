@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from designer.limits import LEVELS
 from designer.problem import Solution
+from designer.starts import scattered
 from simulators.errors import InputError
 
 _LIFTED = 1e4
@@ -15,7 +16,7 @@ def conflict(best: Solution) -> InputError:
     lifted: dict[str, float] = {}
     for key in dict.fromkeys(limit.key for limit in reversed(problem.limits)):
         trial = lifted | {key: _LIFTED}
-        if not any(problem.make_feasible(x, trial).feasible for x in (best.x, *problem.starts(2, 0, trial))):
+        if not any(problem.make_feasible(x, trial).feasible for x in (best.x, *scattered(problem, 2, 0, trial))):
             lifted = trial
     room = problem.evaluate(problem.make_feasible(best.x, lifted).x[:, None], lifted)[1][:, 0]
     tightest = sorted(zip(room.tolist(), problem.limits, strict=True), key=lambda pair: -pair[0])

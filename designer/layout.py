@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -33,6 +33,7 @@ class Layout:
 
     slots: tuple[Slot, ...]
     repeats: int
+    crossed: bool = False  # where two standards are added, the second's levels fall as the first's rise
 
     def counts(self, brief: Brief) -> tuple[int, ...]:
         found = Counter(slot.kind for slot in self.slots)
@@ -88,15 +89,6 @@ def first_counts(brief: Brief) -> tuple[int, ...]:
     return tuple(counts)
 
 
-def neighbours(brief: Brief, counts: Sequence[int], step: int = 1) -> Iterator[tuple[int, ...]]:
-    """The splits that differ by `step` blends moved from one kind to another."""
-    for source in range(len(counts)):
-        for target in range(len(counts)):
-            moved = [n - step * (k == source) + step * (k == target) for k, n in enumerate(counts)]
-            if source != target and allowed(brief, moved):
-                yield tuple(moved)
-
-
 def blends_of(brief: Brief, layout: Layout, variable: Callable[[Variable], Number]) -> list[Blend]:
     """The layout's blends. Masses that the method's rules tie together come from one variable."""
     rules, taken = brief.rules, {blend.name for blend in brief.fixed}
@@ -147,7 +139,7 @@ def campaign_of(
     campaign = replace(brief.campaign, blends=everything, instrument=instrument)
     if not plans_time(brief):
         return campaign
-    isotopes = sorted({i for step in METHODS[campaign.method].steps(campaign) for i in _timed(step)})
+    isotopes = sorted({i for step in METHODS[campaign.method].steps(campaign) for i in timed(step)})
     at_once = instrument.detector == "faraday"
     times = {isotope: variable(("time", "", ALL_ISOTOPES if at_once else isotope)) for isotope in isotopes}
     return replace(campaign, instrument=replace(instrument, integration_times=times))
@@ -157,13 +149,13 @@ def plans_time(brief: Brief) -> bool:
     return bool(brief.campaign.limits.time and brief.campaign.instrument.detector and not brief.second_round)
 
 
-def _timed(step: Step) -> list[int]:
+def timed(step: Step) -> list[int]:
     return step.isotopes or [ALL_ISOTOPES] * (step.response == "counted")
 
 
 def duration(instrument: Instrument, step: Step) -> Number:
     """Faraday cups collect all isotopes at once; a counter takes them in turn."""
-    times = [instrument.time_on(isotope) for isotope in _timed(step)]
+    times = [instrument.time_on(isotope) for isotope in timed(step)]
     counting: Number = 0.0
     for time in times:
         counting = maximum(counting, time) if instrument.detector == "faraday" else counting + time

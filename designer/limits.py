@@ -65,8 +65,9 @@ def level_limits(brief: Brief, layout: Layout, blends: Sequence[Blend]) -> Itera
         added = [(slot, blend) for slot, blend in added if not (brief.is_undiluted(slot.kind) and slot.number)]
         zero = [0.0] * (len(added) < len(members) and any(not slot.kind.added for slot, _ in members))
         kind = added[0][0].kind
-        for name in kind.added:
+        for k, name in enumerate(kind.added):
             levels = [blend.masses[name] / (blend.masses[kind.per] if kind.per else 1.0) for _, blend in added]
+            levels = levels[::-1] if k and layout.crossed else levels
             free = len(levels) + len(zero) - brief.levels
             for level in levels[:free]:
                 yield Limit(LEVELS, level / levels[-1], 1.0, True)

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from designer.brief import USUAL_DOSING
 from simulators.analysis.analysis import propagated
 from simulators.campaign import Blend, Campaign
 from simulators.engine import kernels
@@ -24,11 +25,11 @@ from simulators.tape.graph import Graph, Node, Number, divide, reachable, sqrt, 
 from simulators.tape.ops import DIV, HOLD
 from simulators.tape.program import lower
 
-USUAL_DOSING = 0.02  # the distance from a singularity is judged with at least this scatter
 _MOST_DOSINGS = 16
 # The relative standard deviation that a divisor may have at no charge. Dosing then leaves the singularity five
-# of them away; noise adds about 2 % to the spread that first order predicts.
-_DOSING_LIMIT, _NOISE_LIMIT = 0.2, 0.07
+# of them away, and noise nearly seven.
+_DOSING_LIMIT, _NOISE_LIMIT = 0.2, 0.15
+_ROUND_OFF = 1e-10  # at the singularity itself, the derivatives are only round-off and may look harmless
 
 
 class Objective:
@@ -67,7 +68,7 @@ class Objective:
         outputs = [*errors, fragility, *watched(dict(contents))]
         self._program = lower(outputs, [*variables, *factors.values(), *contents.values()])
         self._memory = self._program.memory()
-        self._dosings = _dosings(len(factors), campaign.balance.dosing)
+        self._patterns = _patterns(len(factors))
 
     def at(self, values: Floats, factors: Floats | None = None, contents: Floats | None = None) -> Floats:
         """Every output, for each column of `values`, of `factors` or of `contents`."""
@@ -81,15 +82,16 @@ class Objective:
         """The relative error of the worst result, from what `at` returns."""
         return np.sqrt(outputs[: self.results].max(axis=0))
 
-    def judge(self, values: Floats) -> tuple[Floats, Floats]:
+    def judge(self, values: Floats, dosing: float) -> tuple[Floats, Floats]:
         """For each column of `values`: the log of each error that counts, and the watched quantities.
 
         The latter come once for each content of the sample, along the first axis.
         """
-        count, dosings, cases = values.shape[1], self._dosings.shape[1], len(self.contents)
+        factors = 1 + dosing * self._patterns[:, : None if dosing else 1]
+        count, dosings, cases = values.shape[1], factors.shape[1], len(self.contents)
         outputs = self.at(
             np.tile(values, cases * dosings),
-            np.tile(np.repeat(self._dosings, count, axis=1), cases),
+            np.tile(np.repeat(factors, count, axis=1), cases),
             np.repeat(np.array(self.contents).T, dosings * count, axis=1),
         ).reshape(-1, cases, dosings, count)
         squares = outputs[: self.results, :, 1:].mean(axis=2) if dosings > 1 else outputs[: self.results, :, 0]
@@ -135,17 +137,17 @@ def _fragility(trial: Trial, factors: Sequence[Node], dosing: float) -> Number:
     squared: Number = 1.0  # the determinant of the fit, relative to the lengths of its columns
     for stage in stages:
         for j, pivot in list(enumerate(stage.solved.pivots))[1:]:
-            squared = squared * divide(pivot, sum_of_squares(row.x[j] for row in stage.rows))
+            share = divide(pivot, sum_of_squares(row.x[j] for row in stage.rows))
+            squared = squared * share
+            parts.append(divide(_ROUND_OFF, share))
     if isinstance(squared, Node):
         by_dosing = dosing**2 * sum_of_squares(gradient(squared, set(factors)).values()) / (squared * squared)
         parts.append((by_dosing / _DOSING_LIMIT**2 + by_noise(squared) / _NOISE_LIMIT**2) / 4)
     return sqrt(sqrt(sum_of_squares(parts)))
 
 
-def _dosings(cells: int, dosing: float) -> Floats:
+def _patterns(cells: int) -> Floats:
     """The design as planned, then dosings of ± one standard deviation in orthogonal patterns (Walsh functions)."""
-    if not dosing:
-        return np.ones((cells, 1))
     count = min(2 ** math.ceil(math.log2(cells + 1)), _MOST_DOSINGS)
     signs = [[(-1) ** ((cell % (count - 1) + 1) & k).bit_count() for k in range(count)] for cell in range(cells)]
-    return np.hstack([np.ones((cells, 1)), 1 + dosing * np.array(signs)])
+    return np.hstack([np.zeros((cells, 1)), signs])

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from designer import advice, choices, target
 from designer.advice import Binding, Dilution
 from designer.bound import lower_bound
-from designer.brief import ASSUMED_CAPACITY, ASSUMED_MINIMUM, Brief, brief_for
+from designer.brief import ASSUMED_CAPACITY, ASSUMED_MINIMUM, USUAL_DOSING, Brief, brief_for
 from designer.choices import Choice
 from designer.conflicts import conflict
-from designer.objective import USUAL_DOSING
 from designer.problem import Solution
 from designer.rounding import rounded
 from designer.search import Search
@@ -26,7 +24,7 @@ from simulators.evaluation import Evaluation
 from simulators.prediction import Prediction, simulate
 from simulators.readiness import prepared
 
-_CONFIRMED = 0.03
+_CONFIRMED, _EXCESS = 0.03, 2.0
 
 
 @dataclass(frozen=True)
@@ -83,9 +81,8 @@ def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
     planned, blends = rounded(solution, goal and goal * target.MARGIN)
     if campaign.truth and not measured:
         truth = campaign.truth
-        instrument = replace(
-            truth.instrument, repeats=planned.instrument.repeats, integration_times=planned.instrument.integration_times
-        )
+        timing = {key: getattr(planned.instrument, key) for key in ("repeats", "integration_time", "integration_times")}
+        instrument = replace(truth.instrument, **timing) if campaign.limits.time else truth.instrument
         planned = replace(
             planned, truth=replace(truth, blends=planned.blends, ratio=planned.ratio, instrument=instrument)
         )
@@ -125,12 +122,18 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
         baseline,
         binding,
         dilution,
-        lower_bound(found.brief, found.campaign, found.blends),
+        lower_bound(found.solution.problem, found.campaign, found.blends),
         surroundings.error_curve(),
         surroundings.across_range(),
         (dosing, surroundings.worst_dosing(dosing)),
         surroundings.tolerances(found.brief),
-        [*found.notices, *prediction.notices, *unconfirmed(prediction), *_assumed(binding)],
+        [
+            *found.notices,
+            *prediction.notices,
+            *unconfirmed(prediction),
+            *_assumed(found.solution),
+            *_excess(measured, baseline),
+        ],
     )
 
 
@@ -154,15 +157,26 @@ def unconfirmed(prediction: Prediction) -> list[Notice]:
     return notices
 
 
-def _assumed(binding: Sequence[Binding]) -> list[Notice]:
+def _excess(measured: Evaluation | None, baseline: Prediction | None) -> list[Notice]:
+    """A second round's promise rests on the stated noise, which the first round may have exceeded."""
+    if not (measured and baseline):
+        return []
+    expected = {finding.name: finding.budget.u for finding in baseline.findings if finding.main and finding.budget.u}
+    times = max((f.budget.u / expected[f.name] for f in measured.findings if f.name in expected), default=0.0)
+    message = (
+        f"The measured blends give {times:.1f} times the uncertainty that the stated noise explains, and the promise "
+        "rests on the stated noise. Find the cause before you weigh more."
+    )
+    return [Notice("excess-scatter", message)] if times > _EXCESS else []
+
+
+def _assumed(solution: Solution) -> list[Notice]:
     fixes = {
         ASSUMED_CAPACITY: "each material's `available`, or limits.blend_mass",
         ASSUMED_MINIMUM: "balance.minimum_mass",
     }
     return [
-        Notice(
-            "assumed-limit", f"The plan runs into an {b.limit.key} of {b.limit.value:g} g. State {fixes[b.limit.key]}."
-        )
-        for b in binding
-        if b.limit.key in fixes
+        Notice("assumed-limit", f"The plan runs into an {limit.key} of {limit.value:g} g. State {fixes[limit.key]}.")
+        for limit in solution.problem.binding(solution)
+        if limit.key in fixes
     ]

@@ -15,6 +15,7 @@ from designer.brief import Brief
 from designer.layout import Layout, Variable, blends_of, campaign_of
 from designer.limits import Limit, in_force, level_limits, mass_limits, measurement_limits
 from designer.objective import Objective
+from simulators.campaign import Blend, Campaign
 from simulators.engine.kernels import Floats
 from simulators.tape.graph import Graph, Node, Number, recording, total
 
@@ -52,6 +53,19 @@ class Solution:
 
     def values(self) -> dict[Variable, float]:
         return dict(zip(self.problem.variables, np.exp(self.x).tolist(), strict=True))
+
+    def design(self, layout: Layout | None = None) -> tuple[Campaign, list[Blend]]:
+        """The campaign with these masses, unrounded, and its planned blends; in another order if that is given."""
+        brief, layout, values = self.problem.brief, layout or self.problem.layout, self.values().__getitem__
+        blends = blends_of(brief, layout, values)
+        return campaign_of(brief, layout, blends, values), blends
+
+    def with_dosing(self, dosing: float) -> float:
+        return math.exp(self.problem.objective.judge(np.exp(self.x)[:, None], dosing)[0].max())
+
+
+def material_of(key: Variable) -> str:
+    return key[1] if key[0] == "aliquot" else key[0].removeprefix("mass of ")
 
 
 class Problem:
@@ -94,7 +108,7 @@ class Problem:
             return float(self.brief.campaign.instrument.integration_time or 1.0)
         if what == "lambda":
             return 8.0
-        name = key[1] if what == "aliquot" else what.removeprefix("mass of ")
+        name = material_of(key)
         given = [blend.masses[name] for blend in self.brief.guide if name in blend.masses]
         share = min(self.brief.available(name) / self.brief.blends, self.brief.most_mass[1] / 4, 1.0)
         return float(np.median(np.array(given, float))) if given else max(share, self.brief.least_mass[1])
@@ -115,16 +129,18 @@ class Problem:
             if k >= 0:
                 low[k], high[k] = (low[k], min(high[k], value)) if upper else (max(low[k], value), high[k])
         ceilings = {limit.key: value for limit, value in zip(self.limits, values, strict=True) if limit.upper}
-        for k, (what, sample, _) in enumerate(self.variables):
-            name = sample if what == "aliquot" else what.removeprefix("mass of ")
+        for k, variable in enumerate(self.variables):
+            what, name = variable[0], material_of(variable)
             keys = ["limits.time"] if what == "time" else [self.brief.most_mass[0], f"materials.{name}.available"]
             if what != "lambda":
                 high[k] = min(high[k], *(ceilings.get(key, math.inf) for key in keys))
         return np.log(low), np.log(np.maximum(high, low))
 
-    def evaluate(self, x: Floats, eased: Eased, margin: float = 0.0) -> tuple[Floats, Floats, Floats]:
+    def evaluate(
+        self, x: Floats, eased: Eased, margin: float = 0.0, dosed: bool = True
+    ) -> tuple[Floats, Floats, Floats]:
         """For each column of `x`: log errors, the room left under each limit (< 0: broken), and log spike spent."""
-        errors, watched = self.objective.judge(np.exp(x))
+        errors, watched = self.objective.judge(np.exp(x), self.brief.dosing * dosed)
         ratios = watched[:, :-1] / self._values(eased)[:, None]
         with np.errstate(all="ignore"):
             room = np.where(self._signed[:, None], np.arcsinh(ratios - 1), np.log(np.maximum(ratios, 1e-12)))
@@ -190,7 +206,7 @@ class Problem:
 
     def make_feasible(self, start: Floats, eased: Eased) -> Solution:
         """The nearest point that breaks the limits least."""
-        model = _with_slopes(lambda x: self.evaluate(x, eased, 1e-5)[1], len(start))
+        model = _with_slopes(lambda x: self.evaluate(x, eased, 1e-5, dosed=False)[1], len(start))
 
         def cost(x: Floats) -> tuple[float, Floats]:
             room, slopes = model(x)
@@ -204,33 +220,13 @@ class Problem:
         )
         return self.judged(found.x, eased)
 
-    def starts(self, count: int, seed: int, eased: Eased) -> list[Floats]:
-        """The most promising of many random designs, each scaled to use what is available."""
-        rng, (low, high) = np.random.default_rng(seed), self.bounds(eased)
-        # Good designs often sit at a bound, so the draws reach past both ends and are clipped.
-        x = high[:, None] - np.clip(rng.uniform(-0.1, 1.1, (len(low), 256)), 0, 1) * np.minimum(high - low, 8)[:, None]
-        x[:, :64] = self.typical()[:, None] + rng.normal(0, 0.7, (len(low), 64))
-        room = self.evaluate(np.clip(x, low[:, None], high[:, None]), eased)[1]
-        for limit, left in zip(self.limits, room, strict=True):
-            for k, (what, sample, _) in enumerate(self.variables):
-                name = sample if what == "aliquot" else what.removeprefix("mass of ")
-                if limit.key == ("limits.time" if what == "time" else f"materials.{name}.available"):
-                    x[k] += np.minimum(left, 0.0)
-        x = np.clip(x, low[:, None], high[:, None])
-        errors, room, _ = self.evaluate(x, eased)
-        return list(x.T[np.argsort(errors.max(axis=0) - np.minimum(room, 0).sum(axis=0), kind="stable")[:count]])
-
-    def like(self, other: Solution) -> Floats:
-        """Another layout's solution, as a start for this one."""
-        known = other.values()
-        x = self.typical()
-        for k, key in enumerate(self.variables):
-            same = [value for was, value in known.items() if was[:2] == key[:2]] or [
-                v for was, v in known.items() if was[0] == key[0]
-            ]
-            if same:
-                x[k] = math.log(known.get(key, same[-1] * (0.9 + 0.02 * k)))
-        return x
+    def own_masses(self) -> dict[tuple[str, int], list[int]]:
+        """The variables that are each blend's own masses, by its kind and its number."""
+        places: dict[tuple[str, int], list[int]] = {}
+        for k, (what, kind, replicate) in enumerate(self.variables):
+            if what.startswith("mass of"):
+                places.setdefault((kind, replicate), []).append(k)
+        return places
 
     def binding(self, solution: Solution, within: float = 2e-3) -> list[Limit]:
         room = self.evaluate(solution.x[:, None], {})[1][:, 0]

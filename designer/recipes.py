@@ -18,7 +18,7 @@ from simulators.methods.base import first, pair_of
 from simulators.noise import Still
 from simulators.prediction import first_order
 from simulators.readiness import prepared
-from simulators.stocks import Stocks
+from simulators.stocks import BLANK, Stocks
 from simulators.tape.graph import value_of
 
 
@@ -38,7 +38,10 @@ class _Shelf:
         self.campaign, self._stocks = campaign, Stocks(campaign, Still().stated, {})
 
     def w(self, name: str) -> float:
-        return value_of(self._stocks.content(name))
+        """For each gram that the balance shows."""
+        return value_of(
+            self._stocks.blank_mass() if name == BLANK else self._stocks.mass(name, self._stocks.content(name))
+        )
 
     def moles(self, name: str, isotope: int) -> float:
         """Of an isotope, in a gram of the material."""
@@ -56,9 +59,16 @@ class _Shelf:
         above, below = (sum(mass * self.moles(name, i) for name, mass in masses.items()) for i in pair)
         return above / below if below else math.inf
 
+    def with_blank(self, masses: dict[str, float]) -> dict[str, float]:
+        """The blank counts as one gram of a material whose content is its mass."""
+        takes = self.campaign.blank and any(self.campaign.materials[name].role == "sample" for name in masses)
+        return masses | {BLANK: 1.0} if takes else masses
+
     def missing(self, masses: dict[str, float], name: str, pair: Pair, ratio: float) -> dict[str, float]:
         """The masses, with that of `name` solved from the mass balance."""
-        others = sum(mass * self.g(other, pair, ratio) for other, mass in masses.items() if other != name)
+        others = sum(
+            mass * self.g(other, pair, ratio) for other, mass in self.with_blank(masses).items() if other != name
+        )
         return masses | {name: -others / self.g(name, pair, ratio)}
 
 
@@ -123,7 +133,7 @@ def _dilution(shelf: _Shelf, blends: Masses, targets: Sequence[float], curve: bo
     if calibrations:
         made = {name: shelf.missing(blends[name], spike, pair, targets[0]) for name in samples} if targets else {}
         model = made.get(samples[0], blends[samples[0]])
-        ratio = shelf.ratio(model, pair)
+        ratio = shelf.ratio(shelf.with_blank(model), pair)
         if curve:  # the other levels must stay different
             calibrations = [min(calibrations, key=lambda name: abs(math.log(shelf.ratio(blends[name], pair) / ratio)))]
         for name in calibrations:

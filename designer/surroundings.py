@@ -68,8 +68,13 @@ class Surroundings:
         """
         shifts, base = np.linspace(-0.25, 0.25, 201), self._errors()[0]
         masses = {(blend.name, name): value_of(mass) for blend in self.planned for name, mass in blend.masses.items()}
+        twins = {blend.name: tuple(blend.masses.items()) for blend in self.planned}
+        known: dict[object, tuple[float, float]] = {}
         windows = {}
         for k, (blend, name) in enumerate(self._cells):
+            if (twins[blend], name) in known:  # a replicate
+                windows[blend, name] = known[twins[blend], name]
+                continue
             factors = np.ones((len(self._cells), len(shifts)))
             factors[k] += shifts
             material, trial = self.campaign.materials[name], masses[blend, name] * factors[k]
@@ -79,7 +84,7 @@ class Surroundings:
                 trial <= material.per_blend[1]
             )
             low, high = _run_around(good, len(shifts) // 2)
-            windows[blend, name] = (float(trial[low]), float(trial[high]))
+            windows[blend, name] = known[twins[blend], name] = (float(trial[low]), float(trial[high]))
         return windows
 
     def error_curve(self) -> ErrorCurve:

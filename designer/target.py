@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 
 from designer.brief import Brief, fewest, with_count
 from designer.conflicts import conflict
-from designer.layout import blends_of, campaign_of
 from designer.problem import Solution
 from designer.search import Search
 from simulators.errors import InputError
@@ -50,9 +48,7 @@ def _thriftiest(solutions: list[Solution], target: float) -> Solution:
 
 def _out_of_reach(best: Solution, target: float) -> InputError:
     """The floor is what all blends share: no number of them averages it down."""
-    brief, layout, values = best.problem.brief, best.problem.layout, best.values().__getitem__
-    campaign = campaign_of(brief, layout, blends_of(brief, layout, values), values)
-    trial = Trial(replace(campaign, truth=None), Graph(), Still(), varying=True)
+    layout, trial = best.problem.layout, Trial(best.design()[0], Graph(), Still(), varying=True)
     worst = max((finding for finding in trial.findings if finding.main), key=lambda finding: finding.error)
     shared: dict[str, float] = defaultdict(float, {"known bias": (worst.bias / worst.value) ** 2})
     sources: dict[str, float] = defaultdict(float)

@@ -51,7 +51,9 @@ def plan(
     parts["baseline"] = found.baseline and predicted(found.baseline, seed)
     parts["gain"] = number(_worst(found.baseline.findings) / _worst(findings)) if found.baseline else None
     for blend in parts["blends"]:
-        blend["tolerances"] = {name: list(found.tolerances[blend["name"], name]) for name in blend["masses"]}
+        blend["tolerances"] = {
+            name: list(window) for (of, name), window in found.tolerances.items() if of == blend["name"]
+        }
     if measured and data:
         parts["measured"] = {"file": data.name, "results": documents.results(measured.findings, campaign, seed, False)}
     if recipe or targets:
@@ -97,7 +99,7 @@ def _design(design: Design) -> dict[str, Any]:
     times = {str(isotope or "all"): value_of(time) for isotope, time in instrument.integration_times.items()}
     own = replace(campaign, blends=tuple(design.blends)) if design.brief.second_round else campaign
     return {
-        "blends": documents.expected_blends(campaign, design.blends),
+        "blends": documents.expected_blends(campaign, own.blends),
         "measuring": {
             "repeats": instrument.repeats,
             "cycles": instrument.cycles,
@@ -111,7 +113,7 @@ def _design(design: Design) -> dict[str, Any]:
 
 
 def _advice(found: Plan) -> dict[str, Any]:
-    design, findings = found.design, found.prediction.findings
+    design = found.design
     advice: dict[str, Any] = {
         "limits": [
             {"key": b.limit.key, "value": b.limit.value, "unit": b.limit.unit, "eased": b.eased, "gain": b.gain}
@@ -131,7 +133,7 @@ def _advice(found: Plan) -> dict[str, Any]:
     if found.bound:
         advice["bound"] = {
             "error": found.bound,
-            "efficiency": found.bound / _worst(findings),
+            "efficiency": found.bound / found.curve.errors[found.curve.planned],
             "assumes": bound.ASSUMPTIONS,
         }
     if dilution := found.dilution:

@@ -28,17 +28,20 @@ def _standing(document: Document) -> Iterator[Line]:
     """How the plan compares with what there was, and with what there could be."""
     for result in (document.get("measured") or {}).get("results", [])[:3]:
         yield "So far", f"{result['name']} = {measured(result['value'], result['u'], result['unit'])}, from the data"
-    parts = []
+    if dilution := document["dilution"]:
+        steps = f"Make {dilution['stock']:g} g of {dilution['material']} up to {dilution['made_up_to']:g} g"
+        yield "Dilute", f"{steps} and reach {percent(dilution['error'])}. To plan that, set {dilution['setting']}"
     if gain := document["gain"]:
         others = "the measured blends alone" if "measured" in document else "the file's blends"
         verdict = (
             f"{digits(gain, 2)} times better than" if gain >= 1.05 else "as good as" if gain > 0.95 else "short of"
         )
-        parts.append(f"{verdict} {others} ({percent(error(worst(document['baseline']['results'])))})")
+        yield "Gain", f"{verdict} {others} ({percent(error(worst(document['baseline']['results'])))})"
     if bound := document["bound"]:
-        parts.append(f"{share(min(bound['efficiency'], 1))} efficient: no design can beat {percent(bound['error'])}")
-    if parts:
-        yield "Gain", "; ".join(parts)
+        yield (
+            "Efficiency",
+            f"{share(min(bound['efficiency'], 1))}: no design of this size can beat {percent(bound['error'])}",
+        )
     if document["target"]:
         yield "Target", f"{percent(document['target'])} is reached with the fewest blends, and then the least spike"
     if span := document["range"]:
@@ -55,9 +58,6 @@ def _advice(document: Document) -> Iterator[Line]:
         yield "Limits" * (not k), f"{limit['key']} = {now} binds; {eased} would gain {gain}"
     if not document["limits"] and not document["target"]:
         yield "Limits", "none costs more than 0.1 % of the uncertainty"
-    if dilution := document["dilution"]:
-        steps = f"Make {dilution['stock']:g} g of {dilution['material']} up to {dilution['made_up_to']:g} g"
-        yield "Dilute", f"{steps} and reach {percent(dilution['error'])}. To plan that, set {dilution['setting']}"
     yield from _measuring(document["measuring"])
     dosing = document["dosing"]
     scatter = f"{100 * dosing['scatter']:g} %"
@@ -70,12 +70,13 @@ def _advice(document: Document) -> Iterator[Line]:
 
 def _window(window: Document) -> Iterator[Line]:
     low, high = window["within"]
-    ends = " ".join(f"{word} {digits(end, 2)}" for word, end in (("from", low), ("to", high)) if end) or "at any amount"
+    words = ("from", "to") if low and high else ("above", "below")
+    ends = " ".join(f"{word} {digits(end, 2)}" for word, end in zip(words, (low, high), strict=True) if end)
     unit = f"g per g of {window['per']}" if window["per"] else "g"
     best = f"best at {digits(window['best'], 2)}" if window["best"] else f"planned at {digits(window['planned'], 2)}"
     label = window["material"].capitalize() if window["material"] in ("spike", "standard") else "Window"
     name = f"{window['material']} is " * (label == "Window")
-    yield label, f"{name}{best} {unit}, limits aside; within 10 % of that {ends}"
+    yield label, f"{name}{best} {unit}, limits aside; u stays within 10 % {ends or 'at any amount'}"
 
 
 def _measuring(measuring: Document) -> Iterator[Line]:

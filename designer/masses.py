@@ -1,0 +1,81 @@
+"""The best masses for one layout: solved from several starts, and tidied where that costs next to nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+
+from designer.brief import ASSUMED_CAPACITY
+from designer.problem import Problem, Solution
+from designer.starts import evolved, jumps, scattered
+from simulators.engine.kernels import Floats
+
+_PRICE_OF_SIMPLICITY, _PRICE_OF_THRIFT = 0.003, 0.001
+
+
+def best_from(problem: Problem, starts: Iterable[Floats]) -> Solution:
+    """The first start wins unless a later one is clearly better, so that ties stay near the file's masses."""
+    best = None
+    for start in starts:
+        # While no start has kept the limits, there is no point in minimising anything else.
+        hopeless = best is not None and not best.feasible
+        found = problem.judged(start, {}) if hopeless else problem.solve(start, {}, rough=True)
+        if not found.feasible:
+            found = problem.make_feasible(found.x, {})
+            if found.feasible and (again := problem.solve(found.x, {}, rough=True)).beats(found):
+                found = again
+        best = found if best is None or found.beats(best) else best
+    assert best is not None
+    return best
+
+
+def polished(solution: Solution, effort: int) -> Solution:
+    """More starts, and then jumps for as long as they help."""
+    problem = solution.problem
+    found = best_from(problem, [*scattered(problem, effort, 1), evolved(problem, 1)])
+    solution = found if found.beats(solution) else solution
+    for _ in range(3 * solution.feasible):
+        if not (starts := jumps(solution, 2 * effort)) or not (found := best_from(problem, starts)).beats(solution):
+            break
+        solution = found
+    return solution
+
+
+def tidied(best: Solution) -> Solution:
+    return _smaller(_with_replicates(best))
+
+
+def _with_replicates(best: Solution) -> Solution:
+    """Blends of a kind get the same masses: replicates are easier to make."""
+    problem, simplest = best.problem, best
+    places = problem.own_masses()
+    group = {blend: [blend] for blend in places}
+    pairs = [(a, b) for a, b in combinations(places, 2) if a[0] == b[0]]
+    for a, b in sorted(pairs, key=lambda pair: np.abs(best.x[places[pair[0]]] - best.x[places[pair[1]]]).max()):
+        if group[a] is not group[b]:
+            merged, x = group[a] + group[b], simplest.x.copy()
+            rows = np.array([places[blend] for blend in merged])
+            x[rows] = np.log(np.exp(x[rows]).mean(axis=0))
+            found = problem.judged(x, {})
+            if found.feasible and found.error < (1 + _PRICE_OF_SIMPLICITY) * best.error:
+                simplest = found
+                group |= dict.fromkeys(merged, merged)
+    return simplest
+
+
+def _smaller(best: Solution) -> Solution:
+    """Where only an assumed limit ends the blends' growth, they shrink back towards the masses of the file."""
+    problem, smallest = best.problem, best
+    if problem.brief.most_mass[0] != ASSUMED_CAPACITY:
+        return best
+    is_mass = np.array([what not in ("time", "lambda") for what, _, _ in problem.variables])
+    excess = (best.x - problem.typical())[is_mass].mean()
+    for shift in np.arange(1, int(excess / math.log(2)) + 1) * math.log(2):
+        found = problem.judged(best.x - shift * is_mass, {})
+        if not found.feasible or found.error > (1 + _PRICE_OF_THRIFT) * best.error:
+            break
+        smallest = found
+    return smallest

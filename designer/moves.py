@@ -1,0 +1,115 @@
+"""The layouts that are worth trying next to a solved one."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+from designer.brief import Brief
+from designer.layout import Layout, allowed, blends_of, instrument_time, layout_of, order_matters
+from designer.problem import Solution
+from simulators.errors import InputError
+from simulators.noise import Still
+from simulators.prediction import Trial, first_order
+from simulators.tape.graph import Graph, recording, value_of
+
+_MOST_REPEATS = 20
+_MOST_SPLITS, _MOST_ORDERS = 5, 4
+_MOST_TO_REORDER = 12
+
+
+def most_repeats(brief: Brief, counts: Sequence[int]) -> int:
+    """Repeats are never bought by shortening a measurement: `ratio_noise` was stated for its length."""
+    instrument, allowed_time = brief.campaign.instrument, brief.campaign.limits.time
+    if not allowed_time or brief.second_round:
+        return instrument.repeats
+    blends = (*blends_of(brief, layout_of(brief, counts, 1), lambda _: 1.0), *brief.fixed)
+    once, twice = (
+        value_of(instrument_time(replace(brief.campaign, blends=blends, instrument=replace(instrument, repeats=n))))
+        for n in (1, 2)
+    )
+    if not once:
+        raise InputError(
+            "limits.time",
+            "The campaign does not say how long a measurement takes.",
+            "Give instrument.integration_time and cycles, or instrument.overhead.",
+        )
+    fitting = 1 + math.floor((allowed_time - once) / (twice - once) + 1e-9)
+    return max(1, min(fitting, max(_MOST_REPEATS, instrument.repeats)))
+
+
+def resplittings(solution: Solution, step: int, every: bool) -> Iterator[Layout]:
+    """Other repeats, and `step` blends moved from one kind to another: `every` such move, or the most promising."""
+    brief, layout = solution.problem.brief, solution.problem.layout
+    counts = layout.counts(brief)
+    moves = {}
+    for source in range(len(counts)):
+        for target in range(len(counts)):
+            moved = [n - step * (k == source) + step * (k == target) for k, n in enumerate(counts)]
+            if source != target and allowed(brief, moved):
+                moves[source, target] = moved
+    order = list(moves)
+    if not every and len(moves) > 1:
+        # Neyman's allocation: the variance that the blends of a kind bring falls as one over their number.
+        shares = _own_shares(solution)
+        gains = [share / (n + step) for share, n in zip(shares, counts, strict=True)]
+        losses = [share / max(n - step, 0.5) for share, n in zip(shares, counts, strict=True)]
+        order.sort(key=lambda move: losses[move[0]] - gains[move[1]])
+        order = order[:_MOST_SPLITS] if solution.feasible else order
+    if brief.campaign.limits.time and not brief.second_round:
+        nearby, most = (
+            {math.ceil(layout.repeats / 2), layout.repeats - 1, layout.repeats + 1},
+            most_repeats(brief, counts),
+        )
+        yield from (replace(layout, repeats=n) for n in sorted(nearby) if 1 <= n <= most)
+    if any(len(kind.added) > 1 for kind in brief.rules.kinds):
+        yield replace(layout, crossed=not layout.crossed)
+    for move in order:
+        repeats = min(layout.repeats, most_repeats(brief, moves[move]))
+        yield replace(layout_of(brief, moves[move], repeats), crossed=layout.crossed)
+
+
+@recording()
+def _own_shares(solution: Solution) -> list[float]:
+    """For each kind, the relative variance that its blends' own inputs bring. The worst results count most."""
+    brief, (campaign, blends) = solution.problem.brief, solution.design()
+    kinds = {blend.name: slot.kind for slot, blend in zip(solution.problem.layout.slots, blends, strict=True)}
+    shares: dict[object, float] = defaultdict(float)
+    try:
+        trial = Trial(campaign, Graph(), Still(), varying=True)
+        findings = [finding for finding in trial.findings if finding.main]
+    except InputError:  # a design that breaks limits may determine nothing
+        findings = []
+    for finding in findings:
+        for part in finding.budget.contributions:
+            for name in (own := trial.inputs.by_name[part.name].blends):
+                shares[kinds.get(name)] += part.share * finding.error**4 / len(own)
+    return [shares[kind] for kind in brief.rules.kinds]
+
+
+def reorderings(solution: Solution) -> list[Layout]:
+    """The orders, one swap or one shift away, that do best with the masses as they are."""
+    layout = solution.problem.layout
+    if not order_matters(solution.problem.brief.campaign) or len(layout.slots) > _MOST_TO_REORDER:
+        return []
+    masses = {slot: tuple(b.masses.items()) for slot, b in zip(layout.slots, solution.design()[1], strict=True)}
+    looks = {
+        slot: tuple((name, round(10 * math.log(max(value_of(m), 1e-9)))) for name, m in own)
+        for slot, own in masses.items()
+    }
+    orders = {tuple(map(looks.get, layout.slots)): layout}
+    for i, j in combinations(range(len(layout.slots)), 2):
+        start, stretch, end = layout.slots[:i], layout.slots[i : j + 1], layout.slots[j + 1 :]
+        swapped, shifted = (stretch[-1], *stretch[1:-1], stretch[0]), (*stretch[1:], stretch[0])
+        for changed in (swapped, shifted, stretch[-1:] + stretch[:-1]) if len(layout.slots) <= 6 else (swapped,):
+            slots = (*start, *changed, *end)
+            orders.setdefault(tuple(map(looks.get, slots)), replace(layout, slots=slots))
+
+    def error(candidate: Layout) -> float:
+        """Over all results, since the masses can trade one for another."""
+        return math.prod(finding.error for finding in first_order(solution.design(candidate)[0]) if finding.main)
+
+    return sorted(list(orders.values())[1:], key=error)[:_MOST_ORDERS]

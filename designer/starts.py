@@ -1,0 +1,86 @@
+"""Places from which to solve a layout's masses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from designer.problem import Eased, Problem, Solution, material_of
+from simulators.engine.kernels import Floats
+from simulators.tape.program import LANES
+
+_GENERATIONS = 40
+
+
+def like(problem: Problem, other: Solution) -> Floats:
+    """Another layout's solution, as a start for this one."""
+    known, x = other.values(), problem.typical()
+    for k, key in enumerate(problem.variables):
+        same = [value for was, value in known.items() if was[:2] == key[:2]]
+        if same := same or [value for was, value in known.items() if was[0] == key[0]]:
+            x[k] = math.log(known.get(key, same[-1] * (0.9 + 0.02 * k)))
+    return x
+
+
+def scattered(problem: Problem, count: int, seed: int, eased: Eased | None = None) -> list[Floats]:
+    """The most promising of many random designs."""
+    x = _drawn(problem, np.random.default_rng(seed), 2 * LANES, eased or {})
+    return list(x.T[np.argsort(_score(problem, x, eased or {}), kind="stable")[:count]])
+
+
+def evolved(problem: Problem, seed: int) -> Floats:
+    """The best of a short differential evolution, which finds valleys that few random designs lead into."""
+    rng, (low, high) = np.random.default_rng(seed), problem.bounds({})
+    x = _drawn(problem, rng, LANES, {})
+    scores = _score(problem, x, {})
+    for _ in range(_GENERATIONS):
+        leaders = x[:, np.argsort(scores, kind="stable")[rng.integers(LANES // 8, size=LANES)]]
+        a, b = (x[:, rng.permutation(LANES)] for _ in range(2))
+        mutants = x + rng.uniform(0.4, 0.9, LANES) * (leaders - x + a - b)
+        trials = np.clip(np.where(rng.random(x.shape) < 0.9, mutants, x), low[:, None], high[:, None])
+        found = _score(problem, trials, {})
+        x, scores = np.where(found < scores, trials, x), np.minimum(found, scores)
+    return x[:, scores.argmin()]
+
+
+def jumps(solution: Solution, count: int) -> list[Floats]:
+    """The most promising changes that a gradient cannot make."""
+    if not (listed := list(_jumps(solution))):
+        return []
+    scores = _score(solution.problem, np.array(listed).T, {}, price=0.3)
+    return [listed[k] for k in np.argsort(scores, kind="stable")[:count]]
+
+
+def _jumps(solution: Solution) -> Iterator[Floats]:
+    """One blend takes the masses of another, or one of its masses goes to the end of its range."""
+    groups, (low, high) = solution.problem.own_masses(), solution.problem.bounds({})
+    for (kind, _), places in groups.items():
+        others = [solution.x[other] for (name, _), other in groups.items() if name == kind]
+        ends = [np.where(np.array(places) == k, end[places], solution.x[places]) for k in places for end in (low, high)]
+        for masses in (*others, *ends):
+            if np.abs(masses - solution.x[places]).max() > 0.1:
+                x = solution.x.copy()
+                x[places] = masses + 0.03
+                yield x
+
+
+def _drawn(problem: Problem, rng: np.random.Generator, count: int, eased: Eased) -> Floats:
+    """Random designs, each scaled to what is available."""
+    low, high = (ends[:, None] for ends in problem.bounds(eased))
+    # Good designs often sit at a bound, so the draws reach past both ends and are clipped.
+    x = high - np.clip(rng.uniform(-0.1, 1.1, (len(low), count)), 0, 1) * np.minimum(high - low, 8)
+    x[:, : count // 4] = problem.typical()[:, None] + rng.normal(0, 0.7, (len(low), count // 4))
+    room = problem.evaluate(np.clip(x, low, high), eased, dosed=False)[1]
+    left = {limit.key: row for limit, row in zip(problem.limits, room, strict=True)}
+    for k, key in enumerate(problem.variables):
+        x[k] += np.minimum(
+            left.get("limits.time" if key[0] == "time" else f"materials.{material_of(key)}.available", 0), 0
+        )
+    return np.clip(x, low, high)
+
+
+def _score(problem: Problem, x: Floats, eased: Eased, price: float = 1.5) -> Floats:
+    errors, room, _ = problem.evaluate(x, eased, dosed=False)
+    return errors.max(axis=0) - price * np.minimum(room, 0).sum(axis=0)
