@@ -1,0 +1,86 @@
+"""What the studies share: campaigns with other blends, figures of a result, and the look of a figure."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+from PIL import Image
+
+import blendplan
+
+FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
+FIRST_ORDER = 100
+"""Trials for a simulation of which only the first-order figures are used."""
+
+_STYLE: Any = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.markersize": 5,
+}
+
+Result = dict[str, Any]
+
+
+def example(name: str) -> blendplan.Campaign:
+    campaign = blendplan.example(name).campaign
+    assert campaign is not None
+    return campaign
+
+
+def blends(masses: Mapping[str, Mapping[str, float]]) -> dict[str, object]:
+    """The setting that replaces a campaign's blends with these, given in grams."""
+    listed = [{"name": name} | {key: f"{mass:.8g} g" for key, mass in own.items()} for name, own in masses.items()]
+    return {"blends": listed}
+
+
+def first(report: blendplan.Report) -> Result:
+    return report.to_dict()["results"][0]
+
+
+def percent(result: Result, key: str = "u") -> float:
+    return 100 * result[key] / abs(result["value"])
+
+
+def expected_u(campaign: blendplan.Campaign, settings: Mapping[str, object], chosen: list[str] | None = None) -> float:
+    """The first-order standard uncertainty, in per cent."""
+    return percent(first(blendplan.simulate(campaign, set=settings, blends=chosen, trials=FIRST_ORDER)))
+
+
+def swept(campaign: blendplan.Campaign, settings: Mapping[str, object], *vary: str, trials: int) -> list[Result]:
+    """The first result at each point, with the point's `values`."""
+    points = blendplan.stress(campaign, set=settings, vary=vary, trials=trials).to_dict()["scenarios"]
+    return [point["results"][0] | {"values": point["values"]} for point in points]
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Ordinary numbers on a logarithmic axis."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}".replace(",", " ")))
+    axis.set_minor_formatter(NullFormatter())
+
+
+@contextmanager
+def drawing(name: str, height: float = 3.9) -> Iterator[Figure]:
+    """A figure that is saved as docs/figures/NAME.png, with a palette to keep it small."""
+    with matplotlib.rc_context(_STYLE):
+        figure, buffer = Figure(figsize=(10, height), layout="constrained"), io.BytesIO()
+        yield figure
+        figure.savefig(buffer, format="png", dpi=130)
+    FIGURES.mkdir(parents=True, exist_ok=True)
+    image = Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    image.save(FIGURES / f"{name}.png", optimize=True)
