@@ -61,13 +61,10 @@ def binding_limits(best: Solution) -> list[Binding]:
 
 
 def dilution(best: Solution) -> Dilution | None:
-    """For a stock that the plan would take less of than the balance can weigh. Its two weighings are counted."""
-    brief = best.problem.brief
-    least = brief.campaign.balance.minimum_mass
-    blends = best.design()[1]
-    scant = dict.fromkeys(
-        name for blend in blends for name, mass in blend.masses.items() if value_of(mass) < 1.01 * least
-    )
+    """For a stock that the plan takes too little of to weigh it well. Its two weighings are counted."""
+    brief, blends = best.problem.brief, best.design()[1]
+    small = _well_weighed(brief, 2)
+    scant = dict.fromkeys(name for blend in blends for name, mass in blend.masses.items() if value_of(mass) < small)
     found: Dilution | None = None
     for material in (brief.campaign.materials[name] for name in scant):
         if material.role not in ("spike", "standard", "parent") or material.dilution or brief.fixed:
@@ -88,13 +85,18 @@ def dilution(best: Solution) -> Dilution | None:
     return found
 
 
+def _well_weighed(brief: Brief, times: float) -> float:
+    """So many `times` the least mass, and enough to be weighed to 0.1 %."""
+    balance = brief.campaign.balance
+    return max(times * balance.minimum_mass, 1000 * balance.uncertainty)
+
+
 def _diluted(brief: Brief, name: str, factor: float) -> Brief | None:
-    """Up to ten times the least mass of stock, so that its weighing costs little, within a flask's worth."""
+    """Enough stock for its weighing to cost little, within a flask's worth."""
     campaign, material = brief.campaign, brief.campaign.materials[name]
-    least = campaign.balance.minimum_mass
-    stock = dosable(min(10 * least, material.available, min(campaign.balance.capacity, 1000.0) / factor), campaign, 2)
-    stock = min(stock, material.available, campaign.balance.capacity / factor)
-    if stock < least:
+    most = min(material.available, campaign.balance.capacity / factor)
+    stock = min(dosable(min(_well_weighed(brief, 10), most, 1000.0 / factor), campaign, 2), most)
+    if stock < campaign.balance.minimum_mass:
         return None
     return replace(
         brief, campaign=campaign.with_material(replace(material, dilution=(stock, float(f"{stock * factor:.6g}"))))

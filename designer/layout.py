@@ -41,12 +41,15 @@ class Layout:
 
 
 def layout_of(brief: Brief, counts: Sequence[int], repeats: int) -> Layout:
-    """The kinds take turns where the order matters: that is best for bracketing, and good against drift."""
+    """Where the order matters, the kinds take turns: ABAB shares the most brackets, and ABBA cancels a drift."""
     slots = [
         (Slot(kind, k), (k + 0.5) / n) for kind, n in zip(brief.rules.kinds, counts, strict=True) for k in range(n)
     ]
     if order_matters(brief.campaign):
-        slots.sort(key=lambda placed: placed[1])
+        mirrored = brief.campaign.mass_bias.correction != "bracketing"
+        early = [placed for placed in slots if placed[1] <= 0.5 or not mirrored]
+        late = [placed for placed in reversed(slots) if placed[1] > 0.5 and mirrored]
+        slots = sorted(early + late, key=lambda placed: placed[1])
     return Layout(tuple(slot for slot, _ in slots), repeats)
 
 

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+
+from threadpoolctl import threadpool_limits
 
 from designer import advice, choices, target
 from designer.advice import Binding, Dilution
@@ -25,6 +28,8 @@ from simulators.prediction import Prediction, simulate
 from simulators.readiness import prepared
 
 _CONFIRMED, _EXCESS = 0.03, 2.0
+# The solver's matrices are small: more threads only slow it down, and could change its last digits.
+_on_one_thread = partial(threadpool_limits.wrap, limits=1, user_api="blas")
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class Plan:
     notices: list[Notice]
 
 
+@_on_one_thread()
 def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
     """The best design. With `measured`, the best blends to add."""
     ranking = [] if measured else choices.ranked(campaign)
@@ -103,6 +109,7 @@ def _solved(brief: Brief) -> Solution:
     raise error
 
 
+@_on_one_thread()
 def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = None) -> Plan:
     found = design(campaign, measured)
     prediction, baseline = simulate(found.campaign, sampling), None

@@ -50,7 +50,8 @@ def jumps(solution: Solution, count: int) -> list[Floats]:
     if not (listed := list(_jumps(solution))):
         return []
     scores = _score(solution.problem, np.array(listed).T, {}, price=0.3)
-    return [listed[k] for k in np.argsort(scores, kind="stable")[:count]]
+    # Replicate blends offer the same jump, which their equal scores show.
+    return [listed[k] for k in np.unique(scores.round(4), return_index=True)[1][:count]]
 
 
 def _jumps(solution: Solution) -> Iterator[Floats]:

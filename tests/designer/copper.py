@@ -29,8 +29,8 @@ def moles(sample=SAMPLE, spike=SPIKE, r_x=R_X, r_y=R_Y):
     return x * r_x + y * r_y, x + y
 
 
-def ratio(**changes):
-    heavy, light = moles(**changes)
+def ratio(*grams, **changes):
+    heavy, light = moles(*grams, **changes)
     return heavy / light
 
 

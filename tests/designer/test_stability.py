@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import blendplan
+from tests.designer.three_blend import uncertainty
 
-R_X, W_Z = 0.03353, 4.0069
 UNSTABLE = ["silicon-three-blend", "silicon-tmah"]
 SOUND = [e["name"] for e in blendplan.example().to_dict()["examples"] if e["name"] not in UNSTABLE]
 
@@ -17,30 +17,13 @@ def warning(report):
     return next((w["message"] for w in report.to_dict()["warnings"] if w["code"] == "unstable"), None)
 
 
-def three_blend(inputs):
-    """Brauckmann et al. (2021), equation 3, for a sample of the standard's composition."""
-    m_x, m_z, m_y, r, (r_x, w_z, _) = inputs
-    weights = (r - r_x) / m_y * (np.roll(r, -2) - np.roll(r, -1))
-    return -w_z * (m_z @ weights) / (m_x @ weights)
-
-
-def uncertainty(masses, ratios):
-    """From 1 mg in each mass, 0.25 % in each ratio and the certificate, by complex steps."""
-    inputs = np.vstack([masses, ratios, [R_X, W_Z, 0]]).astype(complex)
-    u = np.vstack([1e-3 * (masses > 0), 0.0025 * ratios, [0.00034, 0.006, 0]])
-    steps = 1e-20j * np.eye(15).reshape(15, 5, 3)
-    return np.linalg.norm([three_blend(inputs + step * u).imag * 1e20 for step in steps])
-
-
 def test_triples_are_ranked_by_their_amplification(tmp_path):
     campaign = blendplan.example("silicon-tmah", out=tmp_path).campaign
     document = blendplan.stress(campaign, method="three-blend", trials=100, jobs=1).to_dict()
     rows = list(csv.reader((tmp_path / "silicon-tmah.csv").read_text().splitlines()))[1:]
     masses = {row[0]: [float(cell) for cell in row[1:4]] for row in rows}
-    ratios = {blend["name"]: blend["ratio"] for blend in document["blends"]}
     expected = {
-        names: uncertainty(np.array([masses[n] for n in names]).T, np.array([ratios[n] for n in names]))
-        for names in combinations(masses, 3)
+        names: uncertainty(np.array([masses[n] for n in names]).T, sample=0.02) for names in combinations(masses, 3)
     }
     assert [tuple(triple["blends"]) for triple in document["triples"]] == sorted(expected, key=expected.get)
     for triple in document["triples"]:
