@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from designer.brief import brief_for
@@ -35,11 +36,12 @@ class Comparison:
     left_out: dict[str, str]
 
 
-def compare(campaign: Campaign, sampling: Sampling) -> Comparison:
+def compare(campaign: Campaign, sampling: Sampling, starting: Callable[[str], None]) -> Comparison:
     """All have the same materials and limits, and the same time or else the same number of blend measurements."""
     blends, own = brief_for(campaign).blends, METHODS[campaign.method]
     entries, left_out, refusals = [], {}, {}
     for name, method in METHODS.items():
+        starting(name)
         try:
             if method.measurand != own.measurand:
                 raise InputError("", f"It determines {method.measurand}, not {own.measurand}.", "")

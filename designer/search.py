@@ -30,16 +30,21 @@ class Search:
         first = near.problem.layout if near else layout_of(self.brief, counts, most_repeats(self.brief, counts))
         best = self._climbed(self._solve(first, near))
         if self.effort > 1:
-            best = self._reordered(self._deepened(best))
+            best = self._deepened(best)
         if not best.feasible:
             return best
-        refined = best.problem.solve(best.x, {})
-        best = best if best.beats(refined, 1e-3) else refined
-        # Nobody doses perfectly. A design that would feel it is planned again, across the usual scatter.
-        if not self.brief.dosing and best.with_dosing(USUAL_DOSING) > best.error * (1.005 if self.effort > 1 else 1.05):
+        best = _refined(best)
+        if self.effort > 1 and not self._feels_dosing(best) and (reordered := self._reordered(best)) is not best:
+            best = _refined(reordered)
+        if self._feels_dosing(best):
             self.brief, self.solved = replace(self.brief, dosing=USUAL_DOSING), {}
             return self.best(best)
         return tidied(best)
+
+    def _feels_dosing(self, best: Solution) -> bool:
+        """Nobody doses perfectly. A design that would feel it is planned again, across the usual scatter."""
+        allowed = 1.005 if self.effort > 1 else 1.05
+        return not self.brief.dosing and best.with_dosing(USUAL_DOSING) > allowed * best.error
 
     def _climbed(self, best: Solution) -> Solution:
         blends = self.brief.blends
@@ -84,3 +89,8 @@ class Search:
                 break
             best = better
         return best
+
+
+def _refined(rough: Solution) -> Solution:
+    refined = rough.problem.solve(rough.x, {})
+    return rough if rough.beats(refined, 1e-3) else refined

@@ -14,6 +14,7 @@ from blendplan.commands import documents
 from blendplan.commands.envelope import number, warnings
 from blendplan.commands.job import Job, names
 from blendplan.commands.simulating import predicted
+from blendplan.presentation.plans import counting
 from blendplan.presentation.wording import headline
 from blendplan.report import Report
 from designer import bound, comparison, planner
@@ -83,11 +84,9 @@ def _bench_files(found: Plan, document: dict[str, Any], text: str) -> Iterator[t
     if found.design.brief.second_round:
         campaign = replace(campaign, blends=tuple(found.design.blends))
     summary = [f"Expect {headline(result)}" for result in document["results"] if result["main"]][:4]
+    summary += [f"blendplan {__version__}", *(f"Measure for {times}." for times in counting(document["measuring"]))]
     yield "plan.toml", text.encode()
-    yield (
-        "weighing.xlsx",
-        weighing_sheet(campaign, expected_run(campaign), found.tolerances, [*summary, f"blendplan {__version__}"]),
-    )
+    yield "weighing.xlsx", weighing_sheet(campaign, expected_run(campaign), found.tolerances, summary)
 
 
 def _worst(findings: Sequence[Finding]) -> float:
@@ -161,8 +160,8 @@ def _window(curve: ErrorCurve) -> dict[str, Any]:
 
 
 def compare(job: Job) -> Report:
-    job.progress.say("Planning every method.")
-    found, seed = comparison.compare(job.file.model, job.sampling), job.sampling.seed
+    found = comparison.compare(job.file.model, job.sampling, lambda name: job.progress.say(f"Planning {name}."))
+    seed = job.sampling.seed
     methods = [
         {
             "method": entry.design.campaign.method,

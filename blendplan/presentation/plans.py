@@ -86,14 +86,18 @@ def _measuring(measuring: Document) -> Iterator[Line]:
     if measuring["bracketing"]:
         parts.append("bracket each blend with the reference")
     if measuring["time_limit"] and measuring["time"]:
-        times = [
-            f"{time:g} s" + f" on {isotope}" * (isotope != "all")
-            for isotope, time in measuring["integration_time"].items()
-        ]
-        parts += [f"{measuring['cycles']} cycles of {' and '.join(times)}"] * bool(times)
+        parts += counting(measuring)
         parts.append(f"{measuring['time']:.0f} s of the {measuring['time_limit']:.0f} s allowed")
     if parts:
         yield "Measuring", "; ".join(parts)
+
+
+def counting(measuring: Document) -> list[str]:
+    """The counting times of one measurement, if there are any."""
+    times = [
+        f"{time:g} s" + f" on {isotope}" * (isotope != "all") for isotope, time in measuring["integration_time"].items()
+    ]
+    return [f"{measuring['cycles']} cycle{'s' * (measuring['cycles'] > 1)} of {' and '.join(times)}"] * bool(times)
 
 
 def _recipes(document: Document) -> Iterator[Block]:

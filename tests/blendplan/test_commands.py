@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -205,3 +206,10 @@ def test_the_kernels_compile_once_and_run_on_a_processor_without_wide_vectors(tm
         stamps.append({path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")})
     assert stamps[0]
     assert stamps[1] == stamps[0]
+
+
+def test_the_weighing_sheet_gives_the_planned_counting_times(tmp_path):
+    plan = document("plan", LEAD, "--set", "limits.time=10 min", "--trials", 100, "--out", tmp_path)
+    times = plan["measuring"]["integration_time"]
+    lines = [row[0] for row in openpyxl.load_workbook(tmp_path / "weighing.xlsx").active.values]
+    assert f"Measure for 10 cycles of {times['207']:g} s on 207 and {times['208']:g} s on 208." in lines
