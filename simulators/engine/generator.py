@@ -1,7 +1,7 @@
 """Random numbers: one SFC64 generator for each lane, side by side, into a Box–Muller transform.
 
 SFC64 is Chris Doty-Humphrey's; each lane equals `numpy.random.SFC64` bit for bit. The logarithm, sine and
-cosine are series, accurate to 1e-11, because calls to the C library would not vectorise. Normal draws reach
+cosine are polynomials, good to 1e-10, because calls to the C library would not vectorise. Normal draws reach
 8.5 standard deviations.
 """
 
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from simulators.engine.compiled import part
@@ -25,9 +26,18 @@ _MANTISSA = _U(0x000FFFFFFFFFFFFF)
 _ROOT_HALF = _U(0x3FE6A09E667F3BCD)
 _TWO_TO_52 = _U(0x4330000000000000)
 _GOLDEN = _U(0x9E3779B97F4A7C15)
-_ATANH = tuple(1 / (2 * k + 1) for k in reversed(range(7)))
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(9)))
+
+
+def _economised(taylor: list[float], reach: float, terms: int) -> tuple[float, ...]:
+    """Fewer terms that do as well from 0 to `reach`, by way of Chebyshev polynomials. The highest comes first."""
+    short = Polynomial(taylor).convert([0, reach], Chebyshev).truncate(terms).convert(kind=Polynomial)
+    return tuple(short.coef[::-1].tolist())
+
+
+# In powers of x²: −4 atanh(x)/x, sin(πx)/x and cos(πx).
+_ATANH = _economised([-4 / (2 * k + 1) for k in range(12)], (3 - math.sqrt(8)) ** 2, 5)
+_SINE = _economised([(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(12)], 0.25, 6)
+_COSINE = _economised([(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(12)], 0.25, 7)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -91,13 +101,13 @@ def _one_to_two(word: Any) -> float:
 
 
 @part
-def _log(x: float) -> float:
+def _minus_two_log(x: float) -> float:
     """x = 2^e · m with m between √½ and √2, and ln m = 2 atanh((m − 1)/(m + 1))."""
     shifted = as_bits(x) + (_ONE - _ROOT_HALF)
     e = as_float(_TWO_TO_52 | (shifted >> _U(52))) - (2.0**52 + 1023.0)
     m = as_float((shifted & _MANTISSA) + _ROOT_HALF)
     s = (m - 1.0) / (m + 1.0)
-    return e * math.log(2.0) + 2.0 * s * _series(s * s, _ATANH)
+    return e * (-2.0 * math.log(2.0)) + s * _series(s * s, _ATANH)
 
 
 @part
@@ -106,10 +116,10 @@ def draw(state: NDArray[np.uint64], memory: NDArray[np.float64], normals: int, u
     for pair in range(normals // 2):
         rows = memory[2 * pair * LANES :]
         for lane in range(LANES):
-            radius = math.sqrt(-2.0 * _log(2.0 - _one_to_two(next_word(state, lane))))
+            radius = math.sqrt(_minus_two_log(2.0 - _one_to_two(next_word(state, lane))))
             word = next_word(state, lane)
-            angle = math.pi * (_one_to_two(word) - 1.5)
-            # The angle covers half the circle; the word's lowest bit chooses the half.
+            angle = _one_to_two(word) - 1.5
+            # The angle, in units of π, covers half the circle; the word's lowest bit chooses the half.
             radius = as_float(as_bits(radius) ^ (word << _U(63)))
             rows[lane] = radius * _series(angle * angle, _COSINE)
             rows[LANES + lane] = radius * angle * _series(angle * angle, _SINE)

@@ -83,7 +83,15 @@ def run_block(code: NDArray[np.int32], m: NDArray[np.float64]) -> None:
             code[row, 6],
             code[row, 7],
         )
-        if op == ops.MUL_ADD:
+        if op == ops.AFFINE:
+            factor, offset = load(m, b), load(m, c)
+            for i in range(_STEPS):
+                store(m, out + i * VECTOR, v.mul_add(load(m, a + i * VECTOR), factor, offset))
+        elif op == ops.SCALED_ADD:
+            factor = load(m, b)
+            for i in range(_STEPS):
+                store(m, out + i * VECTOR, v.mul_add(load(m, a + i * VECTOR), factor, load(m, c + i * VECTOR)))
+        elif op == ops.MUL_ADD:
             for i in range(_STEPS):
                 store(
                     m,
@@ -92,7 +100,7 @@ def run_block(code: NDArray[np.int32], m: NDArray[np.float64]) -> None:
                 )
         elif op == ops.MUL:
             for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.mul(load(m, a + i * da), load(m, b + i * db)))
+                store(m, out + i * VECTOR, v.mul(load(m, a + i * VECTOR), load(m, b + i * VECTOR)))
         elif op == ops.ADD:
             for i in range(_STEPS):
                 store(m, out + i * VECTOR, v.add(load(m, a + i * da), load(m, b + i * db)))

@@ -28,11 +28,25 @@ class Workers:
             return (function(*task) for task in tasks)
         from joblib import Parallel, delayed  # slow to import, and short runs do without
 
-        backend = None if self.cluster else "threading"
+        backend = None if self.cluster else _threads()
         parallel = Parallel(
             self.jobs or -1, backend=backend, return_as="generator", batch_size=1, pre_dispatch="8*n_jobs"
         )
         return parallel(delayed(function)(*task) for task in tasks)
+
+
+def _threads() -> Any:
+    from joblib.parallel import ThreadingBackend
+
+    class Threads(ThreadingBackend):
+        """Waits for each result. joblib's own looks every 10 ms, which is much of a short run."""
+
+        supports_retrieve_callback, supports_return_generator = False, True
+
+        def retrieve_result(self, out: Any, timeout: float | None = None) -> Any:
+            return self.retrieve_result_callback(out.get(timeout))
+
+    return Threads()
 
 
 @contextmanager

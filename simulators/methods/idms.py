@@ -92,7 +92,7 @@ class Balance:
 
     def spike(self, blank: Number = 0.0) -> Number:
         """m_y (r_y − r), less the measured `blank`, which is given in units of the spike's content."""
-        term = -self.m_y * self._book.gap(self._spike, self.r, self._pair)
+        term = self.m_y * -self._book.gap(self._spike, self.r, self._pair)
         return term - self.term({BLANK: blank}) if blank and self._book.takes_blank(self._blend) else term
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import operator
-from collections import Counter
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from simulators.tape import graph as g
 from simulators.tape import ops
 from simulators.tape.graph import Graph, Node, Number, reachable
+from simulators.tape.instructions import Operation, instructions, is_register
 
 LANES = 128
 """Trials in a block. A register is one quantity for a block: 1 kB, so that dozens fit the fastest cache."""
@@ -78,46 +78,21 @@ def lower(outputs: Sequence[Number], inputs: Sequence[Node], frozen: Container[N
             simplified[node] = _REPLAY[node.op](*[simplified.get(arg, arg) for arg in node.args])
     # Each output gets a register of its own, also where it is a constant or an input.
     results = [Node(graph, ops.COPY, (simplified.get(x, x),), 0.0) for x in outputs]
-    return _allocate(_instructions(results), leaves, results)
+    return _allocate(instructions(results), leaves, results)
 
 
-def _instructions(results: Sequence[Node]) -> list[tuple[Any, int, tuple[Any, ...]]]:
-    """(result, operation, operands), with products fused into sums and shared divisors inverted once."""
-    nodes = reachable(results, lambda _: False)
-    uses = Counter(arg for node in nodes for arg in node.args)
-    divisors = Counter(node.args[1] for node in nodes if node.op == ops.DIV)
-    listed: dict[Any, tuple[int, tuple[Any, ...]]] = {}
-    for node in nodes:
-        op, args = node.op, node.args
-        if op == ops.DIV and divisors[args[1]] > 1:
-            inverse = ("inverse", args[1])
-            listed.setdefault(inverse, (ops.DIV, (1.0, args[1])))
-            listed[node] = (ops.MUL, (args[0], inverse))
-        elif op != ops.LEAF:
-            for side in (1, 0) if op in (ops.ADD, ops.SUB) else ():
-                product = args[side]
-                if uses[product] == 1 and product in listed and listed[product][0] == ops.MUL:
-                    op = ops.MUL_ADD if op == ops.ADD else ops.SUB_MUL if side else ops.MUL_SUB
-                    args = (*listed.pop(product)[1], args[1 - side])
-                    break
-            listed[node] = (op, args)
-    return [(result, op, args) for result, (op, args) in listed.items()]
-
-
-def _allocate(
-    instructions: list[tuple[Any, int, tuple[Any, ...]]], leaves: Sequence[Node], results: Sequence[Node]
-) -> Program:
+def _allocate(listed: dict[Any, Operation], leaves: Sequence[Node], results: Sequence[Node]) -> Program:
     """Registers are reused last freed first, which keeps the working set small."""
-    last_use = {arg: step for step, (_, _, args) in enumerate(instructions) for arg in args}
+    last_use = {arg: step for step, (_, args) in enumerate(listed.values()) for arg in args}
     register: dict[Any, int] = {leaf: index for index, leaf in enumerate(leaves)}
     registers = len(leaves)
     constants: dict[float, int] = {}
     free: list[int] = []
     rows = []
-    for step, (result, op, args) in enumerate(instructions):
+    for step, (result, (op, args)) in enumerate(listed.items()):
         row = [op, 0, 0, 0, 0, 0, 0, 0]
         for position, arg in enumerate(args, 1):
-            if isinstance(arg, Node | tuple):
+            if is_register(arg):
                 row[2 * position : 2 * position + 2] = register[arg] * LANES, VECTOR
                 if last_use[arg] == step:
                     last_use[arg] = -1

@@ -147,3 +147,9 @@ def test_results_are_identical_for_any_number_of_jobs(count):
     for other in others:
         assert np.array_equal(one.sums, other.sums) and np.array_equal(one.counts, other.counts)
     assert not np.array_equal(one.counts, monte_carlo.run(made, trials(count, 4))[0].counts)
+
+
+def test_workers_keep_the_order_and_pass_on_an_error():
+    assert list(Workers(2).map(pow, ((k, 2) for k in range(100)))) == [k * k for k in range(100)]
+    with pytest.raises(ZeroDivisionError):
+        list(Workers(2).map(divmod, ((1, k) for k in range(-20, 20))))
