@@ -33,7 +33,7 @@ def against_numpy() -> Iterator[Row]:
     agree("negative", ours.share(tally.NEGATIVE), theirs.negative, error / 10)
     agree("coverage", ours.share(tally.COVERED), theirs.coverage, error)
     works = (partial(simulate, campaign, Sampling(trials, workers=Workers(jobs))) for jobs in (1, 2))
-    numpy, one, two = in_turn(rival, *works, rounds=5)
+    numpy, one, two = in_turn(rival, *works, rounds=15)
     yield (
         "silicon-tmah against NumPy, one thread",
         f"{numpy / one:.1f} times ({1e9 * one / trials:.0f} ns a trial)",
