@@ -6,15 +6,12 @@ With `out`, a function also writes its files there. Wrong input raises `InputErr
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any
 
+from blendplan.arguments import Place, Settings
 from blendplan.campaign import Campaign
 from blendplan.report import Report
-
-Place: TypeAlias = str | os.PathLike[str]
-Settings: TypeAlias = str | Sequence[str] | Mapping[str, object]
 
 
 def load(path: Place, *, set: Settings = (), method: str | None = None) -> Campaign:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from designer.brief import Brief
-from designer.limits import LEVELS, Limit
-from designer.masses import best_from
-from designer.problem import Problem, Solution
-from designer.rounding import dosable
-from designer.search import Search
-from designer.starts import evolved, scattered
+from designer.search.brief import Brief
+from designer.search.climb import Search
+from designer.search.limits import LEVELS, Limit
+from designer.search.masses import best_from
+from designer.search.problem import Problem, Solution
+from designer.search.rounding import dosable
+from designer.search.starts import evolved, scattered
 from simulators.tape.graph import value_of
 
 EASING = 2.0

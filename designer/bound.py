@@ -19,11 +19,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from designer.brief import Brief
 from designer.information import TIME, Parameter, Probe, Unweighable
-from designer.layout import plans_time, timed
-from designer.moves import most_repeats
-from designer.problem import Problem
+from designer.search.brief import Brief
+from designer.search.layout import plans_time, timed
+from designer.search.moves import most_repeats
+from designer.search.problem import Problem
 from simulators.campaign import Blend, Campaign, Quantity
 from simulators.engine.kernels import Floats
 from simulators.errors import InputError

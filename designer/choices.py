@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from designer.brief import brief_for
-from designer.conflicts import conflict
-from designer.layout import blends_of, first_counts, layout_of
-from designer.search import Search
+from designer.search.brief import brief_for
+from designer.search.climb import Search
+from designer.search.conflicts import conflict
+from designer.search.layout import blends_of, first_counts, layout_of
 from simulators.campaign import Campaign, Pair
 from simulators.errors import InputError, Notice
 from simulators.methods import METHODS

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from designer.brief import brief_for
 from designer.planner import Design, design, unconfirmed
+from designer.search.brief import brief_for
 from simulators.campaign import Campaign
 from simulators.engine.monte_carlo import Sampling
 from simulators.errors import InputError, Notice

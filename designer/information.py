@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from designer.brief import Brief
-from designer.layout import ALL_ISOTOPES, plans_time, timed
+from designer.search.brief import Brief
+from designer.search.layout import ALL_ISOTOPES, plans_time, timed
 from simulators.analysis.fitting import Weighted
 from simulators.analysis.gls import Linearised
 from simulators.campaign import Blend, Campaign

@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 from designer import advice, choices, target
 from designer.advice import Binding, Dilution
 from designer.bound import lower_bound
-from designer.brief import ASSUMED_CAPACITY, ASSUMED_MINIMUM, USUAL_DOSING, Brief, brief_for
 from designer.choices import Choice
-from designer.conflicts import conflict
-from designer.problem import Solution
-from designer.rounding import rounded
-from designer.search import Search
+from designer.search.brief import ASSUMED_CAPACITY, ASSUMED_MINIMUM, USUAL_DOSING, Brief, brief_for
+from designer.search.climb import Search
+from designer.search.conflicts import conflict
+from designer.search.problem import Solution
+from designer.search.rounding import rounded
 from designer.second_round import brief_after
 from designer.surroundings import ErrorCurve, Surroundings
 from simulators.campaign import Blend, Campaign

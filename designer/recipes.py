@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from designer.brief import Brief
-from designer.limits import broken, in_force, mass_limits, measurement_limits
+from designer.search.brief import Brief
+from designer.search.limits import broken, in_force, mass_limits, measurement_limits
 from simulators.campaign import Blend, Campaign, Pair
 from simulators.errors import InputError
 from simulators.findings import Finding

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from designer.brief import Brief, brief_for
 from designer.measured import as_measured
+from designer.search.brief import Brief, brief_for
 from simulators.evaluation import Evaluation
 from simulators.tape.graph import value_of
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.brief import Brief
-from designer.objective import Objective
+from designer.search.brief import Brief
+from designer.search.objective import Objective
 from simulators.campaign import Blend, Campaign
 from simulators.engine.kernels import Floats
 from simulators.lab.forward import Laboratory

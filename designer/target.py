@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
-from designer.brief import Brief, fewest, with_count
-from designer.conflicts import conflict
-from designer.problem import Solution
-from designer.search import Search
+from designer.search.brief import Brief, fewest, with_count
+from designer.search.climb import Search
+from designer.search.conflicts import conflict
+from designer.search.problem import Solution
 from simulators.errors import InputError
 from simulators.noise import Still
 from simulators.prediction import Trial

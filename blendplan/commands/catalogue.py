@@ -8,8 +8,9 @@ import re
 import tomllib
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from blendplan.arguments import Place
 from blendplan.campaign import Campaign
 from blendplan.campaign_file import json_schema, parse_campaign
 from blendplan.commands.envelope import envelope
@@ -17,9 +18,6 @@ from blendplan.files import write_all
 from blendplan.report import Report
 from simulators.errors import InputError
 from simulators.methods import METHODS
-
-if TYPE_CHECKING:
-    from blendplan.api import Place
 
 _SCHEMA = "campaign.schema.json"
 _COMMENT_COLUMN = 36

@@ -13,7 +13,7 @@ from blendplan.commands.job import Job, names
 from blendplan.data_file import Data, read_data
 from blendplan.report import Report
 from designer.measured import as_measured
-from designer.stability import instability
+from designer.stress.stability import instability
 from simulators import evaluation
 from simulators.campaign import Pair
 from simulators.engine.monte_carlo import Sampling

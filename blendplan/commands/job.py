@@ -11,6 +11,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from blendplan.arguments import Place, Settings
 from blendplan.campaign import Campaign
 from blendplan.campaign_file import CampaignFile, load_campaign
 from blendplan.commands.progress import Progress
@@ -19,7 +20,6 @@ from blendplan.report import Report
 from simulators.errors import InputError
 
 if TYPE_CHECKING:
-    from blendplan.api import Place, Settings
     from simulators.engine.monte_carlo import Sampling
 
 MOST_TRIALS = 10**11

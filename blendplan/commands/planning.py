@@ -18,9 +18,9 @@ from blendplan.presentation.plans import counting
 from blendplan.presentation.wording import headline
 from blendplan.report import Report
 from designer import bound, comparison, planner
-from designer.layout import instrument_time
 from designer.planner import Design, Plan
 from designer.recipes import recipes
+from designer.search.layout import instrument_time
 from designer.surroundings import DOSINGS, ErrorCurve
 from simulators.errors import InputError
 from simulators.findings import Finding

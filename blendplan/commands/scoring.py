@@ -8,17 +8,15 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean, stdev
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from blendplan.arguments import Place
 from blendplan.commands.envelope import FORMAT, envelope
 from blendplan.data_file import Table, read_table
 from blendplan.data_file.table import naming
 from blendplan.files import write_all
 from blendplan.report import Report
 from simulators.errors import InputError, Notice
-
-if TYPE_CHECKING:
-    from blendplan.api import Place
 
 # Rounding to two digits of u moves a value by at most 5 % of u, and u by at most 5 %.
 _VALUE_TOLERANCE, _U_TOLERANCE = 0.1, 0.1

@@ -8,7 +8,7 @@ from typing import Any
 from blendplan.commands import documents
 from blendplan.commands.job import Job, names
 from blendplan.report import Report
-from designer.stability import instability
+from designer.stress.stability import instability
 from simulators import prediction
 from simulators.natural_variation import mismatch_notices
 from simulators.readiness import only, prepared

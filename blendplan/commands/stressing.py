@@ -14,8 +14,9 @@ from blendplan.commands import documents
 from blendplan.commands.envelope import number
 from blendplan.commands.job import Job
 from blendplan.report import Report
-from designer import stress as stressor
-from designer.stability import instability, subsets
+from designer.stress import breaking
+from designer.stress.stability import instability, subsets
+from designer.stress.sweeps import findings_at
 from simulators.campaign import Campaign
 from simulators.errors import InputError, Notice
 from simulators.natural_variation import mismatch_notices
@@ -27,7 +28,7 @@ _MOST_WITH_BUDGETS = 1000
 def stress(job: Job) -> Report:
     (campaign, notices), seed = prepared(job.file.model), job.sampling.seed
     job.progress.counting = "scenarios"
-    plain, outcomes = stressor.stress(campaign, job.sampling)
+    plain, outcomes = breaking.stress(campaign, job.sampling)
     scenarios = [
         {
             "name": outcome.scenario.name,
@@ -37,7 +38,7 @@ def stress(job: Job) -> Report:
             "size": outcome.scenario.shown(outcome.scenario.size),
             "breaking_point": None if outcome.breaking is None else outcome.scenario.shown(outcome.breaking),
             "largest_size": outcome.scenario.shown(outcome.scenario.most),
-            "alarm": stressor.alarm(outcome.prediction),
+            "alarm": breaking.alarm(outcome.prediction),
             "alarm_at_breaking_point": outcome.alarm_at_breaking,
             "results": documents.results(outcome.prediction.findings, campaign, seed),
         }
@@ -59,7 +60,7 @@ def stress(job: Job) -> Report:
     ]
     parts = {
         "results": documents.results(plain.findings, campaign, seed),
-        "alarm": stressor.alarm(plain),
+        "alarm": breaking.alarm(plain),
         "scenarios": scenarios,
         "triples": triples,
     }
@@ -94,7 +95,7 @@ def sweep(job: Job, vary: str | Sequence[str]) -> Report:
     job.progress.counting = "points"
 
     scenarios: list[dict[str, Any]] = []
-    found = stressor.sweep((file.model for file in _grid(job.file, axes)), corners, job.sampling)
+    found = findings_at((file.model for file in _grid(job.file, axes)), corners, job.sampling)
     for values, findings in zip(points, found, strict=True):
         results = [] if isinstance(findings, str) else documents.results(findings, campaign, seed)
         if len(points) > _MOST_WITH_BUDGETS:

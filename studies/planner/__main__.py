@@ -10,6 +10,7 @@ import statistics
 import sys
 
 from joblib import Parallel, delayed
+from matplotlib.axes import Axes
 
 from studies.common import BLUE, GREY, RED, drawing
 from studies.planner.campaigns import FEWEST
@@ -34,21 +35,26 @@ def _report(verdicts: list[Verdict]) -> None:
 
 def _draw(verdicts: list[Verdict]) -> None:
     planned = [v for v in verdicts if math.isfinite(v.planned)]
-    places = [list(FEWEST).index(v.method) for v in planned]
-    with drawing("planner") as figure:
+
+    def plot(axes: Axes, ratios: list[tuple[Verdict, float]], marker: str = "o", label: str = "") -> None:
+        places = [list(FEWEST).index(verdict.method) for verdict, _ in ratios]
+        excess = [100 * (ratio - 1) for _, ratio in ratios]
+        axes.plot(excess, places, marker, color="black" if label else BLUE, alpha=1 if label else 0.5, label=label)
+
+    with drawing("planner", 4.2) as figure:
         left, right = figure.subplots(1, 2, sharey=True)
-        for axes, values, limits in (
-            (left, [v.lead for v in planned], [BEATEN - 1]),
-            (right, [v.spread for v in planned], [-CONFIRMED, CONFIRMED]),
-        ):
-            axes.plot([100 * (value - 1) for value in values], places, "o", color=BLUE, alpha=0.5)
+        plot(left, [(v, v.lead) for v in planned if v.at_bench is None])
+        singular = "judged by Monte Carlo: the rival's first-order figure came from a singularity"
+        plot(left, [(v, v.at_bench) for v in planned if v.at_bench], "x", singular)
+        plot(right, [(v, v.spread) for v in planned])
+        for axes, limit in ((left, BEATEN - 1), (right, -CONFIRMED), (right, CONFIRMED)):
             axes.axvline(0, color=GREY, lw=0.8)
-            for limit in limits:
-                axes.axvline(100 * limit, color=RED, ls="--", lw=1)
+            axes.axvline(100 * limit, color=RED, ls="--", lw=1)
         left.set_yticks(range(len(FEWEST)), list(FEWEST))
         left.invert_yaxis()
-        left.set(title="Against a far longer search", xlabel="error of the plan above the search's (%)")
+        left.set(title="Against a far longer search", xlabel="error of the plan above the rival's (%)")
         right.set(title="Against Monte Carlo", xlabel="spread above the promised uncertainty (%)")
+        figure.legend(loc="outside lower center")
 
 
 def main(first: int = 0, count: int = CAMPAIGNS) -> None:

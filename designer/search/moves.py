@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from designer.brief import Brief
-from designer.layout import Layout, allowed, blends_of, instrument_time, layout_of, order_matters
-from designer.problem import Solution
+from designer.search.brief import Brief
+from designer.search.layout import Layout, allowed, blends_of, instrument_time, layout_of, order_matters
+from designer.search.problem import Solution
 from simulators.errors import InputError
 from simulators.noise import Still
 from simulators.prediction import Trial, first_order

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.brief import Brief
-from designer.conflicts import conflict
-from designer.layout import blends_of, campaign_of, plans_time
-from designer.limits import broken, in_force, level_limits, mass_limits, measurement_limits
-from designer.objective import Objective
-from designer.problem import Solution
+from designer.search.brief import Brief
+from designer.search.conflicts import conflict
+from designer.search.layout import blends_of, campaign_of, plans_time
+from designer.search.limits import broken, in_force, level_limits, mass_limits, measurement_limits
+from designer.search.objective import Objective
+from designer.search.problem import Solution
 from simulators.campaign import Blend, Campaign
 from simulators.errors import InputError
 from simulators.tape.graph import Number, value_of

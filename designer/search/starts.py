@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from designer.problem import Eased, Problem, Solution, material_of
+from designer.search.problem import Eased, Problem, Solution, material_of
 from simulators.engine.kernels import Floats
 from simulators.tape.program import LANES
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from designer.brief import USUAL_DOSING, Brief
-from designer.layout import Layout, first_counts, layout_of
-from designer.masses import best_from, polished, tidied
-from designer.moves import most_repeats, reorderings, resplittings
-from designer.problem import Problem, Solution
-from designer.starts import evolved, like, scattered
+from designer.search.brief import USUAL_DOSING, Brief
+from designer.search.layout import Layout, first_counts, layout_of
+from designer.search.masses import best_from, polished, tidied
+from designer.search.moves import most_repeats, reorderings, resplittings
+from designer.search.problem import Problem, Solution
+from designer.search.starts import evolved, like, scattered
 
 _FEW = 8  # blends: up to here every neighbouring layout is tried, each from fresh starts
 _BLENDS_TO_RECORD = 150  # for each unit of effort: recording a layout takes time in proportion to its blends

@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
-from designer.brief import ASSUMED_CAPACITY
-from designer.problem import Problem, Solution
-from designer.starts import evolved, jumps, scattered
+from designer.search.brief import ASSUMED_CAPACITY
+from designer.search.problem import Problem, Solution
+from designer.search.starts import evolved, jumps, scattered
 from simulators.engine.kernels import Floats
 
 _PRICE_OF_SIMPLICITY, _PRICE_OF_THRIFT = 0.003, 0.001

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from designer.brief import Brief
-from designer.layout import Layout, Variable, blends_of, campaign_of
-from designer.limits import Limit, in_force, level_limits, mass_limits, measurement_limits
-from designer.objective import Objective
+from designer.search.brief import Brief
+from designer.search.layout import Layout, Variable, blends_of, campaign_of
+from designer.search.limits import Limit, in_force, level_limits, mass_limits, measurement_limits
+from designer.search.objective import Objective
 from simulators.campaign import Blend, Campaign
 from simulators.engine.kernels import Floats
 from simulators.tape.graph import Graph, Node, Number, recording, total

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from designer.limits import LEVELS
-from designer.problem import Solution
-from designer.starts import scattered
+from designer.search.limits import LEVELS
+from designer.search.problem import Solution
+from designer.search.starts import scattered
 from simulators.errors import InputError
 
 _LIFTED = 1e4

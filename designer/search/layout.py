@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from designer.brief import Brief
+from designer.search.brief import Brief
 from simulators.campaign import Blend, Campaign, Instrument
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS

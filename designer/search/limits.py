@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from designer.brief import Brief
-from designer.layout import Layout, instrument_time
+from designer.search.brief import Brief
+from designer.search.layout import Layout, instrument_time
 from simulators.campaign import Blend, Campaign
 from simulators.lab.forward import Laboratory
 from simulators.lab.signal import peak

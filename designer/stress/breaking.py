@@ -1,13 +1,13 @@
-"""What breaks a design, and how soon; and sweeps of any key."""
+"""What breaks a design, and how soon."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from designer.scenarios import Scenario, scenarios
+from designer.stress.scenarios import Scenario, scenarios
 from simulators.campaign import Campaign
 from simulators.engine import tally
 from simulators.engine.monte_carlo import Sampling
@@ -15,7 +15,6 @@ from simulators.engine.workers import Workers
 from simulators.errors import InputError
 from simulators.findings import Finding
 from simulators.prediction import Prediction, draw_names, simulate
-from simulators.readiness import prepared
 
 TRIALS = 40_960
 """Where the user gives no number. Coverage is then known to about 0.15 points."""
@@ -54,14 +53,14 @@ def alarm(prediction: Prediction) -> float | None:
     return distribution.share(tally.ALARMED) if distribution and prediction.dof else None
 
 
-def _each(sampling: Sampling) -> Sampling:
+def for_one_case(sampling: Sampling) -> Sampling:
     """Scenarios and sweep points are spread over the workers, so each one's own trials are not."""
     return replace(sampling, trials=sampling.trials or TRIALS, workers=Workers(1), progress=None)
 
 
 def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[Outcome]]:
     """The campaign as it is, and under each scenario, worst first. All use the same random numbers."""
-    listed, each = list(scenarios(campaign)), _each(sampling)
+    listed, each = list(scenarios(campaign)), for_one_case(sampling)
     shared = list(dict.fromkeys(name for s in listed for name in draw_names(s.applied(campaign, s.size))))
     plain = simulate(campaign, each, alarm=True, shared=shared)
     outcomes = []
@@ -144,21 +143,3 @@ def _breaking_point(scenario: Scenario, probe: Callable[[float], _Probe], plain:
                 step = 4.0 if point.effect > _BREAKING_EFFECT else max(_BREAKING_EFFECT / max(point.effect, 0.02), 2.0)
             size = min(size * step, scenario.size if size < scenario.size else scenario.most)
     return 0.0
-
-
-def sweep(
-    campaigns: Iterable[Campaign], corners: Sequence[Campaign], sampling: Sampling
-) -> Iterator[list[Finding] | str]:
-    """The findings at each point, or why it has none. The `corners` name the draws that all points share."""
-    shared: dict[str, None] = {}
-    for corner in corners:
-        with suppress(InputError):  # the point itself will say why
-            shared |= dict.fromkeys(draw_names(prepared(corner)[0]))
-    return sampling.workers.map(_point, ((campaign, _each(sampling), list(shared)) for campaign in campaigns))
-
-
-def _point(campaign: Campaign, sampling: Sampling, shared: list[str]) -> list[Finding] | str:
-    try:
-        return simulate(prepared(campaign)[0], sampling, shared=shared).findings
-    except InputError as error:
-        return str(error)

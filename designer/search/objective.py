@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.brief import USUAL_DOSING
+from designer.search.brief import USUAL_DOSING
 from simulators.analysis.analysis import propagated
 from simulators.campaign import Blend, Campaign
 from simulators.engine import kernels

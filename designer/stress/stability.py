@@ -67,8 +67,8 @@ def instability(campaign: Campaign) -> list[Notice]:
         design = amplified(campaign)
         if not _SUSPECT < design.amplification < math.inf:
             return []
-        from designer.brief import brief_for  # these bring in scipy.optimize, which is slow to import
-        from designer.search import Search
+        from designer.search.brief import brief_for  # these bring in scipy.optimize, which is slow to import
+        from designer.search.climb import Search
 
         limits = replace(campaign.limits, blends=None, levels=None, target=None, time=None)
         free = replace(campaign, fit=None, limits=limits)

@@ -1,0 +1,1 @@
+"""What breaks a design: hidden faults, their breaking points, sweeps, and noise amplification."""
