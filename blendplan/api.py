@@ -97,7 +97,7 @@ def evaluate(
     jobs: int | None = None,
     out: Place | None = None,
 ) -> Report:
-    """What the measurements say. `data` is the path of a CSV file or workbook, or a data frame."""
+    """What the measurements say. `data` is the path of a CSV file or workbook, a data frame, or a list of these."""
     from blendplan.commands.job import running
 
     with running(campaign, set, method, out, trials, precision, seed, jobs) as job:

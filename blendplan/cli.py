@@ -97,7 +97,7 @@ def methods(json: Json = False) -> None:
 @app.command()
 def plan(
     campaign: File,
-    data: Annotated[Path | None, _option("Blends already measured: propose the best ones to add.", "FILE")] = None,
+    data: Annotated[list[Path] | None, _option("Blends already measured: plan more. Repeatable.", "FILE")] = None,
     blends: Annotated[str | None, _option("With --data: use only these measured blends.", "b1,b2,b3")] = None,
     recipe: Annotated[bool, typer.Option("--recipe", help="Also give the closed-form designs.")] = False,
     target_ratio: Annotated[list[float] | None, _option("The ratio that the recipes aim at. Repeatable.", "R")] = None,
@@ -170,7 +170,7 @@ def stress(
 @app.command()
 def evaluate(
     campaign: File,
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="CSV, xlsx, or a filled-in weighing.xlsx.")],
+    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="CSV, xlsx, or a filled-in weighing.xlsx.")],
     blends: Blends = None,
     out: Out = None,
     set: Set = None,

@@ -57,12 +57,16 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: Tolerances, su
         colour=_GREY,
     )
     page.header(_WEIGH_HEADER)
-    for number, blend in enumerate(blends, 1):
+    for number, blend in enumerate([*_dilutions(campaign), *blends], 1):
         _weigh(page, number, blend, campaign, tolerances)
 
     page.heading("2. Measure, in this order")
     if any(measurement.ratios for measurement in expected.measurements):
-        page.line("Ratios are net of background and dead time, not corrected for mass bias.", size=9, colour=_GREY)
+        page.line(
+            "Ratios, the expected ones too, are net of background and dead time but not corrected for mass bias.",
+            size=9,
+            colour=_GREY,
+        )
     page.header(_MEASURE_HEADER)
     blanks = {blend.name for blend in blends if blend.procedural_blank}
     for number, measurement in enumerate(expected.measurements, 1):
@@ -70,7 +74,16 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: Tolerances, su
         _measure(page, number, measurement, PROCEDURAL_BLANK if is_blank else measurement.kind)
 
     put(page.sheet[f"A{marker_row}"], words.marker(words.content_code(page.contents())))
-    return page.finish([blend.name for blend in blends] + [m.label for m in expected.measurements], campaign)
+    labels = [blend.name for blend in (*_dilutions(campaign), *blends)] + [m.label for m in expected.measurements]
+    return page.finish(labels, campaign)
+
+
+def _dilutions(campaign: Campaign) -> list[Blend]:
+    return [
+        Blend(words.DILUTION + m.name, {m.name: m.dilution[0]}, final_mass=m.dilution[1])
+        for m in campaign.materials.values()
+        if m.dilution
+    ]
 
 
 def _preparation(campaign: Campaign) -> Iterator[str]:

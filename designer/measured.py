@@ -5,8 +5,11 @@ from __future__ import annotations
 import statistics
 from dataclasses import replace
 
-from simulators.campaign import Campaign, Quantity
+from simulators.campaign import Campaign, MassBias, Quantity
+from simulators.errors import InputError
 from simulators.evaluation import Evaluation
+from simulators.findings import Finding
+from simulators.prediction import first_order
 from simulators.tape.graph import value_of
 
 
@@ -31,3 +34,25 @@ def as_measured(evaluation: Evaluation) -> Campaign:
     if responses and not (instrument.response_noise or instrument.detector):
         instrument = replace(instrument, response_noise=abs(statistics.median(responses)))
     return replace(campaign, instrument=instrument)
+
+
+def known_biases(evaluation: Evaluation) -> list[Finding]:
+    """The results as the campaign predicts them, where it names an effect that the evaluation does not correct."""
+    campaign = as_measured(evaluation)
+    bias, instrument = campaign.mass_bias, campaign.instrument
+    if any(m.factors for m in evaluation.runs[-1].run.measurements):
+        bias = MassBias()  # each row has its own correction
+    uncorrected = bias.correction == "none" and (bias.exponent or bias.factors)
+    others = (bias.drift, bias.matrix, instrument.interference, instrument.response_drift, campaign.balance.evaporation)
+    if not (uncorrected or any(others) or any(x.suppression for x in campaign.with_role("sample"))):
+        return []
+    campaign = replace(campaign, mass_bias=bias, fit=evaluation.runs[-1].fit)
+    found = {f.name: f for f in evaluation.findings if f.name in campaign.materials}
+    try:
+        predicted = [f for f in first_order(campaign) if f.name in found]
+        for _ in range(2):  # the bias is that at the true content, from which the estimate lies off by it
+            contents = {f.name: w for f in predicted if (w := found[f.name].value - f.bias) > 0}
+            predicted = [f for f in first_order(campaign, contents) if f.name in found]
+    except InputError:  # data may come with a campaign too bare to simulate
+        return []
+    return [replace(finding, budget=found[finding.name].budget) for finding in predicted]

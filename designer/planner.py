@@ -18,7 +18,7 @@ from designer.search.climb import Search
 from designer.search.conflicts import conflict
 from designer.search.problem import Solution
 from designer.search.rounding import rounded
-from designer.second_round import brief_after
+from designer.second_round import brief_after, notices_after
 from designer.surroundings import ErrorCurve, Surroundings
 from simulators.campaign import Blend, Campaign
 from simulators.engine.monte_carlo import Sampling
@@ -67,18 +67,14 @@ def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
     """The best design. With `measured`, the best blends to add."""
     ranking = [] if measured else choices.ranked(campaign)
     campaign = ranking[0].campaign if ranking else campaign
-    notices = []
+    notices: list[Notice] = []
     if measured:
         try:
-            solution = _solved(brief_after(measured))
+            solution, notices = _solved(brief_after(measured)), notices_after(measured, restocked=False)
         except InputError as error:
             if ".available" not in error.cause:
                 raise
-            solution = _solved(brief_after(measured, restocked=True))
-            message = (
-                "The measured blends leave too little of what `available` gives, so it is taken as what is left now. "
-            )
-            notices.append(Notice("material-used-up", message + "Check that you have the masses of this plan."))
+            solution, notices = _solved(brief_after(measured, restocked=True)), notices_after(measured, restocked=True)
     else:
         choices.checked(campaign)
         solution = _solved(brief_for(campaign))

@@ -2,22 +2,41 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
 from designer.measured import as_measured
 from designer.search.brief import Brief, brief_for
+from simulators.errors import Notice
 from simulators.evaluation import Evaluation
-from simulators.tape.graph import value_of
+from simulators.runs import weighings
+from simulators.tape.graph import Number, value_of
 
 _BLENDS = 2  # where the campaign sets no number
+_MOST_REPEATS = 200  # more would only slow the search
+
+
+def used(evaluation: Evaluation) -> Counter[str]:
+    """The grams of each material in all weighings so far."""
+    seen: dict[str, object] = {}
+    masses: dict[str, Mapping[str, Number]] = {}
+    for run in (evaluated.run for evaluated in evaluation.runs):
+        name = weighings(run, seen)
+        masses |= {name(blend.name): blend.masses for blend in run.blends}
+    return sum((Counter({m: value_of(mass) for m, mass in own.items()}) for own in masses.values()), Counter())
 
 
 def brief_after(evaluation: Evaluation, restocked: bool = False) -> Brief:
-    """What the first round used comes off `available`, unless that is `restocked`: what is left now."""
-    campaign = as_measured(evaluation)
-    for name, material in campaign.materials.items() if restocked else ():
-        used = sum(value_of(blend.masses.get(name, 0.0)) for blend in campaign.blends)
-        campaign = campaign.with_material(replace(material, available=material.available + used))
+    """The new blends join the last run. What all runs used comes off `available`, unless that is `restocked`."""
+    campaign, gone = as_measured(evaluation), used(evaluation)
+    for name, material in campaign.materials.items():
+        # The brief itself counts what the last run's blends hold.
+        last = sum(value_of(blend.masses.get(name, 0.0)) for blend in campaign.blends)
+        campaign = campaign.with_material(
+            replace(material, available=material.available + last - gone[name] * (not restocked))
+        )
+    counts = Counter(m.label for m in evaluation.runs[-1].run.measurements if m.kind == "blend")
     first = brief_for(replace(campaign, limits=replace(campaign.limits, blends=None, levels=None)))
     rules = first.rules
     measured = {name for blend in campaign.blends for name in blend.masses}
@@ -28,6 +47,26 @@ def brief_after(evaluation: Evaluation, restocked: bool = False) -> Brief:
         rules=replace(rules, kinds=kinds, fixed=False),
         blends=campaign.limits.blends or _BLENDS,
         levels=0,
-        fixed=campaign.blends,
+        fixed=tuple(replace(blend, repeats=min(counts[blend.name], _MOST_REPEATS)) for blend in campaign.blends),
         second_round=True,
     )
+
+
+def notices_after(evaluation: Evaluation, restocked: bool) -> list[Notice]:
+    last, notices = evaluation.runs[-1], []
+    if restocked:
+        stocks = {name: last.campaign.materials[name].available for name in used(evaluation)}
+        left = [
+            f"{max(whole - used(evaluation)[name], 0):.2g} g of {name}"
+            for name, whole in stocks.items()
+            if whole < float("inf")
+        ]
+        message = (
+            f"Of what is `available`, the measured blends leave {', '.join(left)}: too little for more. "
+            "This plan takes the same amounts afresh. If you have less, raise `available` by what you have."
+        )
+        notices.append(Notice("material-used-up", message))
+    if len(evaluation.runs) > 1:
+        message = f"The new blends join run {last.run.name}. The promise and the gain are for that run alone."
+        notices.append(Notice("last-run", message))
+    return notices

@@ -64,7 +64,8 @@ class Surroundings:
     def tolerances(self, brief: Brief) -> dict[tuple[str, str], tuple[float, float]]:
         """For each mass alone, the window that costs under 2 % of the uncertainty.
 
-        It ends at 25 %, at 5 % for masses that match the matrix, and at the limits on a single mass.
+        It ends at 25 %, at 5 % for masses that match the matrix, and at the limits on a single mass
+        unless those fix it.
         """
         shifts, base = np.linspace(-0.25, 0.25, 201), self._errors()[0]
         masses = {(blend.name, name): value_of(mass) for blend in self.planned for name, mass in blend.masses.items()}
@@ -80,9 +81,8 @@ class Surroundings:
             material, trial = self.campaign.materials[name], masses[blend, name] * factors[k]
             matched = brief.rules.make_up or (brief.rules.same_aliquot and material.role == "sample")
             good = (self._errors(factors) < 1.02 * base) & (np.abs(shifts) < (0.0501 if matched else 1))
-            good &= (trial >= max(self.campaign.balance.minimum_mass, material.per_blend[0])) & (
-                trial <= material.per_blend[1]
-            )
+            least, most = material.per_blend if material.per_blend[0] < material.per_blend[1] else (0.0, np.inf)
+            good &= (trial >= max(self.campaign.balance.minimum_mass, least)) & (trial <= most)
             low, high = _run_around(good, len(shifts) // 2)
             windows[blend, name] = known[twins[blend], name] = (float(trial[low]), float(trial[high]))
         return windows

@@ -205,6 +205,7 @@ class Blend:
     final_mass: Number | None = None
     procedural_blank: bool = False
     contamination: float = 0.0  # g of the element, of the blank's composition; only a truth has it
+    repeats: int | None = None  # of a blend that has been measured already; else the instrument's
 
 
 @dataclass(frozen=True)

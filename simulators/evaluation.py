@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,15 +13,18 @@ from simulators.analysis.budget import budget, covariance
 from simulators.analysis.diagnostics import chi_squared, fit_notices
 from simulators.analysis.fitting import Picture, Result
 from simulators.analysis.inputs import Input, Inputs
-from simulators.campaign import Campaign, Quantity
+from simulators.campaign import Campaign, Fit
+from simulators.corrections import unused_data
 from simulators.engine import monte_carlo
 from simulators.engine.monte_carlo import Sampling
 from simulators.errors import Notice
 from simulators.findings import Finding
 from simulators.noise import Draws
 from simulators.observations import Run
+from simulators.prediction import separately_natural
 from simulators.recorded import reconciled
-from simulators.tape.graph import Graph, Node, Number, mean, recording, value_of
+from simulators.runs import disagreement, mean_of_runs, persistence, weighings
+from simulators.tape.graph import Graph, Node, Number, recording, value_of
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,11 @@ class Equivalence:
 class EvaluatedRun:
     campaign: Campaign  # with this run's blends, and its estimates as the samples' contents
     run: Run
-    fit: str
+    fit: Fit
     statistics: dict[str, float]
     pictures: list[Picture]
     results: dict[str, tuple[float, float, Equivalence]]  # value, u, and the difference from the mean
+    replicates: dict[str, float]  # the content that each blend of a sample gives alone, where it gives one
 
 
 @dataclass(frozen=True)
@@ -64,19 +68,17 @@ def evaluate(
     diagnose: bool = True,
 ) -> Evaluation:
     """Without `sampling` there is no Monte Carlo check. All runs share one set of inputs."""
-    draws = Draws(Graph())
-    inputs = Inputs(draws.graph, draws)
-    analyses: list[Analysis] = []
-    notices: list[Notice] = []
-    seen: dict[str, object] = {}
-    records = []
+    records, notices = [], unused_data(campaign, runs)
     for run in runs:
         own, run, warned = reconciled(campaign, run, chosen)
-        analysis = Analysis(own, run, inputs, {}, _weighings(run, seen))
+        records.append((own, run))
+        notices += warned
+    draws, inputs, analyses = _analysed(records, {})
+    if shares := persistence(analyses):
+        draws, inputs, analyses = _analysed(records, shares)
+    for analysis, run in zip(analyses, runs, strict=True) if diagnose else ():
         where = f"Run {run.name}: " if run.name else ""
-        notices += [*warned, *(Notice(n.code, where + n.message) for n in (fit_notices(analysis) if diagnose else ()))]
-        analyses.append(analysis)
-        records.append(run)
+        notices += [Notice(notice.code, where + notice.message) for notice in fit_notices(analysis)]
 
     # A single run's enlargement shows in its inputs' uncertainties; among several it stretches the run's result.
     factors = [value_of(analysis.birge_ratio()) for analysis in analyses]
@@ -85,7 +87,9 @@ def evaluate(
         for result in analysis.outcome.results:
             stretched = _stretched(result.value, factors[k])
             by_name.setdefault(result.name, {})[k] = replace(result, value=stretched)
-    results = [_mean_of_runs(list(own.values()), inputs, analyses) for own in by_name.values()]
+    # A run is judged by what it claims. With the excess scatter, which it may cause, one of three could never differ.
+    claimed = reported(inputs, analyses)
+    results = [mean_of_runs(list(own.values()), inputs, claimed) for own in by_name.values()]
     counted = reported(inputs, analyses)
 
     findings = []
@@ -110,12 +114,12 @@ def evaluate(
         ]
 
     evaluated = []
-    for k, (analysis, run) in enumerate(zip(analyses, records, strict=True)):
+    for k, (analysis, (_, run)) in enumerate(zip(analyses, records, strict=True)):
         compared = {}
         for result in results:
             if own_result := by_name[result.name].get(k):
                 difference = own_result.value - result.value
-                equivalence = Equivalence(value_of(difference), budget(difference, counted).u)
+                equivalence = Equivalence(value_of(difference), budget(difference, claimed).u)
                 compared[result.name] = (
                     value_of(own_result.value),
                     budget(own_result.value, counted).u,
@@ -123,18 +127,35 @@ def evaluate(
                 )
         statistics = {name: value_of(value) for name, value in analysis.outcome.coefficients.items()}
         statistics |= {"dof": analysis.dof, **chi_squared(analysis)} if analysis.dof and diagnose else {}
-        evaluated.append(
-            EvaluatedRun(analysis.book.campaign, run, analysis.fit, statistics, analysis.outcome.pictures(), compared)
-        )
+        pictures, own = analysis.outcome.pictures(), analysis.book.campaign
+        evaluated.append(EvaluatedRun(own, run, analysis.fit, statistics, pictures, compared, _replicates(analysis)))
 
+    for name in (finding.name for finding in findings if finding.main and len(runs) > 1):
+        own_runs = {run.run.name: run.results[name][2] for run in evaluated if name in run.results}
+        notices += disagreement(name, {run: (found.d, found.u) for run, found in own_runs.items()})
     certified = {
         f.name: Equivalence(f.value - stated.value, math.hypot(f.budget.u, stated.u))
         for f in findings
         if f.name in campaign.materials and (stated := campaign.materials[f.name].certified)
     }
     notices += [notice for finding in findings for notice in (*_verdicts(finding, certified), *finding.notices())]
+    notices += separately_natural(campaign, findings)
     spread = covariance([result.value for result in results], counted)
     return Evaluation(evaluated, findings, spread, certified, list(dict.fromkeys(notices)))
+
+
+def _analysed(
+    records: Sequence[tuple[Campaign, Run]], shares: Mapping[str, float]
+) -> tuple[Draws, Inputs, list[Analysis]]:
+    draws = Draws(Graph())
+    inputs = Inputs(draws.graph, draws)
+    seen: dict[str, object] = {}
+    return draws, inputs, [Analysis(own, run, inputs, {}, weighings(run, seen), lasting=shares) for own, run in records]
+
+
+def _replicates(analysis: Analysis) -> dict[str, float]:
+    averaged = {f"content of {sample.name}" for sample in analysis.book.campaign.with_role("sample")}
+    return {row.blend: value_of(row.y) for s in analysis.plain.stages if s.name in averaged for row in s.rows}
 
 
 def _own_leaves(draws: Draws, counted: Mapping[Node, Input]) -> set[Node]:
@@ -148,36 +169,8 @@ def _own_leaves(draws: Draws, counted: Mapping[Node, Input]) -> set[Node]:
     }
 
 
-def _weighings(run: Run, seen: dict[str, object]) -> Callable[[str], str]:
-    """The same label with the same masses is one weighing, in whichever run."""
-    names = {}
-    for blend in run.blends:
-        for name in (
-            blend.name,
-            *(name for name in seen if name.endswith(f": {blend.name}")),
-            f"run {run.name}: {blend.name}",
-        ):
-            if seen.setdefault(name, blend.masses) == blend.masses:
-                names[blend.name] = name
-                break
-    return lambda label: names.get(label, label)
-
-
 def _stretched(value: Number, factor: float) -> Number:
     return value if factor == 1 else (value - value_of(value)) * factor + value_of(value)
-
-
-def _mean_of_runs(results: list[Result], inputs: Inputs, analyses: Sequence[Analysis]) -> Result:
-    """The arithmetic mean. Scatter beyond what the runs' covariance explains is an input of its own."""
-    values, n = [result.value for result in results], len(results)
-    if n == 1:
-        return results[0]
-    matrix = covariance(values, reported(inputs, analyses))
-    explained = (np.trace(matrix) - matrix.sum() / n) / (n - 1)
-    excess = max(float(np.var([value_of(value) for value in values], ddof=1) - explained), 0.0)
-    name = f"{results[0].name}.excess scatter of runs"
-    error = inputs.add(name, "scatter of runs", 0.0, math.sqrt(excess / n), Quantity(0.0, dof=n - 1))
-    return replace(results[0], value=mean(values) + error)
 
 
 def _verdicts(finding: Finding, certified: Mapping[str, Equivalence]) -> list[Notice]:
@@ -185,7 +178,7 @@ def _verdicts(finding: Finding, certified: Mapping[str, Equivalence]) -> list[No
     if finding.value < 0:
         advice = "It cannot be told from zero with these blends."
         if finding.value < -finding.budget.k * finding.budget.u:
-            advice = "Its uncertainty does not explain that: check the blank and the masses."
+            advice = "Its uncertainty does not explain that: check the blank, the masses, and which way up ratios are."
         message = f"{finding.name} is negative, and is reported as it is. {advice}"
         notices.append(Notice("negative", message))
     if finding.name in certified and not certified[finding.name].consistent:

@@ -98,7 +98,8 @@ def simulate(campaign: Campaign, sampling: Sampling, alarm: bool = False, shared
             trial.findings, made.spread, monte_carlo.run(made, sampling), strict=True
         )
     ]
-    notices = [notice for finding in findings for notice in (*_biased(finding), *finding.notices())]
+    notices = [notice for finding in findings for notice in (*biased(finding), *finding.notices())]
+    notices += separately_natural(campaign, findings)
     spread = covariance([result.value for result in trial.results], propagated(trial.inputs))
     return Prediction(campaign, trial.analysis.fit, trial.analysis.dof, findings, spread, notices)
 
@@ -119,7 +120,10 @@ def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) 
     normals, uniforms = list(draws.normals.values()), list(draws.uniforms.values())
     flagged = trial.analysis.misfit() if alarm or trial.analysis.is_weighted else -1.0
     outputs = []
-    for result, reach in zip(trial.results, _squared_reaches(trial, draws, normals, uniforms), strict=True):
+    # Where the noise is as stated, the test of averaged replicates adds too little coverage to be worth a gls fit.
+    enlargement = trial.analysis.enlargement() if alarm or trial.analysis.is_weighted or campaign.truth else 1.0
+    reaches = _squared_reaches(trial, enlargement, draws, normals, uniforms)
+    for result, reach in zip(trial.results, reaches, strict=True):
         # Where the true value is itself drawn, a trial is judged by its error.
         truth = trial.truths[result.name]
         value = result.value - (truth - value_of(truth))
@@ -130,13 +134,15 @@ def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) 
     )
 
 
-def _squared_reaches(trial: Trial, draws: Draws, normals: list[Node], uniforms: list[Node]) -> list[Number]:
+def _squared_reaches(
+    trial: Trial, enlargement: Number, draws: Draws, normals: list[Node], uniforms: list[Node]
+) -> list[Number]:
     """The squared half-width of the analyst's own 95 % interval, trial by trial.
 
     A fit's scatter and χ² are always the trial's own. The sensitivities are those of the design wherever
     a few trials show that this makes no difference, which spares a backward sweep in every trial.
     """
-    inputs, enlargement = reported(trial.inputs, [trial.analysis]), trial.analysis.enlargement()
+    inputs = reported(trial.inputs, [trial.analysis])
 
     def reach(result: Number, steady: bool) -> Number:
         slopes: Mapping[Node, Number] = (sensitivities if steady else gradient)(result, inputs)
@@ -155,10 +161,10 @@ def _squared_reaches(trial: Trial, draws: Draws, normals: list[Node], uniforms: 
     return [a if difference < _STEADY else b for a, b, difference in zip(steady, exact, differences, strict=True)]
 
 
-def _biased(finding: Finding) -> list[Notice]:
+def biased(finding: Finding, cause: str = "Even without noise") -> list[Notice]:
     """A bias is there without noise, or comes from the noise itself: gls takes its weights from the data."""
     u, distribution = finding.budget.u, finding.distribution
-    bias, cause = finding.bias, "Even without noise"
+    bias = finding.bias
     if abs(bias) <= _NOTABLE_BIAS * u and distribution and distribution.trials >= 1000 and distribution.good:
         bias, cause = distribution.quantile(0.5) - finding.value, "Through noise this large"
         if abs(bias) <= _NOTABLE_BIAS * distribution.width:
@@ -170,3 +176,18 @@ def _biased(finding: Finding) -> list[Notice]:
         size = f"{100 * bias / finding.value:+.2g} %"
     times = f", which is {abs(bias) / u:.1f} times its uncertainty" if u else ""
     return [Notice("biased", f"{cause}, {finding.name} comes out {size} off{times}. u does not include this.")]
+
+
+def separately_natural(campaign: Campaign, findings: Sequence[Finding]) -> list[Notice]:
+    """Each material that is "natural" has the whole of nature's variation to itself, which can swamp all else."""
+    natural = [m.name for m in campaign.materials.values() if getattr(m.composition, "natural", False)]
+    for finding in (finding for finding in findings if finding.name in natural and len(natural) > 1):
+        shares = [p.share for p in finding.budget.contributions if p.name.partition(".abundance")[0] in natural]
+        if sum(shares) > 0.5:
+            message = (
+                f'{" and ".join(natural)} are each "natural", and how far they might differ is '
+                f"{100 * sum(shares):.0f} % of the variance. If they have one composition, say so with same_as. "
+                "If not, measure and state theirs."
+            )
+            return [Notice("separately-natural", message)]
+    return []

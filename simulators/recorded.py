@@ -9,6 +9,7 @@ from simulators.analysis.analysis import Analysis
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import with_ratios
 from simulators.campaign import Blank, Campaign, Instrument, Pair, Quantity, Ratios
+from simulators.corrections import check_corrected_alike
 from simulators.errors import InputError, Notice
 from simulators.methods import METHODS
 from simulators.observations import Measurement, Run
@@ -36,6 +37,7 @@ def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[
     campaign, notices = prepared(_with_pure_materials(campaign, measurements))
     # Measurements of blends that are left out stay in place: they keep the brackets apart.
     run = Run(campaign.blends, measurements, run.name)
+    check_corrected_alike(campaign, run)
     return _with_first_estimates(campaign, run), run, notices
 
 

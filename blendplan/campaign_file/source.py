@@ -26,6 +26,8 @@ def _too_large() -> InputError:
 
 
 def read_text(path: Path) -> tuple[str, tuple[Notice, ...]]:
+    if path.suffix.lower() in (".xlsx", ".csv"):
+        raise InputError("", "This is a data file, not a campaign.", "Give the campaign (.toml) first, then the data.")
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)

@@ -21,6 +21,7 @@ from simulators.methods import METHODS
 from simulators.noise import Still
 from simulators.prediction import expected_run
 from simulators.readiness import effects_off
+from simulators.runs import SCATTER_OF_RUNS
 from simulators.stocks import Stocks
 from simulators.tape.graph import divide, value_of
 
@@ -102,7 +103,7 @@ def _contribution(part: Contribution, campaign: Campaign, finding: Finding) -> d
     unit, factor = _UNITS.get(key.partition(" ")[0], ""), 1.0
     if key == "mass_fraction" and owner in campaign.materials:
         unit, factor = campaign.materials[owner].unit.label, campaign.materials[owner].unit.factor
-    elif part.source == "scatter of runs":
+    elif part.source == SCATTER_OF_RUNS:
         unit, factor = finding.unit.label, finding.unit.factor
     elif part.source in ("weighing", "blank"):
         unit = unit or "g"

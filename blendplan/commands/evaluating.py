@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -12,7 +12,7 @@ from blendplan.commands.envelope import number
 from blendplan.commands.job import Job, names
 from blendplan.data_file import Data, read_data
 from blendplan.report import Report
-from designer.measured import as_measured
+from designer.measured import as_measured, known_biases
 from designer.stress.stability import instability
 from simulators import evaluation
 from simulators.campaign import Pair
@@ -21,8 +21,10 @@ from simulators.errors import InputError, Notice
 from simulators.evaluation import EvaluatedRun, Evaluation
 from simulators.natural_variation import mismatch_notices
 from simulators.observations import Measurement
+from simulators.prediction import biased
 from simulators.tape.graph import value_of
 
+_MOST_LISTED = 1000  # measurements
 _CAMPAIGN_KEYS = ("materials", "instrument", "mass_bias", "ablation", "element", "ratio", "blank")
 
 
@@ -50,8 +52,11 @@ def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Repor
             result["certified"] = {key: value / finding.unit.factor for key, value in figures.items()}
 
     measured = as_measured(found)
-    notices = [*data.notices, *instability(measured), *found.notices, *mismatch_notices(measured)]
-    if len(data.paths) > 1 and first.campaign.instrument.dead_time:
+    notices = [*data.notices, *_missing(data), *instability(measured), *found.notices, *mismatch_notices(measured)]
+    for predicted in known_biases(found):
+        next(r for r in results if r["name"] == predicted.name)["bias"] = predicted.bias / predicted.unit.factor
+        notices += biased(predicted, "Through effects that the campaign names and does not correct")
+    if data.exports and first.campaign.instrument.dead_time:
         message = "The exports were corrected for dead time here. If the instrument's software had done so, "
         notices.append(Notice("dead-time-twice", message + "remove instrument.dead_time."))
     document = documents.document(
@@ -66,9 +71,46 @@ def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Repor
         blends=_blends(first),
         fit=_fit(first),
         runs=[_run(run, found) for run in found.runs] if len(found.runs) > 1 else [],
-        data={"file": data.name, "measurements": sum(len(run.measurements) for run in data.runs)},
+        data=_record(data, found),
     )
+    document["assumed"] += [
+        f"{m.name} diluted from {m.dilution[0]:.10g} g to {m.dilution[1]:.10g} g"
+        for m in first.campaign.materials.values()
+        if m.dilution and m.dilution == job.file.model.materials[m.name].dilution
+    ]
     return job.finish(Report(document, {"histograms": documents.histograms(found.findings), "fits": first.pictures}))
+
+
+def _missing(data: Data) -> list[Notice]:
+    """Data that share some of the campaign's labels were meant to have them all."""
+    planned, found = [b.name for b in data.campaign.blends], {b.name for run in data.runs for b in run.blends}
+    missing = [name for name in planned if name not in found]
+    message = (
+        f"The campaign also lists {', '.join(missing[:6])}{', …' * (len(missing) > 6)}, which the data lack. "
+        "If another file has them, name both files."
+    )
+    return [Notice("missing-blends", message)] if 0 < len(missing) < len(planned) else []
+
+
+def _record(data: Data, found: Evaluation) -> dict[str, Any]:
+    """Every reading, so that the result can be recalculated from the report."""
+    rows = [(run.run.name, m) for run in found.runs for m in run.run.measurements if m.label]
+
+    def readings(m: Measurement) -> Iterator[dict[str, Any]]:
+        for pair, ratio in m.ratios.items():
+            k, name = m.factors.get(pair, (None,))[0], f"ratio {pair[0]}/{pair[1]}"
+            yield {"quantity": name, "value": number(value_of(ratio)), "u": m.u_ratios.get(pair), "K": k}
+        for name, value, u in (("response", m.response, m.u_response), ("response_blank", m.response_blank, None)):
+            if value is not None:
+                yield {"quantity": name, "value": value_of(value), "u": u, "K": None}
+
+    listed = [
+        {"run": run, "label": m.label, "kind": m.kind} | reading
+        for run, m in (rows if len(rows) <= _MOST_LISTED else ())
+        for reading in readings(m)
+    ]
+    dilutions = {m.name: list(m.dilution) for m in data.campaign.materials.values() if m.dilution}
+    return {"file": data.name, "measurements": len(rows), "readings": listed, "dilutions": dilutions}
 
 
 def _fit(run: EvaluatedRun) -> dict[str, float | None]:
@@ -101,9 +143,9 @@ def _blends(run: EvaluatedRun) -> list[dict[str, Any]]:
                 ratios[pair].append(value_of(ratio))
         responses = [value_of(m.response) for m in rows[blend.name] if m.response is not None]
         means = {pair: fmean(values) for pair, values in ratios.items() if values}
-        listed.append(
-            documents.with_readings(
-                documents.weighed(run.campaign, blend), means, fmean(responses) if responses else None
-            )
-        )
+        entry = documents.weighed(run.campaign, blend)
+        entry["final_mass"] = None if blend.final_mass is None else value_of(blend.final_mass)
+        alone, samples = run.replicates.get(blend.name), run.campaign.held(blend, "sample")
+        entry["result"] = None if alone is None else number(alone / samples[0].unit.factor)
+        listed.append(documents.with_readings(entry, means, fmean(responses) if responses else None))
     return listed

@@ -80,13 +80,17 @@ def plan(
 def _bench_files(found: Plan, document: dict[str, Any], text: str) -> Iterator[tuple[str, bytes]]:
     from blendplan.workbook import weighing_sheet
 
-    campaign = replace(found.design.campaign, truth=None)
-    if found.design.brief.second_round:
-        campaign = replace(campaign, blends=tuple(found.design.blends))
+    campaign = shown = replace(found.design.campaign, truth=None)
     summary = [f"Expect {headline(result)}" for result in document["results"] if result["main"]][:4]
+    if found.design.brief.second_round:
+        # A diluted stock was made in the first round.
+        materials = {name: replace(material, dilution=None) for name, material in campaign.materials.items()}
+        shown = replace(campaign, blends=tuple(found.design.blends), materials=materials)
+        campaign = replace(campaign, blends=shown.blends)
+        summary.append("A second round. Evaluate both together: blendplan evaluate plan.toml FIRST_DATA weighing.xlsx")
     summary += [f"blendplan {__version__}", *(f"Measure for {times}." for times in counting(document["measuring"]))]
     yield "plan.toml", text.encode()
-    yield "weighing.xlsx", weighing_sheet(campaign, expected_run(campaign), found.tolerances, summary)
+    yield "weighing.xlsx", weighing_sheet(shown, expected_run(campaign), found.tolerances, summary)
 
 
 def _worst(findings: Sequence[Finding]) -> float:

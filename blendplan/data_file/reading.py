@@ -2,36 +2,60 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
+from blendplan.data_file.joining import joined
 from blendplan.data_file.rows import RowReader
 from blendplan.data_file.sheet import is_weighing_sheet, read_sheet
 from blendplan.data_file.table import Source, naming, read_table
 from simulators.campaign import Campaign
-from simulators.errors import Notice
+from simulators.errors import InputError, Notice
 from simulators.observations import Run
 
 
 @dataclass(frozen=True)
 class Data:
-    """`campaign` has gained the samples that `sample_id` names. `paths` are all the files that were read."""
+    """`campaign` has gained the samples that `sample_id` names, and a sheet's dilutions. `paths` were all read."""
 
     runs: tuple[Run, ...]
     campaign: Campaign
     name: str
     paths: tuple[Path, ...] = ()
     notices: tuple[Notice, ...] = ()
+    exports: bool = False  # whether any intensities come from an instrument's files
 
 
-def read_data(source: Source, campaign: Campaign) -> Data:
+def read_data(source: Source | Sequence[Source], campaign: Campaign) -> Data:
     """Reads measurements in base units, or raises an `InputError` that names the row and the column."""
+    if not isinstance(source, list | tuple):
+        return _read(cast("Source", source), campaign)
+    if not source:
+        raise InputError("data", "The list is empty.", "Name a file.")
+    data = _read(source[0], campaign)
+    for further in source[1:]:
+        more = _read(further, data.campaign)
+        with naming(more.name):
+            runs = joined(data.runs, more.runs)
+            for name, material in data.campaign.materials.items():
+                if material.dilution not in (more.campaign.materials[name].dilution, campaign.materials[name].dilution):
+                    cause = "An earlier file has other masses for it."
+                    raise InputError(f"dilution of {name}", cause, "Make the blends of all files from one dilution.")
+        paths, notices = (*data.paths, *more.paths), (*data.notices, *more.notices)
+        data = Data(runs, more.campaign, f"{data.name}, {more.name}", paths, notices, data.exports or more.exports)
+    return data
+
+
+def _read(source: Source, campaign: Campaign) -> Data:
     table = read_table(source, ["blend"])
-    paths = (table.path,) if table.path else ()
+    paths: tuple[Path, ...] = (table.path,) if table.path else ()
     with naming(table.name):
         if is_weighing_sheet(table):
-            run, notices = read_sheet(table, campaign)
+            run, campaign, notices = read_sheet(table, campaign)
             return Data((run,), campaign, table.name, paths, tuple(notices))
         reader = RowReader(table, campaign)
         runs = reader.read()
-    return Data(runs, reader.materials.campaign(), table.name, (*paths, *reader.paths), tuple(reader.notices))
+    paths = (*paths, *reader.paths)
+    return Data(runs, reader.materials.campaign(), table.name, paths, tuple(reader.notices), bool(reader.paths))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -45,13 +46,16 @@ class _Block:
         return f"cell {column_letters(self.columns[title])}{row.number}"
 
     def compare(self, row: Row, value: float, title: str, factor: float) -> None:
-        """Warns of milligrams for grams, or of a decimal mark that the spreadsheet took for thousands."""
+        """Warns of milligrams for grams, a decimal mark taken for thousands, or a ratio upside down."""
         planned = row.at(self.columns[title])
-        if isinstance(planned, float) and not 1 / factor < planned / value < factor:
-            message = (
-                f"{self.table.name}: {self.address(row, self.entry)}: {value:g} is far from the plan's "
-                f"{planned:g}. Check the unit and the decimal mark."
-            )
+        if not isinstance(planned, float) or planned <= 0:
+            return
+        off = abs(math.log(value / planned))
+        inverted = title == words.EXPECTED and off > math.log(2) and abs(math.log(value * planned)) < off / 5
+        if inverted or off >= math.log(factor):
+            advice = "Is it upside down?" if inverted else "Check the unit and the decimal mark."
+            where = f"{self.table.name}: {self.address(row, self.entry)}"
+            message = f"{where}: {value:g} is far from the plan's {planned:g}. {advice}"
             self.notices.append(Notice("far-from-plan", message))
 
 
@@ -67,7 +71,8 @@ def is_weighing_sheet(table: Table) -> bool:
     return found is not None
 
 
-def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, list[Notice]]:
+def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, Campaign, list[Notice]]:
+    """The campaign comes back with its dilutions as they were weighed."""
     weigh, measure = _blocks(table)
     entries = (words.WEIGHED, words.U_WEIGHED), (words.MEASURED, words.U_MEASURED)
     numeric = {block.columns[t] for block, titles in zip((weigh, measure), entries, strict=True) for t in titles}
@@ -75,7 +80,11 @@ def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, list[Notice]]:
     masses, readings = Values(weigh.table, parse), Values(measure.table, parse)
     _check_filled_in([(weigh, masses), (measure, readings)])
     run = RunBuilder("", campaign)
-    _weigh(weigh, masses, run, campaign)
+    for label, weighing in _weighings(weigh, masses, campaign).items():
+        if label.startswith(words.DILUTION) and label not in {blend.name for blend in campaign.blends}:
+            campaign = _diluted(campaign, label.removeprefix(words.DILUTION), weighing)
+        else:
+            run.weigh(label, weighing)
     numbers: set[str] = set()
     for number, rows in groupby(measure.rows, lambda row: measure.label(row, words.NUMBER)):
         group = list(rows)
@@ -86,7 +95,7 @@ def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, list[Notice]]:
         run.measurements.append(_measurement(measure, readings, group, run, campaign))
     if not run.measurements:
         raise InputError("", "The sheet lists no measurements.", "Start again from a new weighing sheet.")
-    return run.finish({}, campaign), weigh.notices + measure.notices
+    return run.finish({}, campaign), campaign, weigh.notices + measure.notices
 
 
 def _blocks(table: Table) -> list[_Block]:
@@ -128,7 +137,7 @@ def _check_filled_in(blocks: Sequence[tuple[_Block, Values]]) -> None:
         )
 
 
-def _weigh(block: _Block, values: Values, run: RunBuilder, campaign: Campaign) -> None:
+def _weighings(block: _Block, values: Values, campaign: Campaign) -> dict[str, Weighing]:
     materials = Materials(campaign)
     weighed, u_weighed = Column(block.columns[words.WEIGHED], "mass"), block.columns[words.U_WEIGHED]
     blends: dict[str, Weighing] = {}
@@ -147,8 +156,17 @@ def _weigh(block: _Block, values: Values, run: RunBuilder, campaign: Campaign) -
         weighing.masses = {**weighing.masses, name: mass.value}
         weighing.own = weighing.own if mass.bare else {**weighing.own, name: mass}
         block.compare(row, mass.value, words.PLANNED, _SUSPECT_MASS)
-    for label, weighing in blends.items():
-        run.weigh(label, weighing)
+    return blends
+
+
+def _diluted(campaign: Campaign, name: str, weighing: Weighing) -> Campaign:
+    where, masses = f"row {weighing.row}", weighing.masses
+    if set(masses) != {name, FINAL} or not masses[name] < masses[FINAL]:
+        cause = f"A dilution needs the mass of {quoted(name)}, and a larger final mass."
+        raise InputError(where, cause, "Check both of its rows.")
+    if weighing.own:
+        raise InputError(where, "The masses of a dilution have the balance's uncertainty.", "Leave their u empty.")
+    return campaign.with_material(replace(campaign.materials[name], dilution=(masses[name], masses[FINAL])))
 
 
 def _measurement(block: _Block, values: Values, rows: list[Row], run: RunBuilder, campaign: Campaign) -> Measurement:

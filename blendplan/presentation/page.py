@@ -11,7 +11,7 @@ import jinja2
 from blendplan.presentation import wording
 from blendplan.presentation.blocks import Block, Document, Facts, Table
 from blendplan.presentation.content import blocks
-from blendplan.presentation.rounding import column, digits, share, two
+from blendplan.presentation.rounding import MISSING, column, digits, share, two
 
 
 @cache
@@ -59,6 +59,7 @@ def _details(document: Document) -> Iterator[Block]:
     if command == "evaluate":
         for run in document["runs"] or [document]:
             yield wording.blends(f"Blends as recorded{', run ' + run['name'] if 'name' in run else ''}", run["blends"])
+        yield from _record(document["data"])
     if command in ("synth", "stress") and "blends" in document:
         yield wording.blends("Blends", document["blends"])
     if command == "plan":
@@ -90,6 +91,20 @@ def _details(document: Document) -> Iterator[Block]:
             for i, result in enumerate(results)
         ]
         yield Table("Correlation of the results", ["", *(str(k + 1) for k in range(len(matrix)))], rows)
+
+
+def _record(data: Document) -> Iterator[Block]:
+    if data["dilutions"]:
+        rows = [[name, *column(masses)] for name, masses in data["dilutions"].items()]
+        yield Table("Dilutions", ["material", "stock (g)", "made up to (g)"], rows)
+    if readings := data["readings"]:
+        texts = [key for key in ("run", "label", "kind", "quantity") if any(reading[key] for reading in readings)]
+        numbers = [key for key in ("value", "u", "K") if any(reading[key] is not None for reading in readings)]
+        rows = [
+            [*(r[key] for key in texts), *(MISSING if r[key] is None else f"{r[key]:.10g}" for key in numbers)]
+            for r in readings
+        ]
+        yield Table("Readings, in the order of measuring", [*texts, *numbers], rows, tuple(range(len(texts))))
 
 
 def _basis(document: Document) -> Iterator[Block]:

@@ -54,6 +54,6 @@ def share(fraction: float | None, decimals: int = 0) -> str:
 
 
 def column(values: list[float | None]) -> list[str]:
-    """Masses to a common number of decimals, with every digit that any of them has, up to seven significant."""
-    decimals = [len(f"{float(f'{value:.7g}'):.12f}".rstrip("0").partition(".")[2]) for value in values if value]
+    """Masses to a common number of decimals, with every digit that any of them has, up to nine significant."""
+    decimals = [len(f"{float(f'{value:.9g}'):.12f}".rstrip("0").partition(".")[2]) for value in values if value]
     return [f"{value:.{max(decimals)}f}" if value else MISSING for value in values]

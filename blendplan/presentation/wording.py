@@ -126,12 +126,16 @@ def blends(caption: str, listed: list[Document]) -> Table:
     columns = {"blend": [blend["name"] for blend in listed]}
     masses = column([blend["masses"].get(name) for blend in listed for name in materials])
     columns |= {f"{name} (g)": masses[k :: len(materials)] for k, name in enumerate(materials)}
+    if any(blend.get("final_mass") for blend in listed):
+        columns["final (g)"] = column([blend["final_mass"] for blend in listed])
     pairs = list(dict.fromkeys(pair for blend in listed for pair in blend["ratios"]))
     for pair in pairs:
         columns[f"ratio {pair}" if len(pairs) > 1 else "ratio"] = [digits(b["ratios"].get(pair), 4) for b in listed]
     for key, heading in (("response", "response"), ("spike_to_sample", "spike/sample (g/g)")):
         if any(blend[key] is not None for blend in listed):
             columns[heading] = [digits(blend[key], 4 if key == "response" else 3) for blend in listed]
+    if any(blend.get("result") is not None for blend in listed):
+        columns["result alone"] = [digits(blend["result"], 5) for blend in listed]
     return Table(caption, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 
 

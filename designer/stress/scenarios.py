@@ -157,6 +157,7 @@ def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
     words = "The mass-bias exponent drifts during the run"
     yield exponent("mass-bias-drift", words, partial(_more, "mass_bias", "drift"))
     if content:
+        yield exponent("mass-bias", "The mass-bias exponent is lower than believed", _mass_bias, size=1.0)
         words = "The mass-bias exponent differs in solutions that hold sample"
         yield exponent("matrix-mass-bias", words, partial(_more, "mass_bias", "matrix"))
     stocks = Stocks(campaign, Still().stated, {})
@@ -221,6 +222,11 @@ def _suppression(truth: Campaign, size: float) -> Campaign:
 def _dead_time(truth: Campaign, size: float) -> Campaign:
     dead_time = truth.instrument.dead_time or Quantity(0.0)
     return _with(truth, "instrument", dead_time=replace(dead_time, value=dead_time.value + size))
+
+
+def _mass_bias(truth: Campaign, size: float) -> Campaign:
+    exponent = truth.mass_bias.exponent or Quantity(0.0)
+    return _with(truth, "mass_bias", exponent=replace(exponent, value=exponent.value - size))
 
 
 def _enriched(name: str, isotope: int, truth: Campaign, size: float) -> Campaign:

@@ -22,7 +22,7 @@ class Analysis:
     """`campaign.blends` are the blends as the analyst expects them, and `run.blends` as recorded.
 
     `contents` are the samples' mass fractions, as far as the noise of a signal depends on them. With
-    `varying`, masses and times are a search's variables and the data have no noise.
+    `varying`, masses and times are a search's variables and the data have no noise. `lasting` is for `Unweighted`.
     """
 
     def __init__(
@@ -33,13 +33,14 @@ class Analysis:
         contents: Mapping[str, Number],
         weighing: Callable[[str], str] = str,
         varying: bool = False,
+        lasting: Mapping[str, float] | None = None,
     ) -> None:
         self.method = method = METHODS[campaign.method]
         steps = method.steps(campaign)
         model = NoiseModel(campaign, steps, inputs.graph, contents, varying)
         earlier = len(inputs.by_node)
         self.book = Notebook(campaign, run, steps, inputs, model, method.measurand == "mass bias", weighing)
-        self.plain = Unweighted(method.estimate, self.book)
+        self.plain = Unweighted(method.estimate, self.book, lasting or {})
         self.dof = self.plain.dof
         self.noise_known = not any(blend.name in self.book.readings.unknown_noise for blend in run.blends)
         own = list(inputs.by_node.values())[earlier:]
@@ -75,8 +76,8 @@ class Analysis:
         return tested.chi2 - self.dof * float(fdtri(self.dof, self.noise_dof, 1 - SIGNIFICANCE))
 
     def enlargement(self) -> Number:
-        """The factor on u²: χ²/dof where a gls fit fails its test, else 1."""
-        used = self.weighted() if self.is_weighted else None
+        """The factor on u²: χ²/dof where the blends fail their test, unless u comes from their scatter anyway."""
+        used = self.tested() if self.is_weighted or not self.plain.scattered else None
         return select(self.misfit(), used.chi2 / self.dof, 1.0) if used else 1.0
 
     def birge_ratio(self) -> Number:

@@ -38,6 +38,9 @@ def fit_notices(analysis: Analysis) -> list[Notice]:
                 message + "State the instrument's noise, or add a column of uncertainties or repeats.",
             )
         )
+    for excess in filter(None, book.readings.excesses.values()):
+        message = f"Repeat measurements scatter {excess.times**0.5:.1f} times as much as stated. u follows the repeats."
+        notices.append(Notice("excess-scatter", message))
     if len(book.blanks) == 1 and not (book.campaign.blank and book.campaign.blank.scatter):
         message = "One procedural blank cannot show how blanks scatter, so u leaves that out. State blank.scatter."
         notices.append(Notice("noise-unknown", message))
@@ -60,12 +63,10 @@ def _lack_of_fit(analysis: Analysis) -> Notice:
         )
     else:
         message += f"They are too few to tell which of {', '.join(suspects)} is at fault. "
-    if analysis.is_weighted:
+    if analysis.is_weighted or not analysis.plain.scattered:
         message += f"u is enlarged {value_of(analysis.birge_ratio()):.2g} times."
-    elif analysis.plain.scattered:
-        message += 'An unweighted fit lets such a blend pull the result: compare fit = "gls".'
     else:
-        message += 'u does not include this scatter; with fit = "gls" it would.'
+        message += 'An unweighted fit lets such a blend pull the result: compare fit = "gls".'
     return Notice("lack-of-fit", message)
 
 

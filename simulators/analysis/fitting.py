@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -70,10 +70,13 @@ class Weighted:
 
 
 class Unweighted:
-    """The papers' solution. Where a stage's scatter is to give the uncertainty, it becomes an input."""
+    """The papers' solution. Where a stage's scatter is to give the uncertainty, it becomes an input.
 
-    def __init__(self, estimator: Estimator, book: Notebook) -> None:
-        self._book = book
+    `lasting` gives, by stage, the share of that variance which the same weighings show in every run.
+    """
+
+    def __init__(self, estimator: Estimator, book: Notebook, lasting: Mapping[str, float]) -> None:
+        self._book, self._lasting = book, lasting
         self.stages: list[Stage] = []
         self.scattered: set[str] = set()
         """The weighings whose own inputs the scatter stands for."""
@@ -84,7 +87,10 @@ class Unweighted:
     def _solve(self, name: str, rows: Sequence[Row], line: bool = False) -> Sequence[Number]:
         book, stage = self._book, Stage(name, rows, line, least_squares(name, rows))
         self.stages.append(stage)
-        if not stage.dof or not (line or any(row.blend in book.readings.unknown_noise for row in rows)):
+        unknown = any(row.blend in book.readings.unknown_noise for row in rows)
+        # The scatter of procedural blanks is an input already.
+        asked = book.campaign.fit == "ols" and {row.blend for row in rows} - {blend.name for blend in book.blanks}
+        if not stage.dof or not (line or unknown or asked):
             return stage.solved.unknowns
         variance = sum_of_squares(stage.solved.residuals) / stage.dof
         self.variances.append(variance)
@@ -92,13 +98,15 @@ class Unweighted:
         weighings = [book.weighing(row.blend) for row in rows]
         self.scattered.update(weighings)
         family, suffix = f"{name} of {weighings[0]}", f" ({name})" if len(self.variances) > 1 else ""
-        shifted = []
+        shifted, lasting = [], self._lasting.get(name, 1.0)
         for row, weighing in zip(rows, weighings, strict=True):
-            label = f"{weighing}.scatter{suffix}"
-            error = book.inputs.add(label, SCATTER, 0.0, spread, dof, family)
-            if error and (first := book.inputs.by_name[label].u) is not spread:
-                # An earlier run measured this weighing, and what is wrong with it does not average down.
-                error = error * select(first, divide(spread, first), 1.0)
+            label, common = f"{weighing}.scatter{suffix}", spread * lasting**0.5
+            error = book.inputs.add(label, SCATTER, 0.0, common, dof, family)
+            if error and (first := book.inputs.by_name[label].u) is not common and name in self._lasting:
+                error = error * select(first, divide(common, first), 1.0)  # an earlier run made this input
+            if lasting < 1:
+                run, rest = book.readings.prefix, spread * (1 - lasting) ** 0.5
+                error = error + book.inputs.add(run + label, SCATTER, 0.0, rest, dof, run + family)
             shifted.append(Row(row.blend, row.y + error, row.x))
         return least_squares(name, shifted).unknowns
 

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import net_rates
 from simulators.analysis.precision import Channel, NoiseModel, Precision, channels
+from simulators.analysis.repeats import Excess, Repeats, excess
 from simulators.campaign import Pair, Quantity
 from simulators.composition import correlated
 from simulators.errors import InputError
@@ -59,6 +60,7 @@ class Readings:
         self._precisions: dict[Step, Precision] = {}
         self._pools: dict[Channel, tuple[float, float]] = {}
         self._corrected: dict[tuple[Key, Pair], Number] = {}
+        self.excesses: dict[Channel, Excess | None] = {}
         self.unknown_noise: set[str] = set()
         """Solutions that were used, though nothing says how precisely they were measured."""
 
@@ -155,6 +157,9 @@ class Readings:
         values = [mean(self._channels[row][c] for row in members[c]) for c in listed]
         precision = self._precision(rows, listed)
         spreads = [self._spread(c, members[c], precision) for c in listed]
+        for k, c in enumerate(listed) if first.kind != "pure" else ():
+            if (found := self._excess(c)) and not spreads[k].pooled:
+                spreads[k] = _Spread(spreads[k].variance * found.times, found.dof, pooled=True)
         covariance: list[list[Number]] = [[0.0] * len(listed) for _ in listed]
         for i, a in enumerate(listed):
             covariance[i][i] = spreads[i].variance
@@ -234,6 +239,35 @@ class Readings:
             u = measurement.u_response
             return u if u is None or channel == "response" else 0.0
         return measurement.u_ratios.get(channel)
+
+    def _excess(self, channel: Channel) -> Excess | None:
+        """Where the campaign names another cause of scatter between repeats, they say nothing of the noise."""
+        if channel not in self.excesses:
+            campaign, bias = self._campaign, self._campaign.mass_bias
+            drifting = campaign.instrument.response_drift or (bias.drift and bias.correction != "bracketing")
+            explained = drifting or campaign.ablation or any("response_blank" in own for own in self._channels)
+            groups = [rows for (kind, _), rows in self._rows.items() if kind == "blend" and len(rows) > 1]
+            self.excesses[channel] = None if explained else excess(self._repeats(channel, rows) for rows in groups)
+        return self.excesses[channel]
+
+    def _repeats(self, channel: Channel, rows: Sequence[int]) -> Repeats:
+        members = [row for row in rows if channel in self._channels[row]]
+        values = [value_of(self._channels[row][channel]) for row in members]
+        if len(set(values)) < 2:
+            return Repeats((), (), ())
+        relative = value_of(self._precision(rows, self._listed(rows)).covariance(channel, channel))
+        given, size = [self._given(row, channel) for row in members], math.fsum(values) / len(values)
+        variances = [relative * size * size if u is None else u * u for u in given]
+        return Repeats(values, variances, [self._rough_factor(row, channel) for row in members])
+
+    def _rough_factor(self, row: int, channel: Channel) -> float:
+        if isinstance(channel, str):
+            return 1.0
+        if channel in self._all[row].factors:
+            return self._all[row].factors[channel][0]
+        around = [self._channels[r] for direction in (-1, 1) for r in self._bracket(row, direction, channel)]
+        shown = [value_of(own[channel]) for own in around if channel in own]
+        return len(shown) / math.fsum(shown) if shown and self._campaign.mass_bias.correction == "bracketing" else 1.0
 
     def _repeatability(self, channel: Channel) -> tuple[float, float]:
         """Relative variance from the repeats of all blends, and its degrees of freedom."""

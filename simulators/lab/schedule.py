@@ -40,9 +40,21 @@ def reference_of(campaign: Campaign, element: str) -> str:
 
 
 def sequence(campaign: Campaign, one_round: Sequence[Step]) -> list[Step]:
-    """Repeats go round by round, so that drift touches every blend alike. Bracketing gives S b₁ S b₂ … S."""
-    steps = [*one_round] * campaign.instrument.repeats
-    pairs = tuple(dict.fromkeys(pair for step in one_round for pair in step.pairs))
+    """Repeats go round by round, so that drift touches every blend alike. Blends measured already come first."""
+    done = {("blend", blend.name): blend.repeats for blend in campaign.blends if blend.repeats}
+    earlier = [
+        step
+        for k in range(max(done.values(), default=0))
+        for step in one_round
+        if k < done.get((step.kind, step.label), 0)
+    ]
+    later = [step for step in one_round if (step.kind, step.label) not in done] * campaign.instrument.repeats
+    return _bracketed(campaign, earlier) + _bracketed(campaign, later)
+
+
+def _bracketed(campaign: Campaign, steps: list[Step]) -> list[Step]:
+    """Bracketing gives S b₁ S b₂ … S."""
+    pairs = tuple(dict.fromkeys(pair for step in steps for pair in step.pairs))
     if campaign.mass_bias.correction != "bracketing" or not pairs:
         return steps
     bracket = Step(reference_of(campaign, campaign.element), "bracket", pairs)

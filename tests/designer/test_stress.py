@@ -34,6 +34,13 @@ def covered(bias, reach=K95):
     return stats.norm.cdf(reach - bias) - stats.norm.cdf(-reach - bias)
 
 
+def covered_after_the_test(bias, spread=1.0, scatter=1.0, outlier=0.0):
+    """Of three blends, whose u grows if χ² fails. `spread` is the mean's over u, `scatter` theirs over the stated."""
+    chi2 = scatter**2 * stats.ncx2.ppf((np.arange(4000) + 0.5) / 4000, 2, outlier**2 * 2 / 3 + 1e-12)
+    enlarged = np.sqrt(np.where(chi2 > stats.chi2.isf(0.05, 2), chi2 / 2, 1))
+    return np.mean(covered(bias / spread, K95 * enlarged / spread))
+
+
 def assert_breaks_at_90(coverage):
     """The search stops within 0.1 points of 90 %."""
     assert coverage == pytest.approx(0.9, abs=1e-3 + 4 * sampling_error(0.9))
@@ -66,6 +73,7 @@ RESULTS = {
     "blank": 1.01,
     "evaporation": np.mean(1 / (1 + 0.005 * POSITIONS)),
     "mass-bias-drift": np.mean(found(ratio() / (M65 / M63) ** (0.2 * POSITIONS))),
+    "mass-bias": found(ratio() * M65 / M63),
     "matrix-mass-bias": found(ratio() / (M65 / M63) ** 0.2),
     "isotopic-mismatch": found(ratio(r_x=1.01 * R_X)),
     "spike-ratio": found(ratio(r_y=1.05 * R_Y)),
@@ -120,16 +128,25 @@ U = math.sqrt(0.002**2 + OWN**2 / 3)
 
 
 def test_a_bias_of_two_thirds_of_u_breaks_the_interval(plain):
-    assert covered(0.652) == pytest.approx(0.9, abs=1e-4)
-    blank, misweighed = plain[1]["blank"], plain[1]["misweighed-b2"]
-    assert (blank["unit"], misweighed["unit"]) == ("ng", "%")
-    assert_breaks_at_90(covered(blank["breaking_point"] * 1e-9 / SAMPLE / U))
-    assert_breaks_at_90(covered(misweighed["breaking_point"] / 100 / 3 / U))
+    blank = plain[1]["blank"]
+    assert blank["unit"] == "ng"
+    assert_breaks_at_90(covered_after_the_test(blank["breaking_point"] * 1e-9 / SAMPLE / U))
 
 
-def test_noise_breaks_the_interval_where_the_spread_has_grown_by_a_fifth(plain):
+def test_replicates_that_disagree_enlarge_u_and_so_survive_a_misweighing(plain):
+    scenario = plain[1]["misweighed-b2"]
+    assert min(covered_after_the_test(size / 3 / U, outlier=size / OWN) for size in np.geomspace(1e-3, 0.1, 20)) > 0.9
+    assert scenario["breaking_point"] is None
+    expected = covered_after_the_test(0.01 / 3 / U, outlier=0.01 / OWN)
+    assert scenario["results"][0]["monte_carlo"]["coverage"] == pytest.approx(
+        expected, abs=4 * sampling_error(expected)
+    )
+
+
+def test_noise_breaks_the_interval_where_the_enlargement_lags_behind(plain):
     noise = plain[1]["ratio-noise"]["breaking_point"] / 100
-    assert_breaks_at_90(covered(0, K95 * U / math.sqrt(0.002**2 + (MAGNIFICATION * noise) ** 2 / 3)))
+    spread = math.sqrt(0.002**2 + (MAGNIFICATION * noise) ** 2 / 3) / U
+    assert_breaks_at_90(covered_after_the_test(0, spread, noise / 0.002))
 
 
 def test_a_harmless_fault_has_no_breaking_point(plain):
@@ -146,13 +163,13 @@ def test_alarms_follow_chi_squared(plain):
         shift = math.log(ratio(sample=SAMPLE * (1 + size)) / ratio()) / 0.002
         return stats.ncx2.sf(critical, 2, shift**2 * 2 / 3)
 
-    blend = scenarios["misweighed-b1"]
+    blend, noise = scenarios["misweighed-b1"], scenarios["ratio-noise"]
     for seen, expected in (
         (report.to_dict()["alarm"], 0.05),
         (scenarios["blank"]["alarm"], 0.05),
         (scenarios["ratio-noise"]["alarm"], stats.chi2.sf(critical / 9, 2)),
         (blend["alarm"], misweighed(0.01)),
-        (blend["alarm_at_breaking_point"], misweighed(blend["breaking_point"] / 100)),
+        (noise["alarm_at_breaking_point"], stats.chi2.sf(critical / (noise["breaking_point"] / 0.2) ** 2, 2)),
     ):
         assert seen == pytest.approx(expected, abs=4 * sampling_error(expected))
 
@@ -164,9 +181,7 @@ def test_the_first_breaking_point_is_found_where_coverage_recovers(tmp_path):
 
     def coverage(size):
         shift = size / (MAGNIFICATION * 1e-4)
-        chi2 = stats.ncx2.ppf((np.arange(4000) + 0.5) / 4000, 2, shift**2 * 2 / 3)
-        enlarged = np.sqrt(np.where(chi2 > stats.chi2.isf(0.05, 2), chi2 / 2, 1))
-        return np.mean(covered(shift / math.sqrt(3), K95 * enlarged))
+        return covered_after_the_test(shift / math.sqrt(3), outlier=shift)
 
     assert scenario["results"][0]["monte_carlo"]["coverage"] > 0.99
     assert_breaks_at_90(coverage(scenario["breaking_point"] / 100))

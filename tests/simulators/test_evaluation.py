@@ -77,7 +77,9 @@ def test_runs_that_disagree_add_their_excess_scatter():
     assert finding.value == close(1e-6 * contents.mean())
     assert finding.budget.u == close(1e-6 * math.sqrt((U_SPIKE * contents.mean()) ** 2 + of_scatter))
     assert [run.results["sample"][2].d for run in evaluation.runs] == close(1e-6 * (contents - contents.mean()))
-    assert [run.results["sample"][2].consistent for run in evaluation.runs] == [True, True, True]
+    # Each run is held to its own u, of about 0.012 ug/g: the excess must not excuse the run that causes it.
+    assert [run.results["sample"][2].consistent for run in evaluation.runs] == [False, False, False]
+    assert "run 2 lies" in message(evaluation.notices, "runs-disagree")
     assert 2 < finding.budget.dof < 2.5
 
 

@@ -231,5 +231,5 @@ def test_data_frame(silicon):
 
 
 def test_other_objects_are_refused(silicon):
-    with pytest.raises(InputError, match="type list"):
+    with pytest.raises(InputError, match="type int"):
         read_data([1, 2], silicon)

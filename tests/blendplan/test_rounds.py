@@ -1,0 +1,80 @@
+"""The trip through weighing sheets where it has more than one step: a dilution, and a second round."""
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import blendplan
+from tests.blendplan.support import LEAD, document, fill_in_as_planned, run
+from tests.designer import copper
+from tests.designer.support import codes, masses, planned
+
+QUICK = ("--trials", 100, "--jobs", 1)
+STOCKS = {"balance.minimum_mass": "0.1 g", "balance.uncertainty": "1 mg", "materials.sample.available": "50 g"}
+
+
+def sheet_of(campaign, folder, *options):
+    plan = document("plan", campaign, "--out", folder, *options, *QUICK)
+    fill_in_as_planned(folder / "weighing.xlsx")
+    return plan, folder / "plan.toml", folder / "weighing.xlsx"
+
+
+def retype(path, label, what, change):
+    book = openpyxl.load_workbook(path)
+    for row in book.active.iter_rows():
+        if row[1].value == label and what in (row[2].value, row[3].value):
+            row[7].value = change(row[7].value)
+    book.save(path)
+
+
+def test_two_sheets_together_give_what_the_second_round_promised(tmp_path):
+    _, first_plan, first = sheet_of(LEAD, tmp_path / "1", "--set", "limits.blends=2", "--set", "instrument.repeats=3")
+    more = [f"--set=materials.{name}.available=10 g" for name in ("sample", "standard", "spike")]
+    promise, plan, second = sheet_of(
+        first_plan, tmp_path / "2", "--data", first, "--set", "instrument.repeats=1", *more
+    )
+    both = document("evaluate", plan, first, second, *QUICK)
+    assert promise["baseline"]["results"][0]["u"] == pytest.approx(promise["measured"]["results"][0]["u"], rel=0.005)
+    assert both["results"][0]["value"] == pytest.approx(0.087, rel=1e-6)
+    assert both["results"][0]["u"] == pytest.approx(promise["results"][0]["u"], rel=0.02)
+    assert (both["data"]["measurements"], codes(both)) == (13 + 5, [])
+    assert "missing-blends" in codes(document("evaluate", plan, first, *QUICK))
+    assert "Give each file once" in run("evaluate", plan, first, first).stderr
+
+
+def test_a_second_round_counts_the_material_of_every_run(tmp_path):
+    rows = [
+        {"run": k, "blend": "b", "sample": 2 + k, "spike": 1 + k / 2, "ratio": copper.ratio()} for k in (0, 1, 1, 2)
+    ]
+    campaign = copper.load(tmp_path, STOCKS | {"materials.spike.available": "6 g"})
+    plan = planned(campaign, data=pd.DataFrame(rows))
+    assert sum(masses(plan, "spike")) == pytest.approx(6 - 1 - 1.5 - 2, abs=0.01)
+    assert "last-run" in codes(plan)
+
+
+def test_files_that_disagree_about_a_blend_are_refused(tmp_path):
+    one, other = (pd.DataFrame([{"blend": "b", "sample": mass, "spike": 1, "ratio": 0.9}]) for mass in (2, 3))
+    with pytest.raises(blendplan.InputError, match="other masses"):
+        blendplan.evaluate(copper.load(tmp_path), [one, other])
+
+
+def test_the_sheet_records_a_dilution_as_it_was_weighed(tmp_path):
+    diluted = STOCKS | {"materials.spike.dilution": ["1 g", "10 g"], "materials.spike.mass_fraction": "10.00(2) ug/g"}
+    (tmp_path / "c.toml").write_text(str(copper.load(tmp_path, diluted)))
+    _, plan, sheet = sheet_of(tmp_path / "c.toml", tmp_path / "plan")
+    retype(sheet, "dilution of spike", "spike", lambda _: 1.05)
+    retype(sheet, "dilution of spike", "final", lambda _: 10.02)
+    result = document("evaluate", plan, sheet, "--out", tmp_path / "result", *QUICK)
+    assert result["results"][0]["value"] == pytest.approx(1.05 / 1.002, rel=1e-6)
+    assert (result["data"]["dilutions"], result["assumed"]) == ({"spike": [1.05, 10.02]}, [])
+    assert f"{result['data']['readings'][0]['value']:.10g}" in (tmp_path / "result" / "report.html").read_text()
+
+
+def test_a_ratio_typed_upside_down_is_recognised(tmp_path):
+    _, plan, sheet = sheet_of(LEAD, tmp_path, "--set", "limits.blends=2")
+    retype(sheet, "sample-1", "ratio 208/207", lambda ratio: 1 / ratio)
+    assert "upside down" in document("evaluate", plan, sheet, *QUICK)["warnings"][0]["message"]
+
+
+def test_campaign_and_data_in_the_wrong_order():
+    assert "campaign (.toml) first" in run("evaluate", "weighing.xlsx", LEAD).stderr
