@@ -72,6 +72,9 @@ def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
         try:
             solution, notices = _solved(brief_after(measured)), notices_after(measured, restocked=False)
         except InputError as error:
+            if ".dilution" in error.cause:
+                cause = "The measured blends leave too little of a diluted stock, and an evaluation takes only one."
+                raise InputError("--data", cause, "Plan without --data, with their result as the guess.") from None
             if ".available" not in error.cause:
                 raise
             solution, notices = _solved(brief_after(measured, restocked=True)), notices_after(measured, restocked=True)
@@ -136,6 +139,7 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
             *unconfirmed(prediction),
             *_assumed(found.solution),
             *_excess(measured, baseline),
+            *(_futile(baseline, prediction) if measured and baseline else ()),
         ],
     )
 
@@ -171,6 +175,14 @@ def _excess(measured: Evaluation | None, baseline: Prediction | None) -> list[No
         "rests on the stated noise. Find the cause before you weigh more."
     )
     return [Notice("excess-scatter", message)] if times > _EXCESS else []
+
+
+def _futile(before: Prediction, after: Prediction) -> list[Notice]:
+    was, will_be = (max(finding.error for finding in one.findings if finding.main) for one in (before, after))
+    message = (
+        "These blends would lower the uncertainty by less than 5 %. See what is largest before you spend material."
+    )
+    return [Notice("little-gain", message)] if will_be > 0.95 * was else []
 
 
 def _assumed(solution: Solution) -> list[Notice]:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from designer.search.brief import Brief
-from designer.search.limits import broken, in_force, mass_limits, measurement_limits
+from designer.search.limits import broken_keys
 from simulators.campaign import Blend, Campaign, Pair
 from simulators.errors import InputError
 from simulators.findings import Finding
@@ -74,7 +74,9 @@ class _Shelf:
 
 def recipes(brief: Brief, given: Campaign, planned: Campaign, targets: Sequence[float] = ()) -> list[Recipe]:
     """Each keeps the aliquots of the file's own blends, or of the plan where the file has none that serve."""
-    base = replace(planned, truth=None)
+    # The plan's names tell what each blend holds, which a recipe changes.
+    renamed = (b if b.procedural_blank else replace(b, name=f"b{k}") for k, b in enumerate(planned.blends, 1))
+    base = replace(planned, truth=None, blends=tuple(renamed))
     with suppress(InputError):
         own = prepared(replace(given, truth=None, ratio=planned.ratio))[0]
         base = own if {n for b in own.blends for n in b.masses} <= set(planned.materials) else base
@@ -100,12 +102,7 @@ def recipes(brief: Brief, given: Campaign, planned: Campaign, targets: Sequence[
         new = [_with_masses(blend, masses[blend.name]) if blend.name in masses else blend for blend in base.blends]
         campaign = replace(base, blends=tuple(new))
         with suppress(InputError):  # the same ratio in every blend leaves some methods nothing to solve
-            findings = first_order(campaign)
-            limits = in_force(mass_limits(replace(brief, fixed=()), new)) + in_force(
-                measurement_limits(brief, campaign, new, {})
-            )
-            keys = [limit.key for limit in broken(limits) if "." in limit.key]
-            found.append(Recipe(name, description, campaign, findings, list(dict.fromkeys(keys))))
+            found.append(Recipe(name, description, campaign, first_order(campaign), broken_keys(brief, campaign)))
     return found
 
 
@@ -164,7 +161,8 @@ def _kelly(shelf: _Shelf, blends: Masses) -> Made:
         f"Evenly spaced additions, each made up to λ = {lam:.4g}, so the matrix is the same.",
         equal_lambda,
     )
-    yield "constant-response", "The same additions, each diluted to the response of the sample.", equal_response
+    if campaign.instrument.response == "concentration":
+        yield "constant-response", "The same additions, each diluted to the response of the sample.", equal_response
 
 
 def _ablation(shelf: _Shelf, blends: Masses, targets: Sequence[float]) -> Made:

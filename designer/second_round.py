@@ -33,9 +33,9 @@ def brief_after(evaluation: Evaluation, restocked: bool = False) -> Brief:
     for name, material in campaign.materials.items():
         # The brief itself counts what the last run's blends hold.
         last = sum(value_of(blend.masses.get(name, 0.0)) for blend in campaign.blends)
-        campaign = campaign.with_material(
-            replace(material, available=material.available + last - gone[name] * (not restocked))
-        )
+        if material.dilution is None:
+            material = replace(material, available=material.available + last - gone[name] * (not restocked))
+        campaign = campaign.with_material(material)
     counts = Counter(m.label for m in evaluation.runs[-1].run.measurements if m.kind == "blend")
     first = brief_for(replace(campaign, limits=replace(campaign.limits, blends=None, levels=None)))
     rules = first.rules

@@ -23,20 +23,8 @@ from simulators.noise import Draws
 from simulators.observations import Run
 from simulators.prediction import separately_natural
 from simulators.recorded import reconciled
-from simulators.runs import disagreement, mean_of_runs, persistence, weighings
+from simulators.runs import Equivalence, disagreement, mean_of_runs, persistence, weighings
 from simulators.tape.graph import Graph, Node, Number, recording, value_of
-
-
-@dataclass(frozen=True)
-class Equivalence:
-    """A degree of equivalence: the difference d from a reference, with its standard uncertainty."""
-
-    d: float
-    u: float
-
-    @property
-    def consistent(self) -> bool:
-        return abs(self.d) <= 2 * self.u
 
 
 @dataclass(frozen=True)
@@ -119,7 +107,8 @@ def evaluate(
         for result in results:
             if own_result := by_name[result.name].get(k):
                 difference = own_result.value - result.value
-                equivalence = Equivalence(value_of(difference), budget(difference, claimed).u)
+                made = budget(difference, claimed)
+                equivalence = Equivalence(value_of(difference), made.u, made.dof)
                 compared[result.name] = (
                     value_of(own_result.value),
                     budget(own_result.value, counted).u,
@@ -132,7 +121,7 @@ def evaluate(
 
     for name in (finding.name for finding in findings if finding.main and len(runs) > 1):
         own_runs = {run.run.name: run.results[name][2] for run in evaluated if name in run.results}
-        notices += disagreement(name, {run: (found.d, found.u) for run, found in own_runs.items()})
+        notices += disagreement(name, own_runs)
     certified = {
         f.name: Equivalence(f.value - stated.value, math.hypot(f.budget.u, stated.u))
         for f in findings

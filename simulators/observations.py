@@ -31,6 +31,10 @@ class Measurement:
     dof_ratios: Mapping[Pair, float] = field(default_factory=dict)  # of u_ratios that come from a scatter
 
 
+GAP = Measurement("")
+"""Stands between two sessions of a run. No bracket reaches across it."""
+
+
 @dataclass(frozen=True)
 class Run:
     """The weighings, and their measurements in the order of measuring."""

@@ -18,6 +18,7 @@ from simulators.engine.monte_carlo import Experiment, Sampling
 from simulators.errors import InputError, Notice
 from simulators.findings import Finding
 from simulators.lab.forward import Laboratory
+from simulators.lab.schedule import Step
 from simulators.methods import METHODS
 from simulators.noise import Draws, Still
 from simulators.observations import Run
@@ -38,10 +39,11 @@ class Trial:
         noise: Still,
         contents: Mapping[str, Number] | None = None,
         varying: bool = False,
+        steps: Sequence[Step] | None = None,
     ) -> None:
         method = METHODS[campaign.method]
         self.campaign, self.noise = campaign, noise
-        laboratory = Laboratory(campaign, method.steps(campaign), noise, contents)
+        laboratory = Laboratory(campaign, steps or method.steps(campaign), noise, contents)
         self.run = laboratory.measure()
         self.truths = method.truths(laboratory.stocks)
         self.inputs = Inputs(graph)
@@ -67,8 +69,11 @@ class Trial:
 
 
 @recording()
-def first_order(campaign: Campaign, contents: Mapping[str, Number] | None = None) -> list[Finding]:
-    return Trial(campaign, Graph(), Still(), contents, varying=True).findings
+def first_order(
+    campaign: Campaign, contents: Mapping[str, Number] | None = None, steps: Sequence[Step] | None = None
+) -> list[Finding]:
+    """`steps` replace the campaign's order of measuring."""
+    return Trial(campaign, Graph(), Still(), contents, varying=True, steps=steps).findings
 
 
 def expected_run(campaign: Campaign) -> Run:

@@ -5,21 +5,34 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import stdtr
 
 from simulators.analysis.analysis import Analysis
 from simulators.analysis.budget import covariance
 from simulators.analysis.fitting import Result
-from simulators.analysis.inputs import Input, Inputs
+from simulators.analysis.inputs import SCATTER_OF_RUNS, Input, Inputs
 from simulators.campaign import Quantity
 from simulators.errors import Notice
 from simulators.observations import Run
 from simulators.tape.graph import Node, mean, value_of
 
-SCATTER_OF_RUNS = "scatter of runs"
 _SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Equivalence:
+    """A degree of equivalence: the difference d from a reference, with its standard uncertainty."""
+
+    d: float
+    u: float
+    dof: float = math.inf
+
+    @property
+    def consistent(self) -> bool:
+        return abs(self.d) <= 2 * self.u
 
 
 def weighings(run: Run, seen: dict[str, object]) -> Callable[[str], str]:
@@ -70,11 +83,12 @@ def mean_of_runs(results: Sequence[Result], inputs: Inputs, counted: Mapping[Nod
     return replace(results[0], value=mean(values) + error)
 
 
-def disagreement(name: str, differences: Mapping[str, tuple[float, float]]) -> list[Notice]:
-    """`differences` are each run's d and u(d). The test allows for there being many runs (Bonferroni)."""
-    scores = {run: abs(d) / u for run, (d, u) in differences.items() if u}
-    worst = max(scores, key=scores.__getitem__, default=None)
-    if worst is None or math.erfc(scores[worst] / math.sqrt(2)) * len(scores) >= _SIGNIFICANCE:
+def disagreement(name: str, differences: Mapping[str, Equivalence]) -> list[Notice]:
+    """A t test of each run's difference, which allows for there being many runs (Bonferroni)."""
+    scores = {run: abs(found.d) / found.u for run, found in differences.items() if found.u}
+    chances = {run: 2 * stdtr(min(differences[run].dof, 1e9), -score) for run, score in scores.items()}
+    worst = min(scores, key=lambda run: (chances[run], -scores[run]), default=None)
+    if worst is None or chances[worst] * len(scores) >= _SIGNIFICANCE:
         return []
     message = (
         f"The runs of {name} differ by more than their uncertainties explain: run {worst} lies "

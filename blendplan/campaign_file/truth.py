@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from typing import cast
+
 from blendplan.campaign_file.fields import OFF, Table, inside, nearest
 from blendplan.campaign_file.materials import COMPOSITION_KEYS
 from blendplan.campaign_file.presets import supplied_by_preset
@@ -42,6 +45,11 @@ def true_document(stated: Table, truth: object) -> Table:
         if name not in stated["materials"]:
             fix = nearest(name, stated["materials"])
             raise InputError(inside("truth.materials", name), "A truth cannot add a material.", fix)
+    choices = [("instrument", "repeats"), ("mass_bias", "correction"), ("mass_bias", "reference")]
+    for path in (*choices, *(("materials", name, "measured") for name in stated["materials"])):
+        true, said = (reduce(_child, path, cast("object", table)) for table in (truth, stated))
+        if true not in (None, said):
+            raise InputError(".".join(("truth", *path)), _FIXED, "Set it outside the truth.")
     if supplied := supplied_by_preset(stated):
         instrument = truth.get("instrument")
         if not (isinstance(instrument, dict) and instrument.keys() & {"preset", "detector"}):
@@ -56,6 +64,10 @@ def true_document(stated: Table, truth: object) -> Table:
             blends[name] = blends[name] | entry
         document["blends"] = list(blends.values())
     return document
+
+
+def _child(table: object, key: str) -> object:
+    return table.get(key) if isinstance(table, dict) else None
 
 
 def _merged(stated: Table, truth: Table, path: tuple[str, ...]) -> Table:

@@ -12,6 +12,7 @@ import numpy as np
 from blendplan.campaign_file import CampaignFile
 from blendplan.commands.envelope import envelope, number
 from simulators.analysis.budget import Contribution
+from simulators.analysis.inputs import SCATTER_OF_RUNS
 from simulators.campaign import Blend, Campaign
 from simulators.engine import tally
 from simulators.errors import Notice
@@ -21,7 +22,6 @@ from simulators.methods import METHODS
 from simulators.noise import Still
 from simulators.prediction import expected_run
 from simulators.readiness import effects_off
-from simulators.runs import SCATTER_OF_RUNS
 from simulators.stocks import Stocks
 from simulators.tape.graph import divide, value_of
 

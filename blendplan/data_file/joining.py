@@ -6,10 +6,7 @@ from collections.abc import Sequence
 
 from blendplan.data_file.cells import MAX_BLENDS, quoted
 from simulators.errors import InputError
-from simulators.observations import Measurement, Run
-
-GAP = Measurement("")
-"""Stands between two files' measurements, so that their brackets are not taken as one."""
+from simulators.observations import GAP, Run
 
 
 def joined(earlier: Sequence[Run], later: Sequence[Run]) -> tuple[Run, ...]:

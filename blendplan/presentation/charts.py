@@ -34,6 +34,10 @@ def _labelled(result: Document) -> str:
     return result["name"] + f" ({result['unit']})" * bool(result["unit"])
 
 
+def _shortened(name: str) -> str:
+    return name if len(name) <= 40 else f"{name[:19]}…{name[-20:]}"
+
+
 def error_curve(curve: ErrorCurve, figure: FigureBase) -> None:
     axes, errors = figure.subplots(), 100 * np.array(curve.errors)
     x = np.array(curve.ratios or curve.amounts)
@@ -63,7 +67,7 @@ def across_range(span: Document, figure: FigureBase) -> None:
 
 def budget(result: Document, figure: FigureBase) -> None:
     axes, parts = figure.subplots(), result["budget"]
-    bars = [(part["input"][:40], part["share"]) for part in parts[:_MOST_BARS]]
+    bars = [(_shortened(part["input"]), part["share"]) for part in parts[:_MOST_BARS]]
     if rest := parts[_MOST_BARS:]:
         bars.append((f"{len(rest)} more", sum(part["share"] for part in rest)))
     colours = [BLUE] * len(parts[:_MOST_BARS]) + [GREY] * bool(rest)
@@ -100,14 +104,19 @@ def fit(picture: Picture, figure: FigureBase) -> None:
     ):
         top.plot(*np.array(points).T, color=colour, ls=dashes, label=name)
     top.plot(x, y, "o", color="black", ms=4, label="blends")
+    if picture.read_off:
+        top.plot(*np.array(picture.read_off).T, "D", color=RED, mfc="none", label="sample blends")
     top.set(ylabel=picture.y_label, title=picture.title[:1].upper() + picture.title[1:])
     top.legend()
     bottom.axhline(0, color=GREY, lw=1)
     bottom.plot(x, y - fitted, "o", color="black", ms=4)
+    places = np.array([x / (np.ptp(top.get_xlim()) or 1.0), (y - fitted) / (np.ptp(y - fitted) or 1.0)]).T
+    named: list[int] = []
     for k in np.argsort(-np.abs(y - fitted))[: 8 if len(x) <= 8 else 3]:
-        bottom.annotate(
-            list(picture.points)[k], (x[k], y[k] - fitted[k]), (4, 2), textcoords="offset points", fontsize=8
-        )
+        if not any((np.abs(places[k] - places[other]) < (0.15, 0.25)).all() for other in named):
+            named.append(k)
+            label, point = list(picture.points)[k], (x[k], y[k] - fitted[k])
+            bottom.annotate(label, point, (4, 2), textcoords="offset points", fontsize=8)
     bottom.set(xlabel=picture.x_label, ylabel="residual")
     bottom.margins(x=0.08, y=0.3)
 

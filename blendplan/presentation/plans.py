@@ -73,10 +73,13 @@ def _window(window: Document) -> Iterator[Line]:
     words = ("from", "to") if low and high else ("above", "below")
     ends = " ".join(f"{word} {digits(end, 2)}" for word, end in zip(words, (low, high), strict=True) if end)
     unit = f"g per g of {window['per']}" if window["per"] else "g"
-    best = f"best at {digits(window['best'], 2)}" if window["best"] else f"planned at {digits(window['planned'], 2)}"
     label = window["material"].capitalize() if window["material"] in ("spike", "standard") else "Window"
     name = f"{window['material']} is " * (label == "Window")
-    yield label, f"{name}{best} {unit}, limits aside; u stays within 10 % {ends or 'at any amount'}"
+    if window["best"]:
+        text = f"best at {digits(window['best'], 2)} {unit}, limits aside; u stays within 10 %"
+    else:
+        text = f"planned at {digits(window['planned'], 2)} {unit}; limits aside, u is within 10 % of its least"
+    yield label, f"{name}{text} {ends or 'at any amount'}"
 
 
 def _measuring(measuring: Document) -> Iterator[Line]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from blendplan.presentation import wording
 from blendplan.presentation.blocks import Block, Document, Facts, Table
@@ -52,9 +53,11 @@ def evaluate(document: Document) -> Iterator[Block]:
 
 
 def _budgets(results: list[Document]) -> Iterator[Block]:
-    for result in wording.main(results)[:2]:
-        if result["budget"]:
-            yield wording.budget(result, _SHOWN_INPUTS)
+    listed = [result for result in wording.main(results) if result["budget"]]
+    for result in listed[:2]:
+        table = wording.budget(result, _SHOWN_INPUTS)
+        rest = " (the other results' are in the report)" * (len(listed) > 2 and result is listed[1])
+        yield replace(table, caption=table.caption + rest)
 
 
 def _agrees(equivalence: Document) -> str:
@@ -80,7 +83,8 @@ def _expanded(results: list[Document]) -> Iterator[Line]:
 
 def _fit(document: Document) -> Iterator[Line]:
     fit = document["fit"]
-    parts = [f"{name} = {digits(value, 6)}" for name, value in fit.items() if name not in ("dof", "chi2", "p")][:6]
+    parts = [f"{name} = {digits(value, 6)}" for name, value in fit.items() if name not in ("dof", "chi2", "p")]
+    parts = parts if len(parts) <= 9 else [*parts[:7], "…"]
     if "chi2" in fit:
         parts.append(f"χ² = {digits(fit['chi2'])} on {fit['dof']} degree{'s' * (fit['dof'] > 1)} of freedom")
     if parts and not document["runs"]:

@@ -40,6 +40,11 @@ class Brief:
         whole = material.dilution[1] if material.dilution else material.available
         return whole - sum(value_of(blend.masses.get(name, 0.0)) for blend in self.fixed)
 
+    def has_material(self) -> bool:
+        """False where no split can help: even at the least masses, the material makes too few blends."""
+        kinds, least = self.rules.kinds, self.least_mass[1]
+        return sum(min(self.available(name) / least for name in kind.materials) for kind in kinds) >= self.blends
+
     def levels_of(self, kinds: list[Kind]) -> int:
         """How many different levels blends of these kinds, all of one series, can have."""
         zero = any(not kind.added for kind in kinds)
@@ -62,6 +67,9 @@ def brief_for(campaign: Campaign, blends: int | None = None) -> Brief:
     )
     if count < rules.least:
         raise InputError("limits.blends", f"{campaign.method} needs at least {rules.least} blends.", "Allow that many.")
+
+    for m in (m for m in campaign.materials.values() if m.dilution and m.dilution[0] > m.available):
+        raise InputError(f"materials.{m.name}.dilution", "It takes more stock than is `available`.", "Dilute less.")
 
     masses = [value_of(mass) for blend in guide for mass in blend.masses.values()]
     totals = [sum(map(value_of, blend.masses.values())) for blend in guide]

@@ -23,12 +23,16 @@ class Search:
     def __init__(self, brief: Brief, effort: int = 3) -> None:
         self.brief, self.effort = brief, effort
         self.solved: dict[Layout, Solution] = {}
+        self._size = brief.blends + len(brief.fixed)
 
     def best(self, near: Solution | None = None) -> Solution:
         """The best design found, which may break limits: the caller looks."""
         counts = first_counts(self.brief)
         first = near.problem.layout if near else layout_of(self.brief, counts, most_repeats(self.brief, counts))
-        best = self._climbed(self._solve(first, near))
+        best = self._solve(first, near)
+        if not best.feasible and not self.brief.has_material():
+            return best
+        best = self._climbed(best)
         if self.effort > 1:
             best = self._deepened(best)
         if not best.feasible:
@@ -50,9 +54,9 @@ class Search:
         blends = self.brief.blends
         step = max(1, blends // 6)
         while step > blends // 50:
-            found, few = best, blends <= _FEW
+            found, few = best, self._size <= _FEW
             for layout in resplittings(best, step, every=few):
-                if not few and len(self.solved) * blends > self.effort * _BLENDS_TO_RECORD + blends:
+                if not few and (len(self.solved) - 1) * self._size > self.effort * _BLENDS_TO_RECORD:
                     return found
                 solution = self._solve(layout, best)
                 found = solution if solution.beats(found, 1e-4 if few else 5e-4) else found
@@ -65,7 +69,7 @@ class Search:
         if layout not in self.solved:
             problem = Problem(self.brief, layout)
             starts = [like(problem, near) if near else problem.typical()]
-            if not near or self.brief.blends <= _FEW:
+            if not near or self._size <= _FEW:
                 starts += [*scattered(problem, self.effort - 1, 0), evolved(problem, 0)]
             self.solved[layout] = best_from(problem, starts)
         return self.solved[layout]
@@ -75,9 +79,7 @@ class Search:
         ceiling = _CLOSE * best.error if best.feasible else math.inf
         ranked = sorted(self.solved.values(), key=lambda solution: solution.rank)
         found = best
-        for solution in [s for s in ranked if s.error <= ceiling][
-            : self.effort + 1 if self.brief.blends <= _FEW else 1
-        ]:
+        for solution in [s for s in ranked if s.error <= ceiling][: self.effort + 1 if self._size <= _FEW else 1]:
             deeper = self.solved[solution.problem.layout] = polished(solution, self.effort)
             found = deeper if deeper.beats(found) else found
         return self._climbed(found)

@@ -21,6 +21,7 @@ def conflict(best: Solution) -> InputError:
     room = problem.evaluate(problem.make_feasible(best.x, lifted).x[:, None], lifted)[1][:, 0]
     tightest = sorted(zip(room.tolist(), problem.limits, strict=True), key=lambda pair: -pair[0])
     left = list({limit.key: limit for _, limit in tightest if limit.key not in lifted}.values())
+    left = left or problem.binding(best, within=0.0)  # even lifted, they could not be met
     named = [f"{limit} ({problem.brief.levels} levels)" if limit.key == LEVELS else str(limit) for limit in left]
     blends = f"{len(problem.layout.slots)} blend{'s' * (len(problem.layout.slots) > 1)}"
     across = (

@@ -50,7 +50,7 @@ def mass_limits(brief: Brief, blends: Sequence[Blend]) -> Iterator[Limit]:
     for name in dict.fromkeys(name for blend in blends for name in blend.masses):
         used = total(blend.masses.get(name, 0.0) for blend in blends)
         key = f"materials.{name}.{'dilution' if campaign.materials[name].dilution else 'available'}"
-        yield Limit(key, used, max(brief.available(name), 1e-12), True, "g", signed=True)
+        yield Limit(key, used, max(brief.available(name), brief.least_mass[1] / 100), True, "g", signed=True)
 
 
 def level_limits(brief: Brief, layout: Layout, blends: Sequence[Blend]) -> Iterator[Limit]:
@@ -103,6 +103,13 @@ def measurement_limits(
 
 def in_force(limits: Iterator[Limit]) -> list[Limit]:
     return list(dict.fromkeys(limit for limit in limits if 0 < limit.value < math.inf))
+
+
+def broken_keys(brief: Brief, campaign: Campaign) -> list[str]:
+    """The stated limits on masses and measurements that a campaign's own blends do not keep."""
+    blends, brief = campaign.blends, replace(brief, fixed=())
+    limits = in_force(mass_limits(brief, blends)) + in_force(measurement_limits(brief, campaign, blends, {}))
+    return list(dict.fromkeys(limit.key for limit in broken(limits) if "." in limit.key))
 
 
 def broken(limits: Sequence[Limit]) -> list[Limit]:

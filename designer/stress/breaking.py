@@ -20,7 +20,7 @@ TRIALS = 40_960
 """Where the user gives no number. Coverage is then known to about 0.15 points."""
 BROKEN = 0.90
 _BREAKING_EFFECT = 0.65  # a bias of so many u takes a normal 95 % interval down to 90 %
-_CLOSE = 1e-3  # in coverage
+_CLOSE, _GRAZING, _DIP = 1e-3, 4e-3, 0.025  # in coverage
 _ROUNDING = 1e-11  # relative; it stands in for u in a campaign without noise
 
 
@@ -85,15 +85,20 @@ def _outcome(
         return simulate(scenario.applied(campaign, size), sampling, tested, shared)
 
     stated = at(scenario.size, tested=True)
+    probes: list[_Probe] = []
 
     def probe(size: float) -> _Probe:
         try:
             findings = (stated if size == scenario.size else at(size)).findings
         except InputError:  # so large a fault leaves no result at all
             return _Probe(size, 0.0, math.inf)
-        return _Probe(size, coverage(findings), max(_effect(*pair) for pair in zip(findings, plain, strict=True)))
+        effect = max(_effect(*pair) for pair in zip(findings, plain, strict=True))
+        probes.append(_Probe(size, coverage(findings), effect))
+        return probes[-1]
 
     breaking = 0.0 if coverage(plain) < BROKEN else _breaking_point(scenario, probe, coverage(plain))
+    if breaking is None:
+        breaking = _grazing_point(probes, probe)
     seen = None
     if breaking and stated.dof:
         with suppress(InputError):
@@ -143,3 +148,12 @@ def _breaking_point(scenario: Scenario, probe: Callable[[float], _Probe], plain:
                 step = 4.0 if point.effect > _BREAKING_EFFECT else max(_BREAKING_EFFECT / max(point.effect, 0.02), 2.0)
             size = min(size * step, scenario.size if size < scenario.size else scenario.most)
     return 0.0
+
+
+def _grazing_point(seen: Sequence[_Probe], probe: Callable[[float], _Probe]) -> float | None:
+    """Coverage that dips and recovers may touch 90 % between two steps, or within its sampling error."""
+    lowest = min(seen, key=lambda point: point.coverage)
+    if lowest.coverage > BROKEN + _DIP:
+        return None
+    around = (probe(lowest.size * 1.1**k) for k in range(-5, 6))
+    return next((point.size for point in around if point.coverage < BROKEN + _GRAZING), None)

@@ -36,6 +36,7 @@ class Picture:
     y_label: str
     points: dict[str, tuple[float, float, float]]
     curves: dict[str, list[tuple[float, float]]]
+    read_off: Sequence[tuple[float, float]] = ()  # blends that are not fitted, but read off a curve
 
 
 @dataclass(frozen=True)

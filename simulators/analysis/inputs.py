@@ -12,10 +12,11 @@ from simulators.tape.graph import Graph, Node, Number, hold, value_of
 
 SCATTER = "scatter of the fit"
 """The source of inputs that stand for the residual scatter of an unweighted fit."""
+SCATTER_OF_RUNS = "scatter of runs"
 
 _SOURCES = {
     "mass_fraction": "stated contents",
-    "dry_mass": "stated contents",
+    "dry_mass": "sample",
     "abundance": "stated compositions",
     "ratio": "stated compositions",
     "dilution": "weighing",

@@ -51,6 +51,7 @@ class Readings:
         self._all, self._stocks, self._inputs, self._model = run.measurements, stocks, inputs, model
         self._campaign, self._weighing, self._raw = stocks.campaign, weighing, raw
         self.prefix = f"run {run.name}: " if run.name else ""
+        self._weighed = {blend.name for blend in run.blends}
         self._responses = {step.label: step.response for step in steps}
         self._channels = [channels(measurement) for measurement in self._all]
         self._rows: dict[Key, list[int]] = defaultdict(list)
@@ -60,7 +61,7 @@ class Readings:
         self._precisions: dict[Step, Precision] = {}
         self._pools: dict[Channel, tuple[float, float]] = {}
         self._corrected: dict[tuple[Key, Pair], Number] = {}
-        self.excesses: dict[Channel, Excess | None] = {}
+        self.excesses: dict[tuple[Channel, str], Excess | None] = {}
         self.unknown_noise: set[str] = set()
         """Solutions that were used, though nothing says how precisely they were measured."""
 
@@ -135,8 +136,10 @@ class Readings:
         groups: list[list[int]] = []
         begun = []
         for row, measurement in enumerate(self._all):
-            if measurement.kind == "bracket":
-                if not groups or groups[-1][-1] != row - 1:
+            if not measurement.label:  # a GAP counts as a group that gives no ratio
+                groups.append([])
+            elif measurement.kind == "bracket":
+                if not groups or groups[-1][-1:] != [row - 1]:
                     groups.append([])
                 groups[-1].append(row)
             begun.append(len(groups))
@@ -157,8 +160,9 @@ class Readings:
         values = [mean(self._channels[row][c] for row in members[c]) for c in listed]
         precision = self._precision(rows, listed)
         spreads = [self._spread(c, members[c], precision) for c in listed]
-        for k, c in enumerate(listed) if first.kind != "pure" else ():
-            if (found := self._excess(c)) and not spreads[k].pooled:
+        for k, c in enumerate(listed):
+            stated = spreads[k].modelled or self._given(members[c][0], c) is not None
+            if stated and (found := self._excess(c, self._noise_of(first.kind, first.label))):
                 spreads[k] = _Spread(spreads[k].variance * found.times, found.dof, pooled=True)
         covariance: list[list[Number]] = [[0.0] * len(listed) for _ in listed]
         for i, a in enumerate(listed):
@@ -240,15 +244,23 @@ class Readings:
             return u if u is None or channel == "response" else 0.0
         return measurement.u_ratios.get(channel)
 
-    def _excess(self, channel: Channel) -> Excess | None:
+    def _noise_of(self, kind: str, label: str) -> str:
+        """A pure material with a `ratio_noise` of its own stands alone. All else shares the instrument's."""
+        return label if kind == "pure" and self._campaign.materials[label].ratio_noise is not None else ""
+
+    def _excess(self, channel: Channel, noise: str) -> Excess | None:
         """Where the campaign names another cause of scatter between repeats, they say nothing of the noise."""
-        if channel not in self.excesses:
+        if (channel, noise) not in self.excesses:
             campaign, bias = self._campaign, self._campaign.mass_bias
             drifting = campaign.instrument.response_drift or (bias.drift and bias.correction != "bracketing")
             explained = drifting or campaign.ablation or any("response_blank" in own for own in self._channels)
-            groups = [rows for (kind, _), rows in self._rows.items() if kind == "blend" and len(rows) > 1]
-            self.excesses[channel] = None if explained else excess(self._repeats(channel, rows) for rows in groups)
-        return self.excesses[channel]
+            keys = [key for key in self._rows if key[0] != "bracket" and self._noise_of(*key) == noise]
+            repeats = (self._repeats(channel, self._rows[key]) for key in keys if self._is_used(*key))
+            self.excesses[channel, noise] = None if explained else excess(repeats)
+        return self.excesses[channel, noise]
+
+    def _is_used(self, kind: str, label: str) -> bool:
+        return kind == "pure" or label in self._weighed
 
     def _repeats(self, channel: Channel, rows: Sequence[int]) -> Repeats:
         members = [row for row in rows if channel in self._channels[row]]

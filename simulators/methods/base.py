@@ -109,7 +109,7 @@ def present(campaign: Campaign, role: Role, element: str | None = None) -> list[
         of = f" of {element}" if element and element != campaign.element else ""
         raise InputError(
             "materials",
-            f"{campaign.method} needs a {role.replace('_', ' ')}{of}, and there is none.",
+            f"{campaign.method} needs a{'n' * (role[0] == 'i')} {role.replace('_', ' ')}{of}, and there is none.",
             f'Add [materials.{role}], or give a material role = "{role}".',
         )
     return [material for material in listed if in_use(campaign, material)] or listed

@@ -57,7 +57,7 @@ class Icegim(Mixtures):
             scale = book.stocks.content(z) * moles_per_unit(book, z, factors) / relative_content(z)
             results += [
                 Result(
-                    purity_name(n),
+                    purity_name(campaign, n),
                     c * scale / moles_per_unit(book, n, factors),
                     campaign.materials[n].unit,
                     False,

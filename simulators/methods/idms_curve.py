@@ -66,7 +66,13 @@ class Curve:
             return value_of(divide(value_of(self.a0) + value_of(a1) * t, 1 + value_of(a2) * t))
 
         points = {row.blend: (value_of(row.x[1]), value_of(row.y)) for row in self.rows}
-        grid = np.linspace(0, 1.05 * max(t for t, _ in points.values()), 60).tolist()
+        read_off = [
+            (value_of(self.content(blend, name, self._book.mass(blend, self._spike), {})), value_of(r))
+            for name in samples
+            for blend in holding(self._book, name)
+            for r in [self._book.ratio(blend, self._pair)]
+        ]
+        grid = np.linspace(0, 1.05 * max(t for t, _ in (*points.values(), *read_off)), 60).tolist()
         curves = {"as fitted": (self.a1, self.a2)} | {f"adjusted to {name}": self.adjusted(name) for name in samples}
         return Picture(
             "calibration curve",
@@ -74,6 +80,7 @@ class Curve:
             f"ratio {self._pair[0]}/{self._pair[1]}",
             {blend: (t / unit.factor, r, ratio(t)) for blend, (t, r) in points.items()},
             {name: [(t / unit.factor, ratio(t, *slopes)) for t in grid] for name, slopes in curves.items()},
+            [(t / unit.factor, r) for t, r in read_off],
         )
 
 

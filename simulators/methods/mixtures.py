@@ -69,7 +69,9 @@ class Mixtures(Method):
         results = k_results({pair: k_factor(campaign, pair, stocks.stated) for pair in pairs(campaign)})
         for sample in campaign.with_role("sample"):
             results += composition_results(campaign, sample.name, stocks.composition(sample.name))
-        return {r.name: r.value for r in results} | {purity_name(n): stocks.content(n) for n in parents(campaign)}
+        return {r.name: r.value for r in results} | {
+            purity_name(campaign, n): stocks.content(n) for n in parents(campaign)
+        }
 
 
 def pairs(campaign: Campaign) -> tuple[Pair, ...]:
@@ -107,8 +109,8 @@ def k_results(factors: Mapping[Pair, Number]) -> list[Result]:
     return [Result(f"K {a}/{b}", k) for (a, b), k in factors.items()]
 
 
-def purity_name(parent: str) -> str:
-    return f"{parent} mass fraction"
+def purity_name(campaign: Campaign, parent: str) -> str:
+    return f"{parent} mass fraction" + ", as diluted" * bool(campaign.materials[parent].dilution)
 
 
 def corrected(book: Notebook, name: str, factors: Mapping[Pair, Number]) -> Composition:

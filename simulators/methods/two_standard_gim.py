@@ -104,5 +104,5 @@ class TwoStandardGim(Mixtures):
         for parent, standard in standards.items():
             q_parent, q_standard = (corrected(book, name, factors).per_gram(pair[1]) for name in (parent, standard))
             purity = c[parent] * divide(q_standard, q_parent)
-            results.append(Result(purity_name(parent), purity, campaign.materials[parent].unit, main=False))
+            results.append(Result(purity_name(campaign, parent), purity, campaign.materials[parent].unit, main=False))
         return Outcome(results)

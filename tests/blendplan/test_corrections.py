@@ -101,3 +101,54 @@ def test_two_natural_compositions_that_swamp_the_budget_are_pointed_out():
     )
     assert "separately-natural" in codes(apart)
     assert "separately-natural" not in codes(alike)
+
+
+def test_an_excess_of_noise_reaches_a_measured_pure_material(tmp_path):
+    offsets, pure = 0.03 * np.array([1, -1, 0.5, -0.5]), {"blend": "sample", "sample": None, "spike": None}
+    rows = [{"blend": "b", "ratio": R * (1 + e)} for e in offsets]
+    rows += [pure | {"ratio": copper.R_X * (1 + e)} for e in offsets]
+    budget = {line["input"]: line["u"] for line in evaluated(tmp_path, rows)["results"][0]["budget"]}
+    assert budget["pure sample.ratio"] == pytest.approx(copper.R_X * stats.sem(offsets))
+
+
+@pytest.mark.parametrize(("order", "place"), [("xzzx", 0.0), ("xxzz", -2 / 3)])
+def test_the_known_bias_of_a_drift_follows_the_order_of_the_data(order, place):
+    """The exponent's mean differs between sample and calibration by the drift times their mean distance."""
+    settings = {"mass_bias": {"drift": 0.5}, "blank": "off", "instrument.dead_time": "off"}
+    blends = blendplan.simulate(example("lead-cacao"), set=settings, trials=1).to_dict()["blends"]
+    rows = {"x": blends[0], "z": blends[3]}
+    table = pd.DataFrame([{"blend": k, **rows[k]["masses"], "ratio": rows[k]["ratio"]} for k in order])
+    result = blendplan.evaluate(example("lead-cacao"), table, set=settings, trials=1).to_dict()["results"][0]
+    r, r_x, r_y = blends[0]["ratio"], 54.38 / 21.30, 5.39 / 92.4
+    expected = -0.5 * place * math.log(208 / 207) * r * (r_x - r_y) / ((r - r_y) * (r_x - r))
+    assert result["bias"] / result["value"] == pytest.approx(expected, abs=2e-5)
+
+
+def test_brackets_do_not_reach_into_another_file(tmp_path):
+    campaign = copper.load(tmp_path, {"mass_bias": {"correction": "bracketing", "reference": "sample"}}, blends=0)
+
+    def file(label, k, bracketed=True):
+        bracket = [{"blend": "S", "kind": "bracket", "ratio": copper.R_X / k}] * bracketed
+        return pd.DataFrame([*bracket, {"blend": label, "sample": 2.0, "spike": 1.0, "ratio": R / k}])
+
+    both = blendplan.evaluate(campaign, [file("b1", 0.95), file("b2", 0.97)], trials=1).to_dict()
+    assert both["results"][0]["value"] == pytest.approx(1, rel=1e-6)
+    with pytest.raises(blendplan.InputError, match="no bracket"):
+        blendplan.evaluate(campaign, [file("b1", 0.95), file("b2", 0.97, bracketed=False)])
+
+
+def test_simulated_blends_that_break_a_limit_are_pointed_out(tmp_path):
+    report = blendplan.simulate(copper.load(tmp_path, {"preparation.final_mass": "0.1 g"}), trials=4096)
+    assert "do not keep preparation.final_mass" in str(report)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"truth.instrument.repeats": 3}, "analyst's choice"),
+        ({"materials.spike.dilution": ["0.2 g", "20 g"], "materials.spike.available": "0.1 g"}, "more stock"),
+    ],
+)
+def test_keys_that_would_have_no_effect_are_refused(tmp_path, settings, words):
+    with pytest.raises(blendplan.InputError, match=words):
+        blendplan.plan(copper.load(tmp_path, settings))

@@ -101,5 +101,6 @@ def test_the_curve_is_drawn_before_and_after_its_adjustment(tmp_path):
         "adjusted to cacao",
         "adjusted to chocolate",
         "blends",
+        "sample blends",
     ]
     assert (bottom.get_ylabel(), len(bottom.lines[1].get_xdata())) == ("residual", 10)

@@ -78,3 +78,15 @@ def test_a_ratio_typed_upside_down_is_recognised(tmp_path):
 
 def test_campaign_and_data_in_the_wrong_order():
     assert "campaign (.toml) first" in run("evaluate", "weighing.xlsx", LEAD).stderr
+
+
+@pytest.mark.parametrize("name", ["lithium-two-standards", "copper-gim"])
+def test_a_second_round_of_mixtures_plans_for_the_measured_k_from_fresh_material(tmp_path, name):
+    campaign = blendplan.plan(blendplan.example(name).campaign, trials=100).campaign
+    truth = {"truth.mass_bias": {"exponent": -3}, "truth.mass_bias.factors": "off"}
+    blendplan.synth(campaign, tmp_path, noise_free=True, set=truth)
+    plan = planned(campaign, data=tmp_path / "data-0001.csv")
+    assert plan["results"][0]["value"] == pytest.approx(plan["measured"]["results"][0]["value"])
+    assert plan["results"][0]["value"] != pytest.approx(planned(campaign)["results"][0]["value"], rel=0.01)
+    assert "material-used-up" in codes(plan)
+    assert ("little-gain" in codes(plan)) == (plan["gain"] < 1 / 0.95)

@@ -133,10 +133,11 @@ def test_a_bias_of_two_thirds_of_u_breaks_the_interval(plain):
     assert_breaks_at_90(covered_after_the_test(blank["breaking_point"] * 1e-9 / SAMPLE / U))
 
 
-def test_replicates_that_disagree_enlarge_u_and_so_survive_a_misweighing(plain):
+def test_a_coverage_that_only_grazes_90_per_cent_counts_as_broken(plain):
+    """Replicates that disagree enlarge u, so coverage dips to within its sampling error of 90 % and recovers."""
     scenario = plain[1]["misweighed-b2"]
-    assert min(covered_after_the_test(size / 3 / U, outlier=size / OWN) for size in np.geomspace(1e-3, 0.1, 20)) > 0.9
-    assert scenario["breaking_point"] is None
+    size = scenario["breaking_point"] / 100
+    assert covered_after_the_test(size / 3 / U, outlier=size / OWN) == pytest.approx(0.902, abs=0.004)
     expected = covered_after_the_test(0.01 / 3 / U, outlier=0.01 / OWN)
     assert scenario["results"][0]["monte_carlo"]["coverage"] == pytest.approx(
         expected, abs=4 * sampling_error(expected)
