@@ -49,7 +49,7 @@ class Trial:
         self.inputs = Inputs(graph)
         # From the data, the analyst soon knows a sample's content well enough to judge its signal.
         known = {x.name: self.truths[x.name] for x in campaign.with_role("sample") if x.name in self.truths}
-        self.analysis = Analysis(campaign, self.run, self.inputs, known, varying=varying)
+        self.analysis = Analysis(campaign, self.run, self.inputs, known, varying=varying, simulated=True)
         self.results = self.analysis.outcome.results
 
     @cached_property
@@ -125,7 +125,7 @@ def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) 
     normals, uniforms = list(draws.normals.values()), list(draws.uniforms.values())
     flagged = trial.analysis.misfit() if alarm or trial.analysis.is_weighted else -1.0
     outputs = []
-    # Where the noise is as stated, the test of averaged replicates adds too little coverage to be worth a gls fit.
+    # Where the noise is as stated, the test of averaged replicates adds too little coverage to be worth its time.
     enlargement = trial.analysis.enlargement() if alarm or trial.analysis.is_weighted or campaign.truth else 1.0
     reaches = _squared_reaches(trial, enlargement, draws, normals, uniforms)
     for result, reach in zip(trial.results, reaches, strict=True):

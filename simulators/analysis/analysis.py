@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
-from simulators.analysis.fitting import Unweighted, Weighted, weighted
+from simulators.analysis.fitting import Unweighted, Weighted, steady_chi2, weighted
 from simulators.analysis.inputs import SCATTER, Input, Inputs
 from simulators.analysis.notebook import Notebook
 from simulators.analysis.precision import NoiseModel
@@ -34,6 +35,7 @@ class Analysis:
         weighing: Callable[[str], str] = str,
         varying: bool = False,
         lasting: Mapping[str, float] | None = None,
+        simulated: bool = False,
     ) -> None:
         self.method = method = METHODS[campaign.method]
         steps = method.steps(campaign)
@@ -47,7 +49,7 @@ class Analysis:
         estimates = {made.family: made.dof for made in own if made.source == "measurement" and made.blends}
         # Where the noise is estimated from repeats, the χ² test is really an F test.
         self.noise_dof = min(sum(estimates.values()) or math.inf, _AS_GOOD_AS_KNOWN)
-        self._varying = varying
+        self._varying, self._simulated = varying, simulated
         self._weighted: list[Weighted | None] = []
         self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not method.averages else "ols")
         used = self.weighted() if self.fit == "gls" and self.dof else None
@@ -66,19 +68,25 @@ class Analysis:
         """The gls solution, where there are spare blends and a known noise to test them against."""
         return self.weighted() if self.dof and (self.noise_known or self.is_weighted) else None
 
+    @cached_property
+    def _chi2(self) -> Number | None:
+        if self._simulated and self.dof and self.noise_known and not self.is_weighted:
+            return steady_chi2(self.method.estimate, self.book, self.plain)
+        tested = self.tested()
+        return tested.chi2 if tested else None
+
     def misfit(self) -> Number:
         """Positive where the blends scatter more than stated: χ² less its critical value."""
-        tested = self.tested()
-        if tested is None:
+        if self._chi2 is None:
             return -1.0
         from scipy.special import fdtri  # slow to import, and not needed for a closed form
 
-        return tested.chi2 - self.dof * float(fdtri(self.dof, self.noise_dof, 1 - SIGNIFICANCE))
+        return self._chi2 - self.dof * float(fdtri(self.dof, self.noise_dof, 1 - SIGNIFICANCE))
 
     def enlargement(self) -> Number:
         """The factor on u²: χ²/dof where the blends fail their test, unless u comes from their scatter anyway."""
-        used = self.tested() if self.is_weighted or not self.plain.scattered else None
-        return select(self.misfit(), used.chi2 / self.dof, 1.0) if used else 1.0
+        chi2 = self._chi2 if self.is_weighted or not self.plain.scattered else None
+        return 1.0 if chi2 is None else select(self.misfit(), chi2 / self.dof, 1.0)
 
     def birge_ratio(self) -> Number:
         return sqrt(self.enlargement())

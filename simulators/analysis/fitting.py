@@ -140,6 +140,13 @@ def weighted(estimator: Estimator, book: Notebook, start: Unweighted, varying: b
     return Weighted(_at(estimator, book, values)[0], chi2, rows, unknowns, at_start)
 
 
+def steady_chi2(estimator: Estimator, book: Notebook, start: Unweighted) -> Number | None:
+    """χ² of a trial by one step with the design's weights: enough to test a fit that is itself unweighted."""
+    unknowns = [book.inputs.graph.mark(value) for stage in start.stages for value in stage.solved.unknowns]
+    rows = gls.linearise(_at(estimator, book, unknowns)[1], unknowns, book.inputs, steady=True)
+    return gls.step(rows, unknowns)[1] if all(value_of(row.variance) > 0 for row in rows) else None
+
+
 def _at(estimator: Estimator, book: Notebook, values: Sequence[Number]) -> tuple[Outcome, list[tuple[str, Number]]]:
     """The outcome, and each blend's residual, with the unknowns given."""
     left = iter(values)

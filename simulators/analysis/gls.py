@@ -8,14 +8,14 @@ sparse (a band for bracketing, and a border for what all blends share), so time 
 from __future__ import annotations
 
 from collections import ChainMap, Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from simulators.analysis.inputs import SCATTER, Inputs
-from simulators.tape.derivatives import gradient
+from simulators.tape.derivatives import gradient, sensitivities
 from simulators.tape.graph import Node, Number, divide, hold, sum_of_squares, total, value_of
 
 _FLOOR = 1e-10  # a row's own variance is at least this share of its total, or the system would be singular
@@ -32,14 +32,19 @@ class Linearised:
     shared: dict[Node, Number]
 
 
-def linearise(residuals: Sequence[tuple[str, Number]], unknowns: Sequence[Node], inputs: Inputs) -> list[Linearised]:
+def linearise(
+    residuals: Sequence[tuple[str, Number]], unknowns: Sequence[Node], inputs: Inputs, steady: bool = False
+) -> list[Linearised]:
+    """With `steady`, only the residuals vary by trial."""
     free = dict.fromkeys(unknowns)
     listed: dict[Node, Any] = {node: made for node, made in inputs.by_node.items() if made.source != SCATTER}
-    slopes = [gradient(residual, ChainMap(listed, free)) for _, residual in residuals]
+    differentiate = sensitivities if steady else gradient
+    slopes: list[Mapping[Node, Number]] = [differentiate(residual, ChainMap(listed, free)) for _, residual in residuals]
     felt = Counter(node for row in slopes for node in row)
     rows = []
     for (blend, residual), row in zip(residuals, slopes, strict=True):
-        errors = {node: slope * listed[node].u for node, slope in row.items() if node not in free}
+        sizes = {node: value_of(listed[node].u) if steady else listed[node].u for node in row if node not in free}
+        errors = {node: row[node] * u for node, u in sizes.items()}
         shared = {node: hold(error) for node, error in errors.items() if felt[node] > 1 or not listed[node].blends}
         variance = sum_of_squares(error for node, error in errors.items() if node not in shared)
         floor = _FLOOR * sum(value_of(error) ** 2 for error in shared.values())

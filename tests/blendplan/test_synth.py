@@ -154,7 +154,7 @@ def assert_as_simulated(campaign, settings, results):
 
 
 def test_2000_campaigns_read_back_scatter_and_are_covered_as_simulated(tmp_path):
-    campaign = example("uranium-water")
+    campaign = example("boron-water")
     truth = made(campaign, tmp_path, campaigns=2000, seed=2)
     assert_as_simulated(campaign, {}, [evaluated(campaign, tmp_path / one["file"])[0] for one in truth["campaigns"]])
 
