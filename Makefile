@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test studies bench clean
+.PHONY: demo test lint pytest studies bench clean
 
 demo: .venv/.run
 	$(BIN)/blendplan example lead-cacao --out demo/lead
@@ -10,9 +10,14 @@ demo: .venv/.run
 	$(BIN)/blendplan evaluate demo/sulfur/sulfur-biodiesel.toml demo/sulfur/sulfur-biodiesel.csv --out demo/sulfur/result
 
 test: .venv/.test
+	$(MAKE) -j2 lint pytest
+
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest: .venv/.test
 	$(BIN)/pytest -q -n auto --dist loadgroup
 
 studies: .venv/.run
@@ -26,9 +31,9 @@ clean:
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 .venv/.test .venv/.bench: .venv/.%: .venv/.run
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@

@@ -129,8 +129,9 @@ def _first_round(brief: Brief, sample: str) -> tuple[float, float]:
     earlier = [blend.masses for blend in brief.fixed if sample in blend.masses]
     if not earlier:
         return 0.0, 0.0
-    aliquot = mean(masses[sample] for masses in earlier)
-    return value_of(aliquot), value_of(mean(total(masses.values()) / masses[sample] - 1.0 for masses in earlier))
+    least, most = brief.campaign.materials[sample].per_blend
+    aliquot = min(max(value_of(mean(masses[sample] for masses in earlier)), least), most)
+    return aliquot, value_of(mean(total(masses.values()) / masses[sample] - 1.0 for masses in earlier))
 
 
 def campaign_of(

@@ -83,6 +83,8 @@ class Problem:
 
         blends = blends_of(brief, layout, variable)
         campaign = campaign_of(brief, layout, blends, variable)
+        if not leaves:  # a second round of plain aliquots leaves nothing to choose, and the solver needs something
+            variable(("lambda", "", 0))
         self.limits: list[Limit] = []
         spikes = [name for name, material in campaign.materials.items() if material.role in ("spike", "parent")]
         costly = spikes or [z.name for z in campaign.with_role("standard")]

@@ -90,3 +90,10 @@ def test_a_second_round_of_mixtures_plans_for_the_measured_k_from_fresh_material
     assert plan["results"][0]["value"] != pytest.approx(planned(campaign)["results"][0]["value"], rel=0.01)
     assert "material-used-up" in codes(plan)
     assert ("little-gain" in codes(plan)) == (plan["gain"] < 1 / 0.95)
+
+
+def test_a_second_round_of_standard_addition_keeps_the_aliquot_within_its_limits():
+    settings = {"materials.diluent": "off", "blends": "off", "preparation.final_mass": "20 g", "limits.blends": 1}
+    settings |= {"materials.sample.per_blend": ["0.5 g", "1 g"], "fit": "gls"}
+    rows = [{"blend": f"b{z}", "sample": 1.01, "standard": z, "response": 7.07 + 40 * z} for z in (0, 1, 2)]
+    assert masses(planned("sulfur-diesel", settings, data=pd.DataFrame(rows)), "sample") == [1.0]

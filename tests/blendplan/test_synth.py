@@ -11,7 +11,10 @@ import periodictable
 import pytest
 
 import blendplan
+from blendplan.campaign_file import parse_campaign
 from blendplan.commands import synthesizing
+from blendplan.data_file import read_data
+from simulators.evaluation import evaluate
 
 EXAMPLES = {e["name"]: e["method"] for e in blendplan.example().to_dict()["examples"]}
 EXACT = [
@@ -143,10 +146,13 @@ def test_cycles_come_with_brackets_and_blanks(tmp_path):
     assert [kinds.count(kind) for kind in ("blend", "procedural-blank", "bracket")] == [60, 50, 120]
 
 
-def assert_as_simulated(campaign, settings, results):
+def assert_as_simulated(campaign, settings, paths):
+    """The files go through the reader and the estimator, without the reports that would take most of the time."""
+    model = parse_campaign(str(campaign), "campaign.toml").with_settings(settings).model
+    findings = [evaluate(model, read_data(path, model).runs, None, diagnose=False).findings[0] for path in paths]
     predicted = blendplan.simulate(campaign, set=settings, trials=1_000_000, seed=1, jobs=1).to_dict()["results"][0]
-    values, u, k = (np.array([result[key] for result in results]) for key in ("value", "u", "k"))
-    trials, n = predicted["monte_carlo"], len(results)
+    values, u, k = np.array([(f.value / f.unit.factor, f.budget.u / f.unit.factor, f.budget.k) for f in findings]).T
+    trials, n = predicted["monte_carlo"], len(paths)
     assert values.mean() == pytest.approx(trials["mean"], abs=3.5 * trials["sd"] / math.sqrt(n))
     assert values.std(ddof=1) == pytest.approx(trials["sd"], rel=3.5 / math.sqrt(2 * n))
     p = trials["coverage"]
@@ -156,14 +162,14 @@ def assert_as_simulated(campaign, settings, results):
 def test_2000_campaigns_read_back_scatter_and_are_covered_as_simulated(tmp_path):
     campaign = example("boron-water")
     truth = made(campaign, tmp_path, campaigns=2000, seed=2)
-    assert_as_simulated(campaign, {}, [evaluated(campaign, tmp_path / one["file"])[0] for one in truth["campaigns"]])
+    assert_as_simulated(campaign, {}, [tmp_path / one["file"] for one in truth["campaigns"]])
 
 
 def test_cycles_agree_with_the_model_of_whole_measurements(tmp_path):
     campaign = example("uranium-water")
     truth = made(campaign, tmp_path, campaigns=600, cycles=True, seed=3, set=FEW_COUNTS)
     paths = [tmp_path / one["file"] for one in truth["campaigns"]]
-    assert_as_simulated(campaign, FEW_COUNTS, [evaluated(campaign, path, FEW_COUNTS)[0] for path in paths])
+    assert_as_simulated(campaign, FEW_COUNTS, paths)
 
     # A non-paralysable counter that shows N counts at the rate m has the variance N (1 − m τ)².
     shown = np.array([[float(row["238U (cps)"]) for row in rows(path)] for path in paths]).reshape(-1, 8)
