@@ -10,14 +10,16 @@ demo: .venv/.run
 	$(BIN)/blendplan evaluate demo/sulfur/sulfur-biodiesel.toml demo/sulfur/sulfur-biodiesel.csv --out demo/sulfur/result
 
 test: .venv/.test
-	$(MAKE) -j2 lint pytest
+	$(MAKE) --no-print-directory -j2 lint pytest
 
 lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The plan compiles the kernels, which each test process would otherwise do for itself.
 pytest: .venv/.test
+	$(BIN)/blendplan plan blendplan/examples/copper-gim.toml > /dev/null
 	$(BIN)/pytest -q -n auto --dist loadgroup
 
 studies: .venv/.run
@@ -31,9 +33,9 @@ clean:
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
 .venv/.test .venv/.bench: .venv/.%: .venv/.run
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

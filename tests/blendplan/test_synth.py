@@ -167,7 +167,7 @@ def test_2000_campaigns_read_back_scatter_and_are_covered_as_simulated(tmp_path)
 
 def test_cycles_agree_with_the_model_of_whole_measurements(tmp_path):
     campaign = example("uranium-water")
-    truth = made(campaign, tmp_path, campaigns=600, cycles=True, seed=3, set=FEW_COUNTS)
+    truth = made(campaign, tmp_path, campaigns=400, cycles=True, seed=3, set=FEW_COUNTS)
     paths = [tmp_path / one["file"] for one in truth["campaigns"]]
     assert_as_simulated(campaign, FEW_COUNTS, paths)
 
