@@ -51,7 +51,7 @@ def against_peers() -> Iterator[Row]:
     for name, rival in rivals.items():
         for own, other in zip((found.mean, found.sd, *found.interval), rival(), strict=True):
             agree(name, 1e6 * own, other, 1e6 * found.sd * 20 / trials**0.5)
-    seconds, *others = in_turn(ours, *rivals.values())
+    seconds, *others = in_turn(ours, *rivals.values(), rounds=21)
     for name, other in zip(rivals, others, strict=True):
         yield f"silicon-three-blend data, 10^6 trials, against {name}", f"{other / seconds:.1f} times", "8 times"
 
