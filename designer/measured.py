@@ -48,9 +48,8 @@ def as_measured(evaluation: Evaluation) -> Campaign:
     return replace(campaign, instrument=instrument)
 
 
-def known_biases(evaluation: Evaluation) -> list[Finding]:
-    """The results as the campaign predicts them, where it names an effect that the evaluation does not correct."""
-    campaign = as_measured(evaluation)
+def known_biases(evaluation: Evaluation, campaign: Campaign) -> list[Finding]:
+    """The results as the campaign, `as_measured`, predicts them, where it names an effect that is not corrected."""
     bias, instrument = campaign.mass_bias, campaign.instrument
     if any(m.factors for m in evaluation.runs[-1].run.measurements):
         bias = MassBias(matrix=bias.matrix)  # each row has its own correction, but not from its own matrix

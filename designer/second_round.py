@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -55,12 +56,8 @@ def brief_after(evaluation: Evaluation, restocked: bool = False) -> Brief:
 def notices_after(evaluation: Evaluation, restocked: bool) -> list[Notice]:
     last, notices = evaluation.runs[-1], []
     if restocked:
-        stocks = {name: last.campaign.materials[name].available for name in used(evaluation)}
-        left = [
-            f"{max(whole - used(evaluation)[name], 0):.2g} g of {name}"
-            for name, whole in stocks.items()
-            if whole < float("inf")
-        ]
+        rests = {name: last.campaign.materials[name].available - mass for name, mass in used(evaluation).items()}
+        left = [f"{max(rest, 0):.2g} g of {name}" for name, rest in rests.items() if math.isfinite(rest)]
         message = (
             f"Of what is `available`, the measured blends leave {', '.join(left)}: too little for more. "
             "This plan takes the same amounts afresh. If you have less, raise `available` by what you have."

@@ -56,10 +56,10 @@ def persistence(analyses: Sequence[Analysis]) -> dict[str, float]:
     That share belongs to the weighings, and does not average down. It is the residuals' intraclass correlation.
     """
     residuals: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for analysis in (analysis for analysis in analyses if not analysis.is_weighted):
+    for analysis in analyses:
         for stage in (stage for stage in analysis.plain.stages if stage.dof):
             for row, residual in zip(stage.rows, stage.solved.residuals, strict=True):
-                if (weighing := analysis.book.weighing(row.blend)) in analysis.plain.scattered:
+                if (weighing := analysis.book.weighing(row.blend)) in analysis.scattered:
                     residuals[stage.name][weighing].append(value_of(residual))
     shares = {}
     for name, by_weighing in residuals.items():

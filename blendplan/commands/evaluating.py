@@ -53,7 +53,7 @@ def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Repor
 
     measured = as_measured(found)
     notices = [*data.notices, *_missing(data), *instability(measured), *found.notices, *mismatch_notices(measured)]
-    for predicted in known_biases(found):
+    for predicted in known_biases(found, measured):
         next(r for r in results if r["name"] == predicted.name)["bias"] = predicted.bias / predicted.unit.factor
         notices += biased(predicted, "Through effects that the campaign names and does not correct")
     if data.exports and first.campaign.instrument.dead_time:

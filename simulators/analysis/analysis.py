@@ -57,6 +57,8 @@ class Analysis:
             self.fit = "ols"
         self.outcome = used.outcome if used else self.plain.outcome
         self.is_weighted = used is not None
+        self.scattered: set[str] = set() if used else self.plain.scattered
+        """The weighings whose uncertainty comes from the scatter of an unweighted fit."""
 
     def weighted(self) -> Weighted | None:
         """The gls solution, whichever fit gives the result. None where a blend has no variance at all."""
@@ -85,7 +87,7 @@ class Analysis:
 
     def enlargement(self) -> Number:
         """The factor on u²: χ²/dof where the blends fail their test, unless u comes from their scatter anyway."""
-        chi2 = self._chi2 if self.is_weighted or not self.plain.scattered else None
+        chi2 = None if self.scattered else self._chi2
         return 1.0 if chi2 is None else select(self.misfit(), chi2 / self.dof, 1.0)
 
     def birge_ratio(self) -> Number:
@@ -99,7 +101,7 @@ def propagated(inputs: Inputs) -> dict[Node, Input]:
 
 def reported(inputs: Inputs, analyses: Sequence[Analysis]) -> dict[Node, Input]:
     """The inputs of the analyst's own uncertainty. After ols, the scatter stands for a blend's own inputs."""
-    scattered = {name for analysis in analyses if not analysis.is_weighted for name in analysis.plain.scattered}
+    scattered = {name for analysis in analyses for name in analysis.scattered}
     return {
         node: made
         for node, made in inputs.by_node.items()

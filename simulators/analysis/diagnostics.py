@@ -29,8 +29,7 @@ def fit_notices(analysis: Analysis) -> list[Notice]:
     elif not analysis.is_weighted:
         notices += [notice for stage in analysis.plain.stages if stage.line for notice in _curvature(stage)]
     book = analysis.book
-    scattered = set() if analysis.is_weighted else analysis.plain.scattered
-    if unknown := sorted(label for label in book.readings.unknown_noise if book.weighing(label) not in scattered):
+    if unknown := sorted(name for name in book.readings.unknown_noise if book.weighing(name) not in analysis.scattered):
         message = f"Nothing says how precise the measurement of {', '.join(unknown[:6])} is, so u leaves that out. "
         notices.append(
             Notice(
@@ -63,7 +62,7 @@ def _lack_of_fit(analysis: Analysis) -> Notice:
         )
     else:
         message += f"They are too few to tell which of {', '.join(suspects)} is at fault. "
-    if analysis.is_weighted or not analysis.plain.scattered:
+    if not analysis.scattered:
         message += f"u is enlarged {value_of(analysis.birge_ratio()):.2g} times."
     else:
         message += 'An unweighted fit lets such a blend pull the result: compare fit = "gls".'
