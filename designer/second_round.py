@@ -30,13 +30,9 @@ def used(evaluation: Evaluation) -> Counter[str]:
 
 def brief_after(evaluation: Evaluation, restocked: bool = False) -> Brief:
     """The new blends join the last run. What all runs used comes off `available`, unless that is `restocked`."""
-    campaign, gone = as_measured(evaluation), used(evaluation)
-    for name, material in campaign.materials.items():
-        # The brief itself counts what the last run's blends hold.
-        last = sum(value_of(blend.masses.get(name, 0.0)) for blend in campaign.blends)
-        if material.dilution is None:
-            material = replace(material, available=material.available + last - gone[name] * (not restocked))
-        campaign = campaign.with_material(material)
+    campaign = as_measured(evaluation)
+    # An evaluation takes only one dilution, so that cannot be had afresh.
+    spent = {name: g for name, g in used(evaluation).items() if campaign.materials[name].dilution or not restocked}
     counts = Counter(m.label for m in evaluation.runs[-1].run.measurements if m.kind == "blend")
     first = brief_for(replace(campaign, limits=replace(campaign.limits, blends=None, levels=None)))
     rules = first.rules
@@ -50,6 +46,7 @@ def brief_after(evaluation: Evaluation, restocked: bool = False) -> Brief:
         levels=0,
         fixed=tuple(replace(blend, repeats=min(counts[blend.name], _MOST_REPEATS)) for blend in campaign.blends),
         second_round=True,
+        spent=spent,
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from simulators.campaign import Blend, Campaign, Quantity
@@ -34,11 +35,13 @@ class Brief:
     guide: tuple[Blend, ...] = ()  # the file's blends, as a place to start
     dosing: float = 0.0  # the scatter that a design's error is averaged over
 
+    spent: Mapping[str, float] = field(default_factory=dict)  # grams that are not the plan's to use
+
     def available(self, name: str) -> float:
         """What is left for the plan's own blends."""
         material = self.campaign.materials[name]
         whole = material.dilution[1] if material.dilution else material.available
-        return whole - sum(value_of(blend.masses.get(name, 0.0)) for blend in self.fixed)
+        return whole - self.spent.get(name, 0.0)
 
     def has_material(self) -> bool:
         """False where no split can help: even at the least masses, the material makes too few blends."""
@@ -92,7 +95,9 @@ def brief_for(campaign: Campaign, blends: int | None = None) -> Brief:
         for name, mass in blend.own.items():
             own[name] = max(own.get(name, mass), mass, key=lambda quantity: quantity.u)
     fixed = tuple(blend for blend in campaign.blends if blend.procedural_blank)
-    brief = Brief(bare, rules, count, 0, least, most, fixed, own=own, guide=guide, dosing=campaign.balance.dosing)
+    spent = {name: sum(value_of(blend.masses.get(name, 0.0)) for blend in fixed) for name in campaign.materials}
+    dosing = campaign.balance.dosing
+    brief = Brief(bare, rules, count, 0, least, most, fixed, own=own, guide=guide, dosing=dosing, spent=spent)
     return with_count(brief, count)
 
 

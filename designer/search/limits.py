@@ -107,7 +107,7 @@ def in_force(limits: Iterator[Limit]) -> list[Limit]:
 
 def broken_keys(brief: Brief, campaign: Campaign) -> list[str]:
     """The stated limits on masses and measurements that a campaign's own blends do not keep."""
-    blends, brief = campaign.blends, replace(brief, fixed=())
+    blends, brief = campaign.blends, replace(brief, spent={})
     limits = in_force(mass_limits(brief, blends)) + in_force(measurement_limits(brief, campaign, blends, {}))
     return list(dict.fromkeys(limit.key for limit in broken(limits) if "." in limit.key))
 

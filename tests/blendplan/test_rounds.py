@@ -42,11 +42,18 @@ def test_two_sheets_together_give_what_the_second_round_promised(tmp_path):
     assert "Give each file once" in run("evaluate", plan, first, first).stderr
 
 
-def test_a_second_round_counts_the_material_of_every_run(tmp_path):
+@pytest.mark.parametrize(
+    "spike",
+    [
+        {"materials.spike.available": "6 g"},
+        {"materials.spike.dilution": ["3 g", "6 g"], "materials.spike.mass_fraction": "2.000(4) ug/g"},
+    ],
+)
+def test_a_second_round_counts_the_material_of_every_run(tmp_path, spike):
     rows = [
         {"run": k, "blend": "b", "sample": 2 + k, "spike": 1 + k / 2, "ratio": copper.ratio()} for k in (0, 1, 1, 2)
     ]
-    campaign = copper.load(tmp_path, STOCKS | {"materials.spike.available": "6 g"})
+    campaign = copper.load(tmp_path, STOCKS | spike)
     plan = planned(campaign, data=pd.DataFrame(rows))
     assert sum(masses(plan, "spike")) == pytest.approx(6 - 1 - 1.5 - 2, abs=0.01)
     assert "last-run" in codes(plan)
