@@ -4,7 +4,7 @@ from blendplan._version import __version__
 from blendplan.api import compare, evaluate, example, load, methods, plan, score, simulate, stress, synth
 from blendplan.campaign import Campaign
 from blendplan.report import Report
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 __all__ = [
     "Campaign",

@@ -11,9 +11,9 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from blendplan.data_file.cells import printable
-from blendplan.data_file.sheet_format import is_untouched
-from simulators.errors import InputError
+from blendplan.tables.cells import printable
+from blendplan.weighing_sheet.labels import is_untouched
+from simulators.model.errors import InputError
 
 WEIGHING_SHEET = "weighing.xlsx"
 

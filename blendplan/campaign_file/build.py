@@ -12,9 +12,9 @@ from blendplan.campaign_file.materials import check_material, read_blank, read_m
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, STATED
 from blendplan.campaign_file.truth import check_truth, true_document
-from simulators.campaign import FINAL, Balance, Blend, Campaign, Element, Limits, Material, Preparation
-from simulators.errors import InputError, Notice
-from simulators.isotopes import element
+from simulators.model.campaign import FINAL, Balance, Blend, Campaign, Element, Limits, Material, Preparation
+from simulators.model.errors import InputError, Notice
+from simulators.model.nuclides import element
 
 
 def build_campaign(document: Table) -> tuple[Campaign, tuple[Notice, ...]]:

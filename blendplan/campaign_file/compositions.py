@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from blendplan.campaign_file.fields import Table
 from blendplan.campaign_file.quantities import Reading
-from simulators.campaign import Abundances, Pair, Quantity, Ratios
-from simulators.errors import InputError, Notice
-from simulators.isotopes import element
+from simulators.model.campaign import Abundances, Pair, Quantity, Ratios
+from simulators.model.errors import InputError, Notice
+from simulators.model.nuclides import element
 
 _SUM_TOLERANCE = 0.005
 _NOTABLE_ABUNDANCE = 0.01

@@ -17,8 +17,8 @@ from typing import Any, Literal, TypeAlias
 
 from blendplan.campaign_file.quantities import Reading, parse_quantity, thousands_lookalike
 from blendplan.campaign_file.units import FRACTION, TARGET, Kind
-from simulators.campaign import Pair
-from simulators.errors import InputError, Notice
+from simulators.model.campaign import Pair
+from simulators.model.errors import InputError, Notice
 
 Table: TypeAlias = dict[str, Any]
 

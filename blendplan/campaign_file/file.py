@@ -17,8 +17,8 @@ from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.settings import Settings, apply_settings
 from blendplan.campaign_file.source import parse_toml, read_text, tidy_text
 from blendplan.campaign_file.sweep import sweep_points
-from simulators.campaign import Campaign
-from simulators.errors import InputError, Notice
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
 
 
 class Sweep(NamedTuple):

@@ -8,9 +8,9 @@ from dataclasses import replace
 from blendplan.campaign_file.fields import Table
 from blendplan.campaign_file.materials import check_material, read_symbol
 from blendplan.campaign_file.quantities import Reading
-from simulators.campaign import Ablation, Instrument, MassBias, Material, Pair, Quantity
-from simulators.errors import InputError
-from simulators.isotopes import element
+from simulators.model.campaign import Ablation, Instrument, MassBias, Material, Pair, Quantity
+from simulators.model.errors import InputError
+from simulators.model.nuclides import element
 
 _AS_READ = (
     "ratio_noise",

@@ -10,9 +10,9 @@ from blendplan.campaign_file.compositions import abundances, several_ratios, sin
 from blendplan.campaign_file.fields import Table, inside, nearest
 from blendplan.campaign_file.quantities import Reading
 from blendplan.campaign_file.schema import ROLES, SAMPLE_KEYS
-from simulators.campaign import Abundances, Blank, Material, Pair, Ratios, Role, Unit
-from simulators.errors import InputError, Notice
-from simulators.isotopes import symbol_of
+from simulators.model.campaign import Abundances, Blank, Material, Pair, Ratios, Role, Unit
+from simulators.model.errors import InputError, Notice
+from simulators.model.nuclides import symbol_of
 
 COMPOSITION_KEYS = ("composition", "ratio", "ratios", "same_as")
 

@@ -7,7 +7,7 @@ from blendplan.campaign_file.fields import Table
 from blendplan.campaign_file.quantities import format_quantity
 from blendplan.campaign_file.settings import put, value_at, with_pairs_named
 from blendplan.campaign_file.units import MASS, MASS_FRACTION, TIME, Scale
-from simulators.campaign import FINAL, Blend, Campaign, Instrument, Material, Quantity
+from simulators.model.campaign import FINAL, Blend, Campaign, Instrument, Material, Quantity
 from simulators.tape.graph import Number
 
 _GRAMS, _SECONDS = MASS.scale("g"), TIME.scale("s")

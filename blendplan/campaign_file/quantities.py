@@ -12,8 +12,8 @@ from decimal import Decimal
 from functools import lru_cache
 
 from blendplan.campaign_file.units import FRACTION, NUMBER, Kind, Scale, tidy
-from simulators.campaign import Quantity
-from simulators.errors import InputError
+from simulators.model.campaign import Quantity
+from simulators.model.errors import InputError
 
 _LONGEST = 200
 _SMALLEST, _LARGEST = Decimal("1e-40"), Decimal("1e30")

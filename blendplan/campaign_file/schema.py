@@ -35,7 +35,7 @@ from blendplan.campaign_file.units import (
     TIME,
 )
 from simulators import methods
-from simulators.campaign import FINAL, Role
+from simulators.model.campaign import FINAL, Role
 
 FORMAT = 1
 MOST_BLENDS = 500

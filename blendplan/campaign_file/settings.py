@@ -12,7 +12,7 @@ from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS, field_at
 from blendplan.campaign_file.source import parse_toml
 from blendplan.campaign_file.truth import displaced_by, is_replaced_whole
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 Settings: TypeAlias = Sequence[str] | Mapping[str, object]
 KeyPath: TypeAlias = tuple[str, ...]

@@ -8,7 +8,7 @@ import tomllib
 from pathlib import Path
 
 from blendplan.campaign_file.fields import Table, printable
-from simulators.errors import InputError, Notice
+from simulators.model.errors import InputError, Notice
 
 MOST_BYTES = 1_000_000
 

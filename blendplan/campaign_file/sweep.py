@@ -10,8 +10,8 @@ from blendplan.campaign_file.quantities import Reading, format_quantity, parse_q
 from blendplan.campaign_file.schema import field_at
 from blendplan.campaign_file.settings import KeyPath, split_key, stated_value, value_at
 from blendplan.campaign_file.units import NUMBER
-from simulators.campaign import Quantity
-from simulators.errors import InputError
+from simulators.model.campaign import Quantity
+from simulators.model.errors import InputError
 
 MOST_POINTS = 100_000
 

@@ -9,8 +9,8 @@ from blendplan.campaign_file.fields import OFF, Table, inside, nearest
 from blendplan.campaign_file.materials import COMPOSITION_KEYS
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS
-from simulators.campaign import Campaign
-from simulators.errors import InputError
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError
 
 _ALTERNATIVES = {
     "materials": COMPOSITION_KEYS,

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from simulators.campaign import Unit
-from simulators.errors import InputError
+from simulators.model.campaign import Unit
+from simulators.model.errors import InputError
 
 
 @dataclass(frozen=True)

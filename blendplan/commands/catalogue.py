@@ -16,8 +16,8 @@ from blendplan.campaign_file import json_schema, parse_campaign
 from blendplan.commands.envelope import envelope
 from blendplan.files import write_all
 from blendplan.report import Report
-from simulators.errors import InputError
 from simulators.methods import METHODS
+from simulators.model.errors import InputError
 
 _SCHEMA = "campaign.schema.json"
 _COMMENT_COLUMN = 36

@@ -12,17 +12,17 @@ import numpy as np
 from blendplan.campaign_file import CampaignFile
 from blendplan.commands.envelope import envelope, number
 from simulators.analysis.budget import Contribution
+from simulators.analysis.findings import Finding
 from simulators.analysis.inputs import SCATTER_OF_RUNS
-from simulators.campaign import Blend, Campaign
+from simulators.checks.suitability import effects_off
 from simulators.engine import tally
-from simulators.errors import Notice
-from simulators.findings import Finding
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
-from simulators.noise import Still
-from simulators.prediction import expected_run
-from simulators.readiness import effects_off
-from simulators.stocks import Stocks
+from simulators.model.campaign import Blend, Campaign
+from simulators.model.errors import Notice
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
+from simulators.simulate import expected_run
 from simulators.tape.graph import divide, value_of
 
 _UNITS = {"dead_time": "s", "background": "cps", "interference": "cps", "density": "g/cm3", "air_density": "g/cm3"}
@@ -136,7 +136,7 @@ def _spike_to_sample(campaign: Campaign, blend: Blend) -> tuple[float, float] | 
     by_mass = value_of(blend.masses[y] / blend.masses[x])
     if not (spikes[0].mass_fraction and samples[0].mass_fraction):
         return by_mass, math.nan
-    stocks = Stocks(campaign, Still().stated, {})
+    stocks = Stocks(campaign, Noiseless().stated, {})
     moles_y, moles_x = (stocks.content(name) * stocks.moles_per_unit(name) for name in (y, x))
     return by_mass, by_mass * value_of(divide(moles_y, moles_x))
 
@@ -164,7 +164,7 @@ def with_readings(
 def expected_blends(campaign: Campaign, blends: Sequence[Blend] | None = None) -> list[dict[str, Any]]:
     """Each blend with the amount ratio that it will really have, which is before mass bias."""
     method = METHODS[campaign.method]
-    signals = Laboratory(campaign, method.steps(campaign), Still()).signals
+    signals = Laboratory(campaign, method.steps(campaign), Noiseless()).signals
     responses = {
         m.label: value_of(m.response) for m in expected_run(campaign).measurements[::-1] if m.response is not None
     }

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from blendplan._version import __version__
-from simulators.errors import Notice
+from simulators.model.errors import Notice
 
 FORMAT = 1
 

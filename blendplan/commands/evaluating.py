@@ -12,16 +12,16 @@ from blendplan.commands.envelope import number
 from blendplan.commands.job import Job, names
 from blendplan.data_file import Data, read_data
 from blendplan.report import Report
-from designer.measured import as_measured, known_biases
+from designer.planning.campaign_from_data import as_measured, known_biases
+from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability
-from simulators import evaluation
-from simulators.campaign import Pair
+from simulators import evaluate as evaluation
 from simulators.engine.monte_carlo import Sampling
-from simulators.errors import InputError, Notice
-from simulators.evaluation import EvaluatedRun, Evaluation
-from simulators.natural_variation import mismatch_notices
-from simulators.observations import Measurement
-from simulators.prediction import biased
+from simulators.evaluate import EvaluatedRun, Evaluation
+from simulators.model.campaign import Pair
+from simulators.model.errors import InputError, Notice
+from simulators.model.observations import Measurement
+from simulators.simulate import biased
 from simulators.tape.graph import value_of
 
 _MOST_LISTED = 1000  # measurements

@@ -17,7 +17,7 @@ from blendplan.campaign_file import CampaignFile, load_campaign
 from blendplan.commands.progress import Progress
 from blendplan.files import check_writable, write_all
 from blendplan.report import Report
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 if TYPE_CHECKING:
     from simulators.engine.monte_carlo import Sampling

@@ -17,16 +17,18 @@ from blendplan.commands.simulating import predicted
 from blendplan.presentation.plans import counting
 from blendplan.presentation.wording import headline
 from blendplan.report import Report
-from designer import bound, comparison, planner
-from designer.planner import Design, Plan
-from designer.recipes import recipes
+from designer import compare as comparison
+from designer import plan as planner
+from designer.plan import Design, Plan
+from designer.planning import bound
+from designer.planning.recipes import recipes
+from designer.planning.tolerances import DOSINGS, ErrorCurve
 from designer.search.layout import instrument_time
-from designer.surroundings import DOSINGS, ErrorCurve
-from simulators.errors import InputError
-from simulators.findings import Finding
+from designer.stress.natural_variation import mismatch_notices
+from simulators.analysis.findings import Finding
 from simulators.methods import METHODS
-from simulators.natural_variation import mismatch_notices
-from simulators.prediction import expected_run
+from simulators.model.errors import InputError
+from simulators.simulate import expected_run
 from simulators.tape.graph import value_of
 
 
@@ -66,7 +68,7 @@ def plan(
                 "results": documents.results(made.findings, made.campaign, seed),
                 "breaks": made.breaks,
             }
-            for made in recipes(found.design.brief, job.file.model, campaign, targets)
+            for made in recipes(found.design.request, job.file.model, campaign, targets)
         ]
     notices = [*(measured.notices if measured else ()), *found.notices, *mismatch_notices(campaign)]
     document = documents.document("plan", job.file, campaign, seed, notices, **parts)
@@ -78,11 +80,11 @@ def plan(
 
 
 def _bench_files(found: Plan, document: dict[str, Any], text: str) -> Iterator[tuple[str, bytes]]:
-    from blendplan.workbook import weighing_sheet
+    from blendplan.weighing_sheet.writing import weighing_sheet
 
     campaign = shown = replace(found.design.campaign, truth=None)
     summary = [f"Expect {headline(result)}" for result in document["results"] if result["main"]][:4]
-    if found.design.brief.second_round:
+    if found.design.request.second_round:
         # A diluted stock was made in the first round.
         materials = {name: replace(material, dilution=None) for name, material in campaign.materials.items()}
         shown = replace(campaign, blends=tuple(found.design.blends), materials=materials)
@@ -100,7 +102,7 @@ def _worst(findings: Sequence[Finding]) -> float:
 def _design(design: Design) -> dict[str, Any]:
     campaign, instrument = design.campaign, design.campaign.instrument
     times = {str(isotope or "all"): value_of(time) for isotope, time in instrument.integration_times.items()}
-    own = replace(campaign, blends=tuple(design.blends)) if design.brief.second_round else campaign
+    own = replace(campaign, blends=tuple(design.blends)) if design.request.second_round else campaign
     return {
         "blends": documents.expected_blends(campaign, own.blends),
         "measuring": {

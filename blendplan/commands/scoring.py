@@ -13,10 +13,10 @@ from typing import Any
 from blendplan.arguments import Place
 from blendplan.commands.envelope import FORMAT, envelope
 from blendplan.data_file import Table, read_table
-from blendplan.data_file.table import naming
 from blendplan.files import write_all
 from blendplan.report import Report
-from simulators.errors import InputError, Notice
+from blendplan.tables.table import naming
+from simulators.model.errors import InputError, Notice
 
 # Rounding to two digits of u moves a value by at most 5 % of u, and u by at most 5 %.
 _VALUE_TOLERANCE, _U_TOLERANCE = 0.1, 0.1

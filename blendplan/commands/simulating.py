@@ -9,14 +9,14 @@ from typing import Any
 from blendplan.commands import documents
 from blendplan.commands.job import Job, names
 from blendplan.report import Report
-from designer.search.brief import brief_for
 from designer.search.limits import broken_keys
+from designer.search.request import request_for
+from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability
-from simulators import prediction
-from simulators.campaign import Campaign
-from simulators.errors import InputError, Notice
-from simulators.natural_variation import mismatch_notices
-from simulators.readiness import only, prepared
+from simulators import simulate as prediction
+from simulators.checks.suitability import only, prepared
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
 
 
 def simulate(job: Job, blends: str | Sequence[str] | None) -> Report:
@@ -31,7 +31,7 @@ def simulate(job: Job, blends: str | Sequence[str] | None) -> Report:
 
 def _beyond_limits(campaign: Campaign) -> list[Notice]:
     try:
-        keys = broken_keys(brief_for(campaign), replace(campaign, truth=None))
+        keys = broken_keys(request_for(campaign), replace(campaign, truth=None))
     except InputError:  # limits that only a plan would need
         return []
     return [Notice("beyond-limits", f"These blends do not keep {', '.join(keys)}.")] if keys else []

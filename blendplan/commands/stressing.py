@@ -15,12 +15,12 @@ from blendplan.commands.envelope import number
 from blendplan.commands.job import Job
 from blendplan.report import Report
 from designer.stress import breaking
+from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability, subsets
 from designer.stress.sweeps import findings_at
-from simulators.campaign import Campaign
-from simulators.errors import InputError, Notice
-from simulators.natural_variation import mismatch_notices
-from simulators.readiness import prepared
+from simulators.checks.suitability import prepared
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
 
 _MOST_WITH_BUDGETS = 1000
 

@@ -13,15 +13,15 @@ from blendplan.commands import documents
 from blendplan.commands.envelope import warnings
 from blendplan.commands.job import Job, whole
 from blendplan.data_file import data_bytes
-from blendplan.data_file.cells import MAX_ROWS
 from blendplan.report import Report
-from simulators.campaign import Campaign, Unit
-from simulators.errors import InputError, Notice
-from simulators.evaluation import evaluate
+from blendplan.tables.cells import MAX_ROWS
+from simulators.checks.suitability import prepared
+from simulators.evaluate import evaluate
 from simulators.methods import METHODS
-from simulators.prediction import first_order
-from simulators.readiness import prepared
-from simulators.synthesis import Synthetic, for_cycles, synthesize
+from simulators.model.campaign import Campaign, Unit
+from simulators.model.errors import InputError, Notice
+from simulators.simulate import first_order
+from simulators.synthesize import Synthetic, for_cycles, synthesize
 from simulators.tape.graph import value_of
 
 Format = Literal["csv", "xlsx"]

@@ -7,12 +7,12 @@ import unicodedata
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 
-from blendplan.data_file.cells import quoted
-from blendplan.data_file.isotopes import pair_name, parse_isotope, signal_factor
-from blendplan.data_file.table import Table
+from blendplan.data_file.isotope_names import pair_name, parse_isotope, signal_factor
 from blendplan.data_file.values import Column, grams_in
-from simulators.campaign import FINAL, Campaign, Pair
-from simulators.errors import InputError, Notice
+from blendplan.tables.cells import quoted
+from blendplan.tables.table import Table
+from simulators.model.campaign import FINAL, Campaign, Pair
+from simulators.model.errors import InputError, Notice
 
 _LABELS = ("blend", "kind", "sample_id", "run", "measurement", "file")
 _SCALARS = ("response", "u_response", "response_blank", "weighing_order")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from blendplan.data_file.cells import MAX_BLENDS, quoted
-from simulators.errors import InputError
-from simulators.observations import GAP, Run
+from blendplan.tables.cells import MAX_BLENDS, quoted
+from simulators.model.errors import InputError
+from simulators.model.observations import GAP, Run
 
 
 def joined(earlier: Sequence[Run], later: Sequence[Run]) -> tuple[Run, ...]:

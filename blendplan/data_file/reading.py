@@ -9,11 +9,11 @@ from typing import cast
 
 from blendplan.data_file.joining import joined
 from blendplan.data_file.rows import RowReader
-from blendplan.data_file.sheet import is_weighing_sheet, read_sheet
-from blendplan.data_file.table import Source, naming, read_table
-from simulators.campaign import Campaign
-from simulators.errors import InputError, Notice
-from simulators.observations import Run
+from blendplan.tables.table import Source, naming, read_table
+from blendplan.weighing_sheet.reading import is_weighing_sheet, read_sheet
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.model.observations import Run
 
 
 @dataclass(frozen=True)

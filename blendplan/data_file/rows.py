@@ -8,16 +8,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from blendplan.data_file.cells import MAX_ROWS, Row, quoted, too_many_rows
 from blendplan.data_file.columns import read_layout, sample_column
-from blendplan.data_file.exports import read_export
-from blendplan.data_file.measured import MeasuredColumns
-from blendplan.data_file.runs import PROCEDURAL_BLANK, Kind, Materials, RunBuilder, Weighing, read_kind
-from blendplan.data_file.table import Table
+from blendplan.data_file.measured_columns import MeasuredColumns
+from blendplan.data_file.run_builder import PROCEDURAL_BLANK, Kind, Materials, RunBuilder, Weighing, read_kind
 from blendplan.data_file.values import Values
-from simulators.campaign import Campaign
-from simulators.errors import InputError, Notice
-from simulators.observations import Measurement, Run
+from blendplan.instruments.exports import read_export
+from blendplan.tables.cells import MAX_ROWS, Row, quoted, too_many_rows
+from blendplan.tables.table import Table
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.model.observations import Measurement, Run
 
 SUMMARY_LABELS = frozenset({"total", "totals", "sum", "mean", "average", "median", "sd", "rsd", "stdev"})
 

@@ -10,11 +10,11 @@ from functools import lru_cache
 from blendplan.campaign_file.quantities import parse_quantity
 from blendplan.campaign_file.units import MASS, NUMBER, Kind
 from blendplan.campaign_file.units import tidy as tidy_unit
-from blendplan.data_file.cells import Row, quoted
-from blendplan.data_file.numbers import NumberParser, is_empty, is_missing, tidy
-from blendplan.data_file.table import Table
-from simulators.campaign import Pair, Quantity
-from simulators.errors import InputError
+from blendplan.tables.cells import Row, quoted
+from blendplan.tables.numbers import NumberParser, is_empty, is_missing, tidy
+from blendplan.tables.table import Table
+from simulators.model.campaign import Pair, Quantity
+from simulators.model.errors import InputError
 
 _SMALLEST, _LARGEST = 1e-40, 1e30
 

@@ -8,15 +8,15 @@ from typing import Any, Literal, TypeAlias
 
 from blendplan.campaign_file.quantities import format_quantity
 from blendplan.campaign_file.units import MASS
-from blendplan.data_file.cells import MAX_ROWS, printable
-from blendplan.data_file.isotopes import isotope_name, pair_name
+from blendplan.data_file.isotope_names import isotope_name, pair_name
 from blendplan.data_file.rows import SUMMARY_LABELS
-from blendplan.data_file.runs import PROCEDURAL_BLANK
-from blendplan.data_file.table import FORMULA_STARTS
-from blendplan.data_file.xlsx_writing import put, workbook_bytes
-from simulators.campaign import FINAL, Blend, Campaign, Pair
-from simulators.errors import InputError
-from simulators.observations import Measurement, Run
+from blendplan.data_file.run_builder import PROCEDURAL_BLANK
+from blendplan.tables.cells import MAX_ROWS, printable
+from blendplan.tables.table import FORMULA_STARTS
+from blendplan.tables.xlsx_writing import put, workbook_bytes
+from simulators.model.campaign import FINAL, Blend, Campaign, Pair
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement, Run
 
 Record: TypeAlias = dict[str, Any]
 """The cells of a row, by column name."""

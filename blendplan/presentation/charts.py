@@ -13,7 +13,7 @@ from blendplan.presentation.blocks import Document
 from blendplan.presentation.rounding import percent
 
 if TYPE_CHECKING:
-    from designer.surroundings import ErrorCurve
+    from designer.planning.tolerances import ErrorCurve
     from simulators.analysis.fitting import Picture
 
 BLUE, ORANGE, GREEN, RED, PINK, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#666666"

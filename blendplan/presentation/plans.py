@@ -15,7 +15,12 @@ def plan(document: Document) -> Iterator[Block]:
     yield wording.blends(f"Weigh{' these further blends' * second}, and measure in this order", document["blends"])
     yield wording.answers("Expect", results)
     yield Facts(
-        [*_standing(document), *wording.monte_carlo(results, brief=True), *wording.largest(results), *_advice(document)]
+        [
+            *_standing(document),
+            *wording.monte_carlo(results, brief=True),
+            *wording.largest(results),
+            *_advice(document),
+        ]
     )
     if document["choices"]:
         rows = [[c["spike"], c["ratio"], percent(c["error"], 3), c["reason"] or ""] for c in document["choices"]]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from designer.search.brief import USUAL_DOSING, Brief
 from designer.search.layout import Layout, first_counts, layout_of
 from designer.search.masses import best_from, polished, tidied
 from designer.search.moves import most_repeats, reorderings, resplittings
 from designer.search.problem import Problem, Solution
+from designer.search.request import USUAL_DOSING, PlanRequest
 from designer.search.starts import evolved, like, scattered
 
 _FEW = 8  # blends: up to here every neighbouring layout is tried, each from fresh starts
@@ -20,17 +20,17 @@ _CLOSE = 1.25  # a layout this near the best may hide a better design in another
 class Search:
     """An `effort` of 1 is a quick look, and 3 is thorough. Everything is seeded."""
 
-    def __init__(self, brief: Brief, effort: int = 3) -> None:
-        self.brief, self.effort = brief, effort
+    def __init__(self, request: PlanRequest, effort: int = 3) -> None:
+        self.request, self.effort = request, effort
         self.solved: dict[Layout, Solution] = {}
-        self._size = brief.blends + len(brief.fixed)
+        self._size = request.blends + len(request.fixed)
 
     def best(self, near: Solution | None = None) -> Solution:
         """The best design found, which may break limits: the caller looks."""
-        counts = first_counts(self.brief)
-        first = near.problem.layout if near else layout_of(self.brief, counts, most_repeats(self.brief, counts))
+        counts = first_counts(self.request)
+        first = near.problem.layout if near else layout_of(self.request, counts, most_repeats(self.request, counts))
         best = self._solve(first, near)
-        if not best.feasible and not self.brief.has_material():
+        if not best.feasible and not self.request.has_material():
             return best
         best = self._climbed(best)
         if self.effort > 1:
@@ -41,17 +41,17 @@ class Search:
         if self.effort > 1 and not self._feels_dosing(best) and (reordered := self._reordered(best)) is not best:
             best = _refined(reordered)
         if self._feels_dosing(best):
-            self.brief, self.solved = replace(self.brief, dosing=USUAL_DOSING), {}
+            self.request, self.solved = replace(self.request, dosing=USUAL_DOSING), {}
             return self.best(best)
         return tidied(best)
 
     def _feels_dosing(self, best: Solution) -> bool:
         """Nobody doses perfectly. A design that would feel it is planned again, across the usual scatter."""
         allowed = 1.005 if self.effort > 1 else 1.05
-        return not self.brief.dosing and best.with_dosing(USUAL_DOSING) > allowed * best.error
+        return not self.request.dosing and best.with_dosing(USUAL_DOSING) > allowed * best.error
 
     def _climbed(self, best: Solution) -> Solution:
-        blends = self.brief.blends
+        blends = self.request.blends
         step = max(1, blends // 6)
         while step > blends // 50:
             found, few = best, self._size <= _FEW
@@ -67,7 +67,7 @@ class Search:
 
     def _solve(self, layout: Layout, near: Solution | None) -> Solution:
         if layout not in self.solved:
-            problem = Problem(self.brief, layout)
+            problem = Problem(self.request, layout)
             starts = [like(problem, near) if near else problem.typical()]
             if not near or self._size <= _FEW:
                 starts += [*scattered(problem, self.effort - 1, 0), evolved(problem, 0)]

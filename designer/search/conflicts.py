@@ -5,7 +5,7 @@ from __future__ import annotations
 from designer.search.limits import LEVELS
 from designer.search.problem import Solution
 from designer.search.starts import scattered
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 _LIFTED = 1e4
 
@@ -22,7 +22,7 @@ def conflict(best: Solution) -> InputError:
     tightest = sorted(zip(room.tolist(), problem.limits, strict=True), key=lambda pair: -pair[0])
     left = list({limit.key: limit for _, limit in tightest if limit.key not in lifted}.values())
     left = left or problem.binding(best, within=0.0)  # even lifted, they could not be met
-    named = [f"{limit} ({problem.brief.levels} levels)" if limit.key == LEVELS else str(limit) for limit in left]
+    named = [f"{limit} ({problem.request.levels} levels)" if limit.key == LEVELS else str(limit) for limit in left]
     blends = f"{len(problem.layout.slots)} blend{'s' * (len(problem.layout.slots) > 1)}"
     across = (
         " across the sample's range"

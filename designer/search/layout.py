@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from designer.search.brief import Brief
-from simulators.campaign import Blend, Campaign, Instrument
+from designer.search.request import PlanRequest
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
 from simulators.methods.base import Kind
+from simulators.model.campaign import Blend, Campaign, Instrument
 from simulators.tape.graph import Number, maximum, mean, total, value_of
 
 Variable: TypeAlias = tuple[str, str, int]
@@ -35,18 +35,18 @@ class Layout:
     repeats: int
     crossed: bool = False  # where two standards are added, the second's levels fall as the first's rise
 
-    def counts(self, brief: Brief) -> tuple[int, ...]:
+    def counts(self, request: PlanRequest) -> tuple[int, ...]:
         found = Counter(slot.kind for slot in self.slots)
-        return tuple(found[kind] for kind in brief.rules.kinds)
+        return tuple(found[kind] for kind in request.rules.kinds)
 
 
-def layout_of(brief: Brief, counts: Sequence[int], repeats: int) -> Layout:
+def layout_of(request: PlanRequest, counts: Sequence[int], repeats: int) -> Layout:
     """Where the order matters, the kinds take turns: ABAB shares the most brackets, and ABBA cancels a drift."""
     slots = [
-        (Slot(kind, k), (k + 0.5) / n) for kind, n in zip(brief.rules.kinds, counts, strict=True) for k in range(n)
+        (Slot(kind, k), (k + 0.5) / n) for kind, n in zip(request.rules.kinds, counts, strict=True) for k in range(n)
     ]
-    if order_matters(brief.campaign):
-        mirrored = brief.campaign.mass_bias.correction != "bracketing"
+    if order_matters(request.campaign):
+        mirrored = request.campaign.mass_bias.correction != "bracketing"
         early = [placed for placed in slots if placed[1] <= 0.5 or not mirrored]
         late = [placed for placed in reversed(slots) if placed[1] > 0.5 and mirrored]
         slots = sorted(early + late, key=lambda placed: placed[1])
@@ -63,57 +63,57 @@ def order_matters(campaign: Campaign) -> bool:
     )
 
 
-def allowed(brief: Brief, counts: Sequence[int]) -> bool:
-    if min(counts) < 0 or brief.second_round:
+def allowed(request: PlanRequest, counts: Sequence[int]) -> bool:
+    if min(counts) < 0 or request.second_round:
         return min(counts) >= 0
-    rules = brief.rules
+    rules = request.rules
     if any(n < kind.least for kind, n in zip(rules.kinds, counts, strict=True)):
         return False
     for series in {kind.series for kind in rules.kinds} - {None}:
         kinds = [kind for kind, n in zip(rules.kinds, counts, strict=True) if kind.series == series for _ in range(n)]
-        if len(kinds) < rules.points or brief.levels_of(kinds) < max(brief.levels, min(rules.points, rules.levels)):
+        if len(kinds) < rules.points or request.levels_of(kinds) < max(request.levels, min(rules.points, rules.levels)):
             return False
     return True
 
 
-def first_counts(brief: Brief) -> tuple[int, ...]:
+def first_counts(request: PlanRequest) -> tuple[int, ...]:
     """What each series needs, and the other blends spread evenly."""
-    kinds = brief.rules.kinds
-    counts = [0 if brief.second_round else kind.least for kind in kinds]
-    for series in () if brief.second_round else dict.fromkeys(kind.series for kind in kinds if kind.series):
+    kinds = request.rules.kinds
+    counts = [0 if request.second_round else kind.least for kind in kinds]
+    for series in () if request.second_round else dict.fromkeys(kind.series for kind in kinds if kind.series):
         members = [k for k, kind in enumerate(kinds) if kind.series == series]
         addition = next(k for k in members if kinds[k].added)
         counts[addition] = max(counts[addition], 1)
         zero = next((k for k in members if not kinds[k].added), addition)
-        while sum(counts[k] for k in members) < max(brief.levels, brief.rules.points):
+        while sum(counts[k] for k in members) < max(request.levels, request.rules.points):
             counts[addition if counts[zero] else zero] += 1
-    while sum(counts) < brief.blends:
-        counts[min(range(len(kinds)), key=lambda k: counts[k] + (kinds[k].name == "zero") * brief.blends)] += 1
+    while sum(counts) < request.blends:
+        counts[min(range(len(kinds)), key=lambda k: counts[k] + (kinds[k].name == "zero") * request.blends)] += 1
     return tuple(counts)
 
 
-def blends_of(brief: Brief, layout: Layout, variable: Callable[[Variable], Number]) -> list[Blend]:
+def blends_of(request: PlanRequest, layout: Layout, variable: Callable[[Variable], Number]) -> list[Blend]:
     """The layout's blends. Masses that the method's rules tie together come from one variable."""
-    rules, taken = brief.rules, {blend.name for blend in brief.fixed}
-    several = len(brief.campaign.with_role("sample")) > 1
+    rules, taken = request.rules, {blend.name for blend in request.fixed}
+    several = len(request.campaign.with_role("sample")) > 1
     seen: Counter[str] = Counter()
     blends = []
     for slot in layout.slots:
         kind, masses = slot.kind, {}
-        rest = kind.added[0] if brief.is_undiluted(kind) else rules.make_up
+        rest = kind.added[0] if request.is_undiluted(kind) else rules.make_up
         for name in kind.materials:
             if rules.same_aliquot and name == kind.per:
-                masses[name] = _first_round(brief, name)[0] or variable(("aliquot", name, 0))
+                masses[name] = _first_round(request, name)[0] or variable(("aliquot", name, 0))
             elif name != rest:
                 masses[name] = variable((f"mass of {name}", kind.name, _replicate(layout, slot)))
         if rest and kind.per:
-            ratio = _first_round(brief, kind.per)[1] or variable(("lambda", kind.per, 0))
+            ratio = _first_round(request, kind.per)[1] or variable(("lambda", kind.per, 0))
             masses[rest] = ratio * masses[kind.per] - total(mass for name, mass in masses.items() if name != kind.per)
         stem = kind.name if several or not kind.per else kind.name.removeprefix(f"{kind.per}-")
         while (name := f"{stem}-{seen[stem] + 1}") in taken:
             seen[stem] += 1
         seen[stem] += 1
-        own = {material: brief.own[material] for material in kind.materials if material in brief.own}
+        own = {material: request.own[material] for material in kind.materials if material in request.own}
         blends.append(Blend(name, {material: masses[material] for material in kind.materials}, own))
     return blends
 
@@ -124,24 +124,24 @@ def _replicate(layout: Layout, slot: Slot) -> int:
     return slot.number if extra <= 0 else slot.number - extra if slot.number >= extra else slot.number % 3
 
 
-def _first_round(brief: Brief, sample: str) -> tuple[float, float]:
+def _first_round(request: PlanRequest, sample: str) -> tuple[float, float]:
     """The mean aliquot and λ of a first round, which a second must match. Zeros where there is none."""
-    earlier = [blend.masses for blend in brief.fixed if sample in blend.masses]
+    earlier = [blend.masses for blend in request.fixed if sample in blend.masses]
     if not earlier:
         return 0.0, 0.0
-    least, most = brief.campaign.materials[sample].per_blend
+    least, most = request.campaign.materials[sample].per_blend
     aliquot = min(max(value_of(mean(masses[sample] for masses in earlier)), least), most)
     return aliquot, value_of(mean(total(masses.values()) / masses[sample] - 1.0 for masses in earlier))
 
 
 def campaign_of(
-    brief: Brief, layout: Layout, blends: Sequence[Blend], variable: Callable[[Variable], Number]
+    request: PlanRequest, layout: Layout, blends: Sequence[Blend], variable: Callable[[Variable], Number]
 ) -> Campaign:
     """The campaign with these blends. Under a time limit, counting times are variables too."""
-    everything = (*brief.fixed, *blends) if brief.second_round else (*blends, *brief.fixed)
-    instrument = replace(brief.campaign.instrument, repeats=layout.repeats)
-    campaign = replace(brief.campaign, blends=everything, instrument=instrument)
-    if not plans_time(brief):
+    everything = (*request.fixed, *blends) if request.second_round else (*blends, *request.fixed)
+    instrument = replace(request.campaign.instrument, repeats=layout.repeats)
+    campaign = replace(request.campaign, blends=everything, instrument=instrument)
+    if not plans_time(request):
         return campaign
     isotopes = sorted({i for step in METHODS[campaign.method].steps(campaign) for i in timed(step)})
     at_once = instrument.detector == "faraday"
@@ -149,8 +149,8 @@ def campaign_of(
     return replace(campaign, instrument=replace(instrument, integration_times=times))
 
 
-def plans_time(brief: Brief) -> bool:
-    return bool(brief.campaign.limits.time and brief.campaign.instrument.detector and not brief.second_round)
+def plans_time(request: PlanRequest) -> bool:
+    return bool(request.campaign.limits.time and request.campaign.instrument.detector and not request.second_round)
 
 
 def timed(step: Step) -> list[int]:

@@ -8,8 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from designer.search.brief import ASSUMED_CAPACITY
 from designer.search.problem import Problem, Solution
+from designer.search.request import ASSUMED_CAPACITY
 from designer.search.starts import evolved, jumps, scattered
 from simulators.engine.kernels import Floats
 
@@ -69,7 +69,7 @@ def _with_replicates(best: Solution) -> Solution:
 def _smaller(best: Solution) -> Solution:
     """Where only an assumed limit ends the blends' growth, they shrink back towards the masses of the file."""
     problem, smallest = best.problem, best
-    if problem.brief.most_mass[0] != ASSUMED_CAPACITY:
+    if problem.request.most_mass[0] != ASSUMED_CAPACITY:
         return best
     is_mass = np.array([what not in ("time", "lambda") for what, _, _ in problem.variables])
     excess = (best.x - problem.typical())[is_mass].mean()

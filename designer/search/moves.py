@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from designer.search.brief import Brief
 from designer.search.layout import Layout, allowed, blends_of, instrument_time, layout_of, order_matters
 from designer.search.problem import Solution
-from simulators.errors import InputError
-from simulators.noise import Still
-from simulators.prediction import Trial, first_order
+from designer.search.request import PlanRequest
+from simulators.model.errors import InputError
+from simulators.model.noise import Noiseless
+from simulators.simulate import Trial, first_order
 from simulators.tape.graph import Graph, recording, value_of
 
 _MOST_REPEATS = 20
@@ -21,14 +21,14 @@ _MOST_SPLITS, _MOST_ORDERS = 5, 4
 _MOST_TO_REORDER = 12
 
 
-def most_repeats(brief: Brief, counts: Sequence[int]) -> int:
+def most_repeats(request: PlanRequest, counts: Sequence[int]) -> int:
     """Repeats are never bought by shortening a measurement: `ratio_noise` was stated for its length."""
-    instrument, allowed_time = brief.campaign.instrument, brief.campaign.limits.time
-    if not allowed_time or brief.second_round:
+    instrument, allowed_time = request.campaign.instrument, request.campaign.limits.time
+    if not allowed_time or request.second_round:
         return instrument.repeats
-    blends = (*blends_of(brief, layout_of(brief, counts, 1), lambda _: 1.0), *brief.fixed)
+    blends = (*blends_of(request, layout_of(request, counts, 1), lambda _: 1.0), *request.fixed)
     once, twice = (
-        value_of(instrument_time(replace(brief.campaign, blends=blends, instrument=replace(instrument, repeats=n))))
+        value_of(instrument_time(replace(request.campaign, blends=blends, instrument=replace(instrument, repeats=n))))
         for n in (1, 2)
     )
     if not once:
@@ -43,13 +43,13 @@ def most_repeats(brief: Brief, counts: Sequence[int]) -> int:
 
 def resplittings(solution: Solution, step: int, every: bool) -> Iterator[Layout]:
     """Other repeats, and `step` blends moved from one kind to another: `every` such move, or the most promising."""
-    brief, layout = solution.problem.brief, solution.problem.layout
-    counts = layout.counts(brief)
+    request, layout = solution.problem.request, solution.problem.layout
+    counts = layout.counts(request)
     moves = {}
     for source in range(len(counts)):
         for target in range(len(counts)):
             moved = [n - step * (k == source) + step * (k == target) for k, n in enumerate(counts)]
-            if source != target and allowed(brief, moved):
+            if source != target and allowed(request, moved):
                 moves[source, target] = moved
     order = list(moves)
     if not every and len(moves) > 1:
@@ -59,27 +59,27 @@ def resplittings(solution: Solution, step: int, every: bool) -> Iterator[Layout]
         losses = [share / max(n - step, 0.5) for share, n in zip(shares, counts, strict=True)]
         order.sort(key=lambda move: losses[move[0]] - gains[move[1]])
         order = order[:_MOST_SPLITS] if solution.feasible else order
-    if brief.campaign.limits.time and not brief.second_round:
+    if request.campaign.limits.time and not request.second_round:
         nearby, most = (
             {math.ceil(layout.repeats / 2), layout.repeats - 1, layout.repeats + 1},
-            most_repeats(brief, counts),
+            most_repeats(request, counts),
         )
         yield from (replace(layout, repeats=n) for n in sorted(nearby) if 1 <= n <= most)
-    if any(len(kind.added) > 1 for kind in brief.rules.kinds):
+    if any(len(kind.added) > 1 for kind in request.rules.kinds):
         yield replace(layout, crossed=not layout.crossed)
     for move in order:
-        repeats = min(layout.repeats, most_repeats(brief, moves[move]))
-        yield replace(layout_of(brief, moves[move], repeats), crossed=layout.crossed)
+        repeats = min(layout.repeats, most_repeats(request, moves[move]))
+        yield replace(layout_of(request, moves[move], repeats), crossed=layout.crossed)
 
 
 @recording()
 def _own_shares(solution: Solution) -> list[float]:
     """For each kind, the relative variance that its blends' own inputs bring. The worst results count most."""
-    brief, (campaign, blends) = solution.problem.brief, solution.design()
+    request, (campaign, blends) = solution.problem.request, solution.design()
     kinds = {blend.name: slot.kind for slot, blend in zip(solution.problem.layout.slots, blends, strict=True)}
     shares: dict[object, float] = defaultdict(float)
     try:
-        trial = Trial(campaign, Graph(), Still(), varying=True)
+        trial = Trial(campaign, Graph(), Noiseless(), varying=True)
         findings = [finding for finding in trial.findings if finding.main]
     except InputError:  # a design that breaks limits may determine nothing
         findings = []
@@ -87,13 +87,13 @@ def _own_shares(solution: Solution) -> list[float]:
         for part in finding.budget.contributions:
             for name in (own := trial.inputs.by_name[part.name].blends):
                 shares[kinds.get(name)] += part.share * finding.error**4 / len(own)
-    return [shares[kind] for kind in brief.rules.kinds]
+    return [shares[kind] for kind in request.rules.kinds]
 
 
 def reorderings(solution: Solution) -> list[Layout]:
     """The orders, one swap or one shift away, that do best with the masses as they are."""
     layout = solution.problem.layout
-    if not order_matters(solution.problem.brief.campaign) or len(layout.slots) > _MOST_TO_REORDER:
+    if not order_matters(solution.problem.request.campaign) or len(layout.slots) > _MOST_TO_REORDER:
         return []
     masses = {slot: tuple(b.masses.items()) for slot, b in zip(layout.slots, solution.design()[1], strict=True)}
     looks = {

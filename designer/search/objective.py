@@ -12,14 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.search.brief import USUAL_DOSING
+from designer.search.request import USUAL_DOSING
 from simulators.analysis.analysis import propagated
-from simulators.campaign import Blend, Campaign
 from simulators.engine import kernels
 from simulators.engine.kernels import Floats
-from simulators.errors import InputError
-from simulators.noise import Still
-from simulators.prediction import Trial
+from simulators.model.campaign import Blend, Campaign
+from simulators.model.errors import InputError
+from simulators.model.noise import Noiseless
+from simulators.simulate import Trial
 from simulators.tape.derivatives import gradient
 from simulators.tape.graph import Graph, Node, Number, divide, reachable, sqrt, sum_of_squares, value_of
 from simulators.tape.ops import DIV, HOLD
@@ -55,7 +55,7 @@ class Objective:
             replace(b, masses={name: mass * factors.get((b.name, name), 1.0) for name, mass in b.masses.items()})
             for b in campaign.blends
         )
-        trial = Trial(replace(campaign, blends=dosed), graph, Still(), contents, varying=True)
+        trial = Trial(replace(campaign, blends=dosed), graph, Noiseless(), contents, varying=True)
         errors = [_squared_error(trial, result.name, result.value) for result in trial.results if result.main]
         if not any(value_of(error) > 1e-26 for error in errors):
             raise InputError(

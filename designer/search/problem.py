@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from designer.search.brief import Brief
 from designer.search.layout import Layout, Variable, blends_of, campaign_of
 from designer.search.limits import Limit, in_force, level_limits, mass_limits, measurement_limits
 from designer.search.objective import Objective
-from simulators.campaign import Blend, Campaign
+from designer.search.request import PlanRequest
 from simulators.engine.kernels import Floats
+from simulators.model.campaign import Blend, Campaign
 from simulators.tape.graph import Graph, Node, Number, recording, total
 
 FEASIBLE = 2e-4  # rounding the masses takes up the rest
@@ -56,9 +56,9 @@ class Solution:
 
     def design(self, layout: Layout | None = None) -> tuple[Campaign, list[Blend]]:
         """The campaign with these masses, unrounded, and its planned blends; in another order if that is given."""
-        brief, layout, values = self.problem.brief, layout or self.problem.layout, self.values().__getitem__
-        blends = blends_of(brief, layout, values)
-        return campaign_of(brief, layout, blends, values), blends
+        request, layout, values = self.problem.request, layout or self.problem.layout, self.values().__getitem__
+        blends = blends_of(request, layout, values)
+        return campaign_of(request, layout, blends, values), blends
 
     def with_dosing(self, dosing: float) -> float:
         return math.exp(self.problem.objective.judge(np.exp(self.x)[:, None], dosing)[0].max())
@@ -70,8 +70,8 @@ def material_of(key: Variable) -> str:
 
 class Problem:
     @recording()
-    def __init__(self, brief: Brief, layout: Layout) -> None:
-        self.brief, self.layout = brief, layout
+    def __init__(self, request: PlanRequest, layout: Layout) -> None:
+        self.request, self.layout = request, layout
         graph = Graph()
         leaves: dict[Variable, Node] = {}
 
@@ -81,8 +81,8 @@ class Problem:
                 leaves[key] = graph.leaf(self._typical(key) * (0.5 + len(leaves) * _GOLDEN % 1))
             return leaves[key]
 
-        blends = blends_of(brief, layout, variable)
-        campaign = campaign_of(brief, layout, blends, variable)
+        blends = blends_of(request, layout, variable)
+        campaign = campaign_of(request, layout, blends, variable)
         if not leaves:  # a second round of plain aliquots leaves nothing to choose, and the solver needs something
             variable(("lambda", "", 0))
         self.limits: list[Limit] = []
@@ -90,8 +90,8 @@ class Problem:
         costly = spikes or [z.name for z in campaign.with_role("standard")]
 
         def watched(contents: dict[str, Number]) -> list[Number]:
-            self.limits += in_force(mass_limits(brief, blends)) + in_force(level_limits(brief, layout, blends))
-            self.limits += in_force(measurement_limits(brief, campaign, blends, contents))
+            self.limits += in_force(mass_limits(request, blends)) + in_force(level_limits(request, layout, blends))
+            self.limits += in_force(measurement_limits(request, campaign, blends, contents))
             spent = total(blend.masses.get(name, 0.0) for blend in blends for name in costly)
             return [*(limit.quantity for limit in self.limits), spent]
 
@@ -107,13 +107,13 @@ class Problem:
     def _typical(self, key: Variable) -> float:
         what = key[0]
         if what == "time":
-            return float(self.brief.campaign.instrument.integration_time or 1.0)
+            return float(self.request.campaign.instrument.integration_time or 1.0)
         if what == "lambda":
             return 8.0
         name = material_of(key)
-        given = [blend.masses[name] for blend in self.brief.guide if name in blend.masses]
-        share = min(self.brief.available(name) / self.brief.blends, self.brief.most_mass[1] / 4, 1.0)
-        return float(np.median(np.array(given, float))) if given else max(share, self.brief.least_mass[1])
+        given = [blend.masses[name] for blend in self.request.guide if name in blend.masses]
+        share = min(self.request.available(name) / self.request.blends, self.request.most_mass[1] / 4, 1.0)
+        return float(np.median(np.array(given, float))) if given else max(share, self.request.least_mass[1])
 
     def typical(self) -> Floats:
         return np.log(list(self.variables.values()))
@@ -133,7 +133,7 @@ class Problem:
         ceilings = {limit.key: value for limit, value in zip(self.limits, values, strict=True) if limit.upper}
         for k, variable in enumerate(self.variables):
             what, name = variable[0], material_of(variable)
-            keys = ["limits.time"] if what == "time" else [self.brief.most_mass[0], f"materials.{name}.available"]
+            keys = ["limits.time"] if what == "time" else [self.request.most_mass[0], f"materials.{name}.available"]
             if what != "lambda":
                 high[k] = min(high[k], *(ceilings.get(key, math.inf) for key in keys))
         return np.log(low), np.log(np.maximum(high, low))
@@ -142,7 +142,7 @@ class Problem:
         self, x: Floats, eased: Eased, margin: float = 0.0, dosed: bool = True
     ) -> tuple[Floats, Floats, Floats]:
         """For each column of `x`: log errors, the room left under each limit (< 0: broken), and log spike spent."""
-        errors, watched = self.objective.judge(np.exp(x), self.brief.dosing * dosed)
+        errors, watched = self.objective.judge(np.exp(x), self.request.dosing * dosed)
         ratios = watched[:, :-1] / self._values(eased)[:, None]
         with np.errstate(all="ignore"):
             room = np.where(self._signed[:, None], np.arcsinh(ratios - 1), np.log(np.maximum(ratios, 1e-12)))

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.search.brief import Brief
 from designer.search.conflicts import conflict
 from designer.search.layout import blends_of, campaign_of, plans_time
 from designer.search.limits import broken, in_force, level_limits, mass_limits, measurement_limits
 from designer.search.objective import Objective
 from designer.search.problem import Solution
-from simulators.campaign import Blend, Campaign
-from simulators.errors import InputError
+from designer.search.request import PlanRequest
+from simulators.model.campaign import Blend, Campaign
+from simulators.model.errors import InputError
 from simulators.tape.graph import Number, value_of
 
 # Three digits can be dosed. Where that breaks a limit, the search keeps a margin; a fourth digit comes last.
@@ -31,7 +31,7 @@ def rounded(solution: Solution, target: float | None = None) -> tuple[Campaign, 
             return campaign, blends
         kept.append((error, campaign, blends))
     if not kept:
-        step = solution.problem.brief.campaign.balance.readability
+        step = solution.problem.request.campaign.balance.readability
         if not step:
             raise conflict(solution)
         raise InputError(
@@ -45,21 +45,21 @@ def rounded(solution: Solution, target: float | None = None) -> tuple[Campaign, 
 def _roundings(solution: Solution, target: float | None) -> Iterator[tuple[float, Campaign, list[Blend]]]:
     """Those that keep every limit, with their errors, the roundest first."""
     problem = solution.problem
-    brief, layout = problem.brief, problem.layout
+    request, layout = problem.request, problem.layout
     ranges = dict(zip(problem.variables, np.exp(problem.bounds({})).T.tolist(), strict=True))
     for digits, margin in _ATTEMPTS:
         found = problem.solve(solution.x, {}, margin, target) if margin else solution
         for down in (False, True) if found.feasible else ():
             values = {}
             for key, value in found.values().items():
-                step = brief.campaign.balance.readability if key[0] not in ("time", "lambda") else 0.0
+                step = request.campaign.balance.readability if key[0] not in ("time", "lambda") else 0.0
                 values[key] = _round(value, digits, step, down or key[0] == "time", *ranges[key])
-            blends = [_with_round_masses(b, digits, brief) for b in blends_of(brief, layout, values.__getitem__)]
-            campaign = campaign_of(brief, layout, blends, values.__getitem__)
-            campaign = _with_plain_time(campaign) if plans_time(brief) else campaign
-            limits = in_force(mass_limits(brief, blends)) + in_force(level_limits(brief, layout, blends))
+            blends = [_with_round_masses(b, digits, request) for b in blends_of(request, layout, values.__getitem__)]
+            campaign = campaign_of(request, layout, blends, values.__getitem__)
+            campaign = _with_plain_time(campaign) if plans_time(request) else campaign
+            limits = in_force(mass_limits(request, blends)) + in_force(level_limits(request, layout, blends))
             for contents in _contents(problem.objective, campaign):
-                limits += in_force(measurement_limits(brief, campaign, blends, contents))
+                limits += in_force(measurement_limits(request, campaign, blends, contents))
             if not broken(limits):
                 yield problem.judged(np.log([*values.values()]), {}).error, campaign, blends
 
@@ -79,16 +79,20 @@ def _contents(objective: Objective, campaign: Campaign) -> list[dict[str, Number
     return [dict(zip(names, values.tolist(), strict=True)) for values in objective.contents]
 
 
-def _with_round_masses(blend: Blend, digits: int, brief: Brief) -> Blend:
+def _with_round_masses(blend: Blend, digits: int, request: PlanRequest) -> Blend:
     """Only a mass that makes up λ is not round yet. It ends one digit after the largest mass that is added."""
     masses = {name: value_of(mass) for name, mass in blend.masses.items()}
-    if brief.rules.make_up:
-        added = {name: mass for name, mass in masses.items() if brief.campaign.materials[name].role != "sample"}
-        rest = brief.rules.make_up if brief.rules.make_up in added else brief.campaign.held(blend, "standard")[0].name
+    if request.rules.make_up:
+        added = {name: mass for name, mass in masses.items() if request.campaign.materials[name].role != "sample"}
+        rest = (
+            request.rules.make_up
+            if request.rules.make_up in added
+            else request.campaign.held(blend, "standard")[0].name
+        )
         smaller = math.floor(math.log10(max(added.values()))) - math.floor(math.log10(max(added[rest], 1e-12)))
-        masses[rest] = _round(added[rest], digits + 1 - smaller, brief.campaign.balance.readability)
+        masses[rest] = _round(added[rest], digits + 1 - smaller, request.campaign.balance.readability)
     else:  # a second round's aliquot is the mean of the first's
-        masses = {name: _round(mass, digits + 1, brief.campaign.balance.readability) for name, mass in masses.items()}
+        masses = {name: _round(mass, digits + 1, request.campaign.balance.readability) for name, mass in masses.items()}
     return replace(blend, masses=masses, own={name: own.moved_to(masses[name]) for name, own in blend.own.items()})
 
 

@@ -8,13 +8,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from designer.stress.scenarios import Scenario, scenarios
-from simulators.campaign import Campaign
+from simulators.analysis.findings import Finding
 from simulators.engine import tally
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
-from simulators.errors import InputError
-from simulators.findings import Finding
-from simulators.prediction import Prediction, draw_names, simulate
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError
+from simulators.simulate import Prediction, draw_names, simulate
 
 TRIALS = 40_960
 """Where the user gives no number. Coverage is then known to about 0.15 points."""

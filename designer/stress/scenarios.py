@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from simulators.campaign import Blank, Blend, Campaign, Quantity, Role
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.methods.base import first, pair_of, present
-from simulators.noise import Still
-from simulators.prediction import Trial
-from simulators.stocks import Stocks
+from simulators.model.campaign import Blank, Blend, Campaign, Quantity, Role
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
+from simulators.simulate import Trial
 from simulators.tape.derivatives import sensitivities
 from simulators.tape.graph import Graph, Node, Number, mean, recording, value_of
 
@@ -76,7 +76,7 @@ def _slopes(campaign: Campaign) -> Slopes:
         )
         for blend in truth.blends
     )
-    trial = Trial(replace(campaign, truth=replace(truth, blends=blends)), graph, Still())
+    trial = Trial(replace(campaign, truth=replace(truth, blends=blends)), graph, Noiseless())
     leaves = {leaf for own in errors.values() for leaf in own.values()}
     rows = [
         (sensitivities(result.value, leaves), finding.budget.u or abs(finding.value) or 1.0)
@@ -112,7 +112,7 @@ def _of_weighing(campaign: Campaign, slopes: Slopes) -> Iterator[Scenario]:
 
 def _of_contamination(campaign: Campaign, slopes: Slopes, weighs_sample: bool) -> Iterator[Scenario]:
     """Sized at 1 % of the element that a blend gets from its sample, or else from all its materials."""
-    stocks = Stocks(campaign, Still().stated, {})
+    stocks = Stocks(campaign, Noiseless().stated, {})
     roles: tuple[Role, ...] = ("sample",) if weighs_sample else ("standard", "spike", "parent")
 
     def grams(blend: Blend) -> float:
@@ -160,7 +160,7 @@ def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
         yield exponent("mass-bias", "The mass-bias exponent is lower than believed", _mass_bias, size=1.0)
         words = "The mass-bias exponent differs in solutions that hold sample"
         yield exponent("matrix-mass-bias", words, partial(_more, "mass_bias", "matrix"))
-    stocks = Stocks(campaign, Still().stated, {})
+    stocks = Stocks(campaign, Noiseless().stated, {})
     shifted: list[tuple[str, Role, float]] = [("isotopic-mismatch", "sample", 0.01), ("spike-ratio", "spike", 0.05)]
     for name, role, size in shifted if content else ():
         material = first(campaign, role)
@@ -169,7 +169,7 @@ def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
             yield Scenario(name, words, partial(_enriched, material, a), size, 10.0, subject=material)
     sensitive = _with(campaign, "instrument", sensitivity=campaign.instrument.sensitivity or _ANY_SENSITIVITY)
     steps = METHODS[campaign.method].steps(campaign)
-    signals = Laboratory(replace(sensitive, truth=None), steps, Still()).signals
+    signals = Laboratory(replace(sensitive, truth=None), steps, Noiseless()).signals
     rates: list[Number] = [signals.rates(s)[a] for s in dict.fromkeys(steps) if s.kind == "blend" and a in s.isotopes]
     if rates:
         words = f"Another ion adds to mass {a}, relative to the blends' mean signal there"

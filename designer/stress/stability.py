@@ -6,13 +6,13 @@ import math
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from simulators.campaign import Campaign
-from simulators.errors import InputError, Notice
-from simulators.findings import Finding
+from simulators.analysis.findings import Finding
+from simulators.checks.suitability import only, prepared
 from simulators.methods import METHODS
-from simulators.noise import Still
-from simulators.prediction import Trial
-from simulators.readiness import only, prepared
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Noiseless
+from simulators.simulate import Trial
 from simulators.tape.graph import Graph, value_of
 
 _SUSPECT, _UNSTABLE = 8.0, 10.0
@@ -30,7 +30,7 @@ class Amplified:
 
 def amplified(campaign: Campaign) -> Amplified:
     """For the worst of the main results."""
-    trial = Trial(replace(campaign, truth=None), Graph(), Still(), varying=True)
+    trial = Trial(replace(campaign, truth=None), Graph(), Noiseless(), varying=True)
     finding = max((f for f in trial.findings if f.main), key=lambda f: f.error)
     sources = ("measurement", "weighing")
     share = sum(part.share for part in finding.budget.contributions if part.source in sources)
@@ -67,8 +67,8 @@ def instability(campaign: Campaign) -> list[Notice]:
         design = amplified(campaign)
         if not _SUSPECT < design.amplification < math.inf:
             return []
-        from designer.search.brief import brief_for  # these bring in scipy.optimize, which is slow to import
         from designer.search.climb import Search
+        from designer.search.request import request_for  # these bring in scipy.optimize, which is slow to import
 
         limits = replace(campaign.limits, blends=None, levels=None, target=None, time=None)
         free = replace(campaign, fit=None, limits=limits)
@@ -76,7 +76,7 @@ def instability(campaign: Campaign) -> list[Notice]:
             used = sum(value_of(blend.masses.get(name, 0.0)) for blend in campaign.blends)
             available = max(material.available, used) if math.isfinite(material.available) else used or math.inf
             free = free.with_material(replace(material, available=available, range=None))
-        best = Search(brief_for(free, min(len(campaign.blends), 12)), effort=1).best()
+        best = Search(request_for(free, min(len(campaign.blends), 12)), effort=1).best()
     except InputError:  # data may come with a campaign too bare to plan from
         return []
     u = design.finding.budget.u / abs(design.finding.value)

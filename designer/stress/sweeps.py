@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from designer.stress.breaking import for_one_case
-from simulators.campaign import Campaign
+from simulators.analysis.findings import Finding
+from simulators.checks.suitability import prepared
 from simulators.engine.monte_carlo import Sampling
-from simulators.errors import InputError
-from simulators.findings import Finding
-from simulators.prediction import draw_names, simulate
-from simulators.readiness import prepared
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError
+from simulators.simulate import draw_names, simulate
 
 
 def findings_at(

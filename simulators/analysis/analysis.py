@@ -8,11 +8,11 @@ from functools import cached_property
 
 from simulators.analysis.fitting import Unweighted, Weighted, steady_chi2, weighted
 from simulators.analysis.inputs import SCATTER, Input, Inputs
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.precision import NoiseModel
-from simulators.campaign import Campaign, Fit
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods import METHODS
-from simulators.observations import Run
+from simulators.model.campaign import Campaign, Fit
+from simulators.model.observations import Run
 from simulators.tape.graph import Node, Number, select, sqrt
 
 SIGNIFICANCE = 0.05
@@ -41,7 +41,7 @@ class Analysis:
         steps = method.steps(campaign)
         model = NoiseModel(campaign, steps, inputs.graph, contents, varying)
         earlier = len(inputs.by_node)
-        self.book = Notebook(campaign, run, steps, inputs, model, method.measurand == "mass bias", weighing)
+        self.book = RunInputs(campaign, run, steps, inputs, model, method.measurand == "mass bias", weighing)
         self.plain = Unweighted(method.estimate, self.book, lasting or {})
         self.dof = self.plain.dof
         self.noise_known = not any(blend.name in self.book.readings.unknown_noise for blend in run.blends)

@@ -10,7 +10,7 @@ from simulators.analysis.analysis import SIGNIFICANCE, Analysis
 from simulators.analysis.fitting import Stage
 from simulators.analysis.gls import chi2_drops
 from simulators.analysis.ols import Row, least_squares
-from simulators.errors import InputError, Notice
+from simulators.model.errors import InputError, Notice
 from simulators.tape.graph import value_of
 
 

@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 from simulators.analysis import gls
 from simulators.analysis.inputs import SCATTER
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve, Solved, least_squares
-from simulators.campaign import Quantity, Unit
+from simulators.analysis.run_inputs import RunInputs
+from simulators.model.campaign import Quantity, Unit
 from simulators.tape.graph import Node, Number, divide, hold, select, sqrt, sum_of_squares, value_of
 
 _MOST_ITERATIONS = 50
@@ -46,7 +46,7 @@ class Outcome:
     pictures: Callable[[], list[Picture]] = list
 
 
-Estimator: TypeAlias = Callable[[Notebook, Solve], Outcome]
+Estimator: TypeAlias = Callable[[RunInputs, Solve], Outcome]
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Unweighted:
     `lasting` gives, by stage, the share of that variance which the same weighings show in every run.
     """
 
-    def __init__(self, estimator: Estimator, book: Notebook, lasting: Mapping[str, float]) -> None:
+    def __init__(self, estimator: Estimator, book: RunInputs, lasting: Mapping[str, float]) -> None:
         self._book, self._lasting = book, lasting
         self.stages: list[Stage] = []
         self.scattered: set[str] = set()
@@ -112,7 +112,7 @@ class Unweighted:
         return least_squares(name, shifted).unknowns
 
 
-def weighted(estimator: Estimator, book: Notebook, start: Unweighted, varying: bool) -> Weighted | None:
+def weighted(estimator: Estimator, book: RunInputs, start: Unweighted, varying: bool) -> Weighted | None:
     """Iterates from the unweighted solution until it stands still. None if a blend has no variance at all.
 
     A trial need not repeat that journey: it takes two steps from the nominal solution, and the second has the
@@ -140,14 +140,14 @@ def weighted(estimator: Estimator, book: Notebook, start: Unweighted, varying: b
     return Weighted(_at(estimator, book, values)[0], chi2, rows, unknowns, at_start)
 
 
-def steady_chi2(estimator: Estimator, book: Notebook, start: Unweighted) -> Number | None:
+def steady_chi2(estimator: Estimator, book: RunInputs, start: Unweighted) -> Number | None:
     """χ² of a trial by one step with the design's weights: enough to test a fit that is itself unweighted."""
     unknowns = [book.inputs.graph.mark(value) for stage in start.stages for value in stage.solved.unknowns]
     rows = gls.linearise(_at(estimator, book, unknowns)[1], unknowns, book.inputs, steady=True)
     return gls.step(rows, unknowns)[1] if all(value_of(row.variance) > 0 for row in rows) else None
 
 
-def _at(estimator: Estimator, book: Notebook, values: Sequence[Number]) -> tuple[Outcome, list[tuple[str, Number]]]:
+def _at(estimator: Estimator, book: RunInputs, values: Sequence[Number]) -> tuple[Outcome, list[tuple[str, Number]]]:
     """The outcome, and each blend's residual, with the unknowns given."""
     left = iter(values)
     residuals: list[tuple[str, Number]] = []

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from simulators.campaign import Quantity
-from simulators.noise import Still
+from simulators.model.campaign import Quantity
+from simulators.model.noise import Noiseless
 from simulators.tape.graph import Graph, Node, Number, hold, value_of
 
 SCATTER = "scatter of the fit"
@@ -44,8 +44,8 @@ class Input:
 class Inputs:
     """With `noise`, inputs are also drawn about their values, for the Monte Carlo evaluation of data."""
 
-    def __init__(self, graph: Graph, noise: Still | None = None) -> None:
-        self.graph, self._noise = graph, noise or Still()
+    def __init__(self, graph: Graph, noise: Noiseless | None = None) -> None:
+        self.graph, self._noise = graph, noise or Noiseless()
         self.by_name: dict[str, Input] = {}
         self.by_node: dict[Node, Input] = {}
 

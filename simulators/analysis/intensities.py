@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulators.campaign import Instrument, Pair
-from simulators.errors import InputError
 from simulators.lab.detector import net
-from simulators.observations import Measurement
+from simulators.model.campaign import Instrument, Pair
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement
 from simulators.tape.graph import Number, value_of
 
 

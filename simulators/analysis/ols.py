@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 from simulators.tape.graph import Number, divide, dot, sum_of_squares, value_of
 
 _SINGULAR = 1e-22  # of a squared length: the columns agree to eleven digits

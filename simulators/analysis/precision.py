@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
-from simulators.campaign import Campaign, Pair, Quantity
 from simulators.lab.forward import Laboratory
 from simulators.lab.mass_bias import k_factor
 from simulators.lab.measuring import Spectrometer
 from simulators.lab.schedule import Step
 from simulators.lab.signal import Signals
-from simulators.noise import Draws, Still
-from simulators.observations import Measurement
+from simulators.model.campaign import Campaign, Pair, Quantity
+from simulators.model.noise import Draws, Noiseless
+from simulators.model.observations import Measurement
 from simulators.tape.derivatives import gradient, sensitivities
 from simulators.tape.graph import Graph, Node, Number, divide, hold, maximum, total, value_of
 
@@ -62,14 +62,14 @@ class NoiseModel:
 
     @cached_property
     def _signals(self) -> Signals:
-        return Laboratory(self._campaign, self._steps, Still(), self._contents).signals
+        return Laboratory(self._campaign, self._steps, Noiseless(), self._contents).signals
 
     def _arriving(self, step: Step, shown: Mapping[int, Number]) -> dict[int, Number]:
         """Net rates without the interference and the mass bias, which the forward model will put back."""
         campaign = self._campaign
         interference = {isotope: signal.value for isotope, signal in campaign.instrument.interference.items()}
         rates = {isotope: maximum(rate - interference.get(isotope, 0.0), 0.0) for isotope, rate in shown.items()}
-        return rates | {a: rates[a] * k_factor(campaign, (a, b), Still().stated) for a, b in step.pairs}
+        return rates | {a: rates[a] * k_factor(campaign, (a, b), Noiseless().stated) for a, b in step.pairs}
 
     def of(self, step: Step, seen: tuple[Mapping[int, Number], int] | None = None) -> Precision:
         """`seen` are the net rates and the number of cycles, where the data give them."""

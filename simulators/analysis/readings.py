@@ -12,14 +12,14 @@ from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import net_rates
 from simulators.analysis.precision import Channel, NoiseModel, Precision, channels
 from simulators.analysis.repeats import Excess, Repeats, excess
-from simulators.campaign import Pair, Quantity
-from simulators.composition import correlated
-from simulators.errors import InputError
 from simulators.lab.mass_bias import k_factor
 from simulators.lab.schedule import Step, reference_of
-from simulators.noise import Still
-from simulators.observations import Run
-from simulators.stocks import Stocks
+from simulators.model.campaign import Pair, Quantity
+from simulators.model.composition import correlated
+from simulators.model.errors import InputError
+from simulators.model.noise import Noiseless
+from simulators.model.observations import Run
+from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number, divide, hold, mean, sum_of_squares, total, value_of
 
 Key: TypeAlias = tuple[str, str]
@@ -110,7 +110,7 @@ class Readings:
             k, u = measurement.factors[pair]
             return self._inputs.add(f"K {pair[0]}/{pair[1]} = {k!r} ± {u!r}", "mass bias", k, u)
         if campaign.mass_bias.correction == "known":
-            return k_factor(campaign, pair, Still().stated)
+            return k_factor(campaign, pair, Noiseless().stated)
         if campaign.mass_bias.correction == "none":
             return 1.0
         around = [self._bracket(row, direction, pair) for direction in (-1, 1)]

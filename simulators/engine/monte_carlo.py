@@ -13,7 +13,7 @@ from simulators.engine import kernels, tally
 from simulators.engine.distribution import Distribution
 from simulators.engine.kernels import STREAM, Floats
 from simulators.engine.workers import Workers
-from simulators.noise import Draws
+from simulators.model.noise import Draws
 from simulators.tape.derivatives import sensitivities
 from simulators.tape.graph import Node, Number, total, value_of
 from simulators.tape.program import Program, lower

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 T = TypeVar("T")
 _PATIENCE = 3  # seconds for a scheduler to answer

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from simulators.campaign import Campaign
 from simulators.lab.measuring import Spectrometer
 from simulators.lab.schedule import Step
 from simulators.lab.signal import Signals
 from simulators.lab.weighing import make_blend
-from simulators.noise import Still
-from simulators.observations import Run
-from simulators.stocks import Stocks
+from simulators.model.campaign import Campaign
+from simulators.model.noise import Noiseless
+from simulators.model.observations import Run
+from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number
 
 
@@ -23,7 +23,7 @@ class Laboratory:
         self,
         campaign: Campaign,
         steps: Sequence[Step],
-        noise: Still,
+        noise: Noiseless,
         contents: Mapping[str, Number] | None = None,
     ) -> None:
         self.believed, self.real = campaign, campaign.truth or campaign

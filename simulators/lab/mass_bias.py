@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from simulators.campaign import Campaign, Pair
-from simulators.composition import Stated
-from simulators.errors import InputError
-from simulators.noise import Still
+from simulators.model.campaign import Campaign, Pair
+from simulators.model.composition import Stated
+from simulators.model.errors import InputError
+from simulators.model.noise import Noiseless
 from simulators.tape.graph import Number, exp
 
 
-def shift(campaign: Campaign, name: str, position: float, holds_sample: bool, noise: Still) -> Number:
+def shift(campaign: Campaign, name: str, position: float, holds_sample: bool, noise: Noiseless) -> Number:
     """How far one measurement's exponent lies from the campaign's."""
     bias = campaign.mass_bias
     return noise.error(f"{name} mass bias", bias.scatter) + (bias.drift * position + bias.matrix * holds_sample)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from simulators.campaign import Campaign, Instrument
-from simulators.composition import Stated
 from simulators.lab import mass_bias
 from simulators.lab.detector import detect, net
 from simulators.lab.schedule import Step
-from simulators.noise import Still
-from simulators.observations import Measurement
+from simulators.model.campaign import Campaign, Instrument
+from simulators.model.composition import Stated
+from simulators.model.noise import Noiseless
+from simulators.model.observations import Measurement
 from simulators.tape.graph import Number, divide
 
 _NO_ISOTOPE = 0
@@ -23,7 +23,7 @@ class Spectrometer:
 
     campaign: Campaign
     believed: Instrument
-    noise: Still
+    noise: Noiseless
     stated: Stated
 
     def ratios(

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from simulators.campaign import Campaign, Pair
-from simulators.errors import InputError
+from simulators.model.campaign import Campaign, Pair
+from simulators.model.errors import InputError
 
 
 @dataclass(frozen=True)

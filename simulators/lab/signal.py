@@ -9,8 +9,8 @@ from functools import reduce
 
 from simulators.lab.schedule import Step, reference_of
 from simulators.lab.weighing import Solution
-from simulators.noise import Still
-from simulators.stocks import Stocks
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number, hold, maximum, total
 
 _PLAIN_RESPONSE = 1e9  # for 1 g/g, where the campaign gives no sensitivity: 1000 for 1 ug/g
@@ -27,10 +27,10 @@ class Signals:
             return self.solutions[step.label].holds_sample or self.campaign.ablation is not None
         return step.kind == "pure" and self.campaign.materials[step.label].role in ("sample", "matrix")
 
-    def rates(self, step: Step, name: str = "", noise: Still | None = None) -> dict[int, Number]:
+    def rates(self, step: Step, name: str = "", noise: Noiseless | None = None) -> dict[int, Number]:
         """Ions per second of each isotope of the step; on any scale where there is no sensitivity."""
         if step.kind == "blend":
-            return self._of_blend(step, self._with_ablation(self.solutions[step.label], name, noise or Still()))[0]
+            return self._of_blend(step, self._with_ablation(self.solutions[step.label], name, noise or Noiseless()))[0]
         rates: dict[int, Number] = {}
         for isotope, element in self._elements(step).items():
             material = step.label if step.kind == "pure" else reference_of(self.campaign, element)
@@ -82,13 +82,13 @@ class Signals:
         if element not in self._strongest:
             signals = []
             for step in self._blend_steps:
-                solution = self._with_ablation(self.solutions[step.label], "", Still())
+                solution = self._with_ablation(self.solutions[step.label], "", Noiseless())
                 dilution = self._of_blend(step, solution)[1]
                 signals.append(self._gain(solution, element) * self._moles(solution, element) / dilution)
             self._strongest[element] = hold(reduce(maximum, signals))
         return self._strongest[element]
 
-    def _with_ablation(self, solution: Solution, name: str, noise: Still) -> Solution:
+    def _with_ablation(self, solution: Solution, name: str, noise: Noiseless) -> Solution:
         """The solution, and the solid that the laser adds to it on the way to the plasma."""
         ablation = self.campaign.ablation
         if ablation is None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from simulators.campaign import FINAL, Blend, Campaign, Quantity
-from simulators.noise import Still
-from simulators.stocks import BLANK, Stocks
+from simulators.model.campaign import FINAL, Blend, Campaign, Quantity
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import BLANK, Stocks
 from simulators.tape.graph import Number, total
 
 _RECTANGULAR = Quantity(0.0, shape="rectangular")
@@ -29,7 +29,7 @@ def final_mass(campaign: Campaign, blend: Blend) -> Number | None:
 
 
 def make_blend(
-    target: Blend, real: Blend, position: float, stocks: Stocks, noise: Still, weigh_final: bool
+    target: Blend, real: Blend, position: float, stocks: Stocks, noise: Noiseless, weigh_final: bool
 ) -> tuple[Blend, Solution]:
     """The blend as it is recorded, and as it really is.
 
@@ -70,7 +70,7 @@ def make_blend(
     return recorded, Solution(amounts, mass, transmission, bool(samples))
 
 
-def _weigh(campaign: Campaign, blend: Blend, name: str, target: Number, noise: Still) -> tuple[Number, Number]:
+def _weigh(campaign: Campaign, blend: Blend, name: str, target: Number, noise: Noiseless) -> tuple[Number, Number]:
     """The reading, and what a perfect balance would have shown."""
     if not target:
         return 0.0, 0.0

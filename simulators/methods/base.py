@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from simulators.analysis.fitting import Outcome
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Solve
-from simulators.campaign import Blend, Campaign, Material, Pair, Role
-from simulators.errors import InputError, Notice
+from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step, sequence
-from simulators.stocks import Stocks
+from simulators.model.campaign import Blend, Campaign, Material, Pair, Role
+from simulators.model.errors import InputError, Notice
+from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number
 
 
@@ -70,7 +70,7 @@ class Method(ABC):
     def rules(self, campaign: Campaign) -> Rules: ...
 
     @abstractmethod
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome: ...
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome: ...
 
     def check(self, campaign: Campaign) -> list[Notice]:
         """Refuses materials that the method cannot work with, and warns of doubtful ones."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve
-from simulators.campaign import Campaign
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, first
-from simulators.methods.idms import Balance, calibrating, sample_kinds
+from simulators.methods.idms import MassBalance, calibrating, sample_kinds
 from simulators.methods.single_idms import SingleIdms
+from simulators.model.campaign import Campaign
 from simulators.tape.graph import Number, divide
 
 
@@ -25,6 +25,6 @@ class DoubleIdms(SingleIdms):
         kinds = (*sample_kinds(campaign), calibration)
         return Rules(kinds, usual=len(kinds))
 
-    def spike_content(self, book: Notebook, solve: Solve, unit: str) -> Number:
-        balances = {blend.name: Balance(book, blend, unit) for blend in calibrating(book)}
+    def spike_content(self, book: RunInputs, solve: Solve, unit: str) -> Number:
+        balances = {blend.name: MassBalance(book, blend, unit) for blend in calibrating(book)}
         return solve("spike's content", [Row(name, divide(b.known, b.spike())) for name, b in balances.items()])[0]

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from simulators.analysis.fitting import Outcome
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve
-from simulators.campaign import Campaign, Pair
-from simulators.errors import InputError, Notice
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Rules
 from simulators.methods.mixtures import Mixtures, pairs, parent_kinds, parents, results_from, telling_pair
+from simulators.model.campaign import Campaign, Pair
+from simulators.model.errors import InputError, Notice
 from simulators.tape.graph import Number, hold, sqrt, sum_of_squares
 
 
-def k_factors(book: Notebook, solve: Solve, contents: Mapping[str, Number], molar: bool) -> dict[Pair, Number]:
+def k_factors(book: RunInputs, solve: Solve, contents: Mapping[str, Number], molar: bool) -> dict[Pair, Number]:
     """Each blend of parents p and k gives, for its ratio i and with K₀ = 1,
 
     Σ_j K_j M_j [m_p w_p (r_pi − r_Bi) r_kj + m_k w_k (r_ki − r_Bi) r_pj] = 0.
@@ -61,7 +61,7 @@ class Gim(Mixtures):
             )
         return super().check(campaign)
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         names = parents(book.campaign)
         contents = {name: book.stocks.content(name) for name in names}
         factors = k_factors(book, solve, contents, book.campaign.materials[names[0]].unit.molar)

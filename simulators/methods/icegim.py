@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve
-from simulators.campaign import Blend, Campaign
+from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step
 from simulators.methods.base import Kind, Rules, first, in_use
 from simulators.methods.gim import Gim, k_factors
@@ -17,6 +16,7 @@ from simulators.methods.mixtures import (
     purity_name,
     results_from,
 )
+from simulators.model.campaign import Blend, Campaign
 from simulators.tape.graph import Number
 
 
@@ -42,7 +42,7 @@ class Icegim(Mixtures):
             return Step(blend.name, response="external")
         return super().reading(campaign, blend)
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         campaign, y = book.campaign, first(book.campaign, "internal_standard")
 
         def relative_content(name: str) -> Number:

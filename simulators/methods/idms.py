@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve
-from simulators.campaign import Blend, Campaign, Pair
-from simulators.errors import InputError, Notice
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Method, alike, first, pair_of, present
-from simulators.noise import Still
-from simulators.stocks import BLANK, Stocks
+from simulators.model.campaign import Blend, Campaign, Pair
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import BLANK, Stocks
 from simulators.tape.graph import Number, divide, value_of
 
 _INDISTINGUISHABLE = 0.01
@@ -16,7 +16,7 @@ _INDISTINGUISHABLE = 0.01
 
 class Idms(Method):
     def check(self, campaign: Campaign) -> list[Notice]:
-        stocks = Stocks(campaign, Still().stated, {})
+        stocks = Stocks(campaign, Noiseless().stated, {})
         for element in [
             campaign.element,
             *([campaign.with_role("matrix")[0].element] if self.ablates else []),
@@ -64,18 +64,18 @@ def sample_kinds(campaign: Campaign) -> tuple[Kind, ...]:
     return tuple(Kind(sample.name, (sample.name, spike)) for sample in present(campaign, "sample"))
 
 
-def holding(book: Notebook, name: str) -> list[Blend]:
+def holding(book: RunInputs, name: str) -> list[Blend]:
     return [blend for blend in book.blends if name in blend.masses]
 
 
-def calibrating(book: Notebook) -> list[Blend]:
+def calibrating(book: RunInputs) -> list[Blend]:
     return [blend for blend in book.blends if not book.takes_blank(blend)]
 
 
-class Balance:
+class MassBalance:
     """The terms of one blend's mass balance, in units of the q of `unit`, a sample."""
 
-    def __init__(self, book: Notebook, blend: Blend, unit: str) -> None:
+    def __init__(self, book: RunInputs, blend: Blend, unit: str) -> None:
         self._book, self._blend, self._unit = book, blend, unit
         element = book.campaign.materials[unit].element
         self._pair, self._spike = pair_of(book.campaign, element), first(book.campaign, "spike", element)
@@ -96,21 +96,21 @@ class Balance:
         return term - self.term({BLANK: blank}) if blank and self._book.takes_blank(self._blend) else term
 
 
-def measured_blank(book: Notebook, solve: Solve, unit: str, c_y: Number) -> Number:
+def measured_blank(book: RunInputs, solve: Solve, unit: str, c_y: Number) -> Number:
     """The mass of the procedural blanks over c_y = w_y·q_y/q_unit, the spike's content; 0 without any."""
     if not book.blanks or book.campaign.materials[unit].element != book.campaign.element:
         return 0.0
     rows = []
     for blend in book.blanks:
-        balance = Balance(book, blend, unit)
+        balance = MassBalance(book, blend, unit)
         rows.append(Row(blend.name, divide(balance.spike() * c_y - balance.known, balance.term({BLANK: 1.0}))))
     return divide(solve("blank", rows)[0], c_y)
 
 
-def sample_rows(book: Notebook, sample: str, unit: str, c_y: Number, blank: Number) -> list[Row]:
+def sample_rows(book: RunInputs, sample: str, unit: str, c_y: Number, blank: Number) -> list[Row]:
     """w_x from each blend of a sample, where the spike's content c_y is known."""
     rows = []
     for blend in holding(book, sample):
-        balance = Balance(book, blend, unit)
+        balance = MassBalance(book, blend, unit)
         rows.append(Row(blend.name, divide(c_y * balance.spike(blank) - balance.known, balance.of(sample))))
     return rows

@@ -8,21 +8,21 @@ from itertools import product
 import numpy as np
 
 from simulators.analysis.fitting import Outcome, Picture, Result
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve
-from simulators.campaign import Blend, Campaign
-from simulators.errors import InputError, Notice
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, first, pair_of, present
 from simulators.methods.idms import Idms, calibrating, holding, sample_kinds
-from simulators.noise import Still
-from simulators.stocks import BLANK, Stocks
+from simulators.model.campaign import Blend, Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import BLANK, Stocks
 from simulators.tape.graph import Number, divide, total, value_of
 
 
 class Curve:
     """r = a₀ + a₁t − a₂tr, with t = w_z·m_z/m_y."""
 
-    def __init__(self, book: Notebook, solve: Solve) -> None:
+    def __init__(self, book: RunInputs, solve: Solve) -> None:
         self._book, campaign = book, book.campaign
         self._pair, self._standard, self._spike = (
             pair_of(campaign),
@@ -107,7 +107,7 @@ class IdmsCurve(Idms):
     def check(self, campaign: Campaign) -> list[Notice]:
         notices, stocks, (a, b) = (
             super().check(campaign),
-            Stocks(campaign, Still().stated, {}),
+            Stocks(campaign, Noiseless().stated, {}),
             pair_of(campaign),
         )
         spike = first(campaign, "spike")
@@ -127,7 +127,7 @@ class IdmsCurve(Idms):
                 )
         return notices
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         curve, samples = Curve(book, solve), present(book.campaign, "sample")
         blank: Number = 0.0
         if book.blanks:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve, least_squares
-from simulators.campaign import Campaign
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, first, pair_of, present
-from simulators.methods.idms import Balance, Idms, holding
+from simulators.methods.idms import Idms, MassBalance, holding
 from simulators.methods.lines import Line, fit_line, labelled
-from simulators.stocks import BLANK
+from simulators.model.campaign import Campaign
+from simulators.model.stocks import BLANK
 from simulators.tape.graph import Number, divide, hold, value_of
 
 
@@ -27,12 +27,12 @@ def addition_kinds(campaign: Campaign) -> tuple[Kind, ...]:
     )
 
 
-def addition_line(book: Notebook, solve: Solve, sample: str, masses: Mapping[str, Number]) -> Line:
+def addition_line(book: RunInputs, solve: Solve, sample: str, masses: Mapping[str, Number]) -> Line:
     """The line through the blends in `masses`, which gives each one's mass of sample.
 
     X carries w_z·q_z/q_x, so that every input is inside the residual and gls weighs them all.
     """
-    balances = {blend.name: Balance(book, blend, sample) for blend in book.blends if blend.name in masses}
+    balances = {blend.name: MassBalance(book, blend, sample) for blend in book.blends if blend.name in masses}
 
     def points(blank: Number) -> dict[str, tuple[Number, Number]]:
         terms = {name: balance.term({sample: masses[name]}) for name, balance in balances.items()}
@@ -47,12 +47,12 @@ def addition_line(book: Notebook, solve: Solve, sample: str, masses: Mapping[str
     slope = hold(least_squares(sample, [Row(name, y, (1.0, x)) for name, (x, y) in points(0.0).items()]).unknowns[1])
     rows = []
     for blend in book.blanks:
-        balance = Balance(book, blend, sample)
+        balance = MassBalance(book, blend, sample)
         rows.append(Row(blend.name, divide(balance.spike() - slope * balance.known, balance.term({BLANK: 1.0}))))
     return fit_line(solve, sample, points(solve("blank", rows)[0]))
 
 
-def paper_coefficients(book: Notebook, sample: str, line: Line) -> dict[str, Number]:
+def paper_coefficients(book: RunInputs, sample: str, line: Line) -> dict[str, Number]:
     """a₀ and a₁ as the papers define them, with X = (m_z/m_x)(r − r_z)/(r − r_x)."""
     element = book.campaign.materials[sample].element
     standard, pair = first(book.campaign, "standard", element), pair_of(book.campaign, element)
@@ -75,7 +75,7 @@ class IdmsStandardAddition(Idms):
         kinds = addition_kinds(campaign)
         return Rules(kinds, usual=5 * len(kinds) // 2, points=2, levels=3, same_aliquot=True)
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         samples = present(book.campaign, "sample")
         lines = {
             x: addition_line(book, solve, x, {blend.name: book.mass(blend, x) for blend in holding(book, x)})

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Solve
-from simulators.campaign import Blend, Campaign
-from simulators.errors import InputError, Notice
+from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step
 from simulators.methods.base import Kind, Rules, first, pair_of, present
 from simulators.methods.idms import Idms
 from simulators.methods.idms_standard_addition import addition_line, paper_coefficients
 from simulators.methods.lines import labelled
+from simulators.model.campaign import Blend, Campaign
+from simulators.model.errors import InputError, Notice
 from simulators.tape.graph import divide
 
 
@@ -58,7 +58,7 @@ class LaIdms(Idms):
     def reading(self, campaign: Campaign, blend: Blend) -> Step:
         return Step(blend.name, "blend", (pair_of(campaign), pair_of(campaign, self._matrix_element(campaign))))
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         sample, matrix = present(book.campaign, "sample")[0], present(book.campaign, "matrix")[0]
         masses = {blend.name: book.solution_mass(blend) * book.ablated(blend) for blend in book.blends}
         lines = {part.name: addition_line(book, solve, part.name, masses) for part in (sample, matrix)}

@@ -6,15 +6,15 @@ import math
 from collections.abc import Mapping
 
 from simulators.analysis.fitting import Result
-from simulators.analysis.notebook import Notebook
-from simulators.campaign import Blend, Campaign, Pair, Unit
-from simulators.composition import Composition
-from simulators.errors import InputError, Notice
+from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.mass_bias import k_factor
 from simulators.lab.schedule import Step
 from simulators.methods.base import Kind, Method, alike, in_use, pair_of, present
-from simulators.noise import Still
-from simulators.stocks import Stocks
+from simulators.model.campaign import Blend, Campaign, Pair, Unit
+from simulators.model.composition import Composition
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number, value_of
 
 
@@ -38,7 +38,7 @@ class Mixtures(Method):
                 f"{count} isotopes need {count} parents, each enriched in one of them, and there are {len(names)}.",
                 'Give each a table with role = "parent".',
             )
-        stocks = Stocks(campaign, Still().stated, {})
+        stocks = Stocks(campaign, Noiseless().stated, {})
         for name in (step.label for step in self.pure(campaign) if stocks.source(step.label).composition):
             if not stocks.composition(name).has(pair_of(campaign)[1]):
                 raise InputError(
@@ -76,7 +76,7 @@ class Mixtures(Method):
 
 def pairs(campaign: Campaign) -> tuple[Pair, ...]:
     """Every isotope that a parent holds, over the reference isotope, in order of mass."""
-    stocks, reference = Stocks(campaign, Still().stated, {}), pair_of(campaign)[1]
+    stocks, reference = Stocks(campaign, Noiseless().stated, {}), pair_of(campaign)[1]
     held = [stocks.composition(parent.name) for parent in present(campaign, "parent")]
     isotopes = campaign.elements[campaign.element].masses
     return tuple((a, reference) for a in sorted(isotopes) if a != reference and any(c.has(a) for c in held))
@@ -84,7 +84,7 @@ def pairs(campaign: Campaign) -> tuple[Pair, ...]:
 
 def parents(campaign: Campaign) -> list[str]:
     """Parent 0, the richest in the reference isotope, comes first."""
-    stocks, reference = Stocks(campaign, Still().stated, {}), pair_of(campaign)[1]
+    stocks, reference = Stocks(campaign, Noiseless().stated, {}), pair_of(campaign)[1]
     present(campaign, "parent")
     names = [parent.name for parent in campaign.with_role("parent")]
     richest = max(names, key=lambda name: value_of(stocks.composition(name).abundance(reference)))
@@ -93,7 +93,7 @@ def parents(campaign: Campaign) -> list[str]:
 
 def telling_pair(campaign: Campaign, one: str, other: str) -> Pair:
     """The ratio that is measured on a blend of two materials: that of the isotope in which they differ most."""
-    every, stocks = pairs(campaign), Stocks(campaign, Still().stated, {})
+    every, stocks = pairs(campaign), Stocks(campaign, Noiseless().stated, {})
     if len(every) == 1:
         return every[0]
     a, b = stocks.composition(one), stocks.composition(other)
@@ -113,13 +113,13 @@ def purity_name(campaign: Campaign, parent: str) -> str:
     return f"{parent} mass fraction" + ", as diluted" * bool(campaign.materials[parent].dilution)
 
 
-def corrected(book: Notebook, name: str, factors: Mapping[Pair, Number]) -> Composition:
+def corrected(book: RunInputs, name: str, factors: Mapping[Pair, Number]) -> Composition:
     """The composition of a measured material, from its absolute ratios R = K·r."""
     parts: dict[int, Number] = {pair[0]: k * book.pure_ratio(name, pair) for pair, k in factors.items()}
     return Composition(parts | {pair_of(book.campaign)[1]: 1.0}, book.campaign.elements[book.campaign.element])
 
 
-def moles_per_unit(book: Notebook, name: str, factors: Mapping[Pair, Number]) -> Number:
+def moles_per_unit(book: RunInputs, name: str, factors: Mapping[Pair, Number]) -> Number:
     """Moles in a gram of a measured material whose content is 1."""
     return 1.0 if book.campaign.materials[name].unit.molar else 1.0 / corrected(book, name, factors).molar_mass
 
@@ -134,7 +134,7 @@ def composition_results(campaign: Campaign, name: str, composition: Composition)
     ]
 
 
-def results_from(book: Notebook, factors: Mapping[Pair, Number]) -> list[Result]:
+def results_from(book: RunInputs, factors: Mapping[Pair, Number]) -> list[Result]:
     """Every K, then the absolute ratios, abundances and molar mass of each sample that was measured."""
     results = k_results(factors)
     for sample in book.campaign.with_role("sample"):

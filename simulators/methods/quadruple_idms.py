@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from simulators.campaign import Campaign
 from simulators.methods.base import Rules
 from simulators.methods.idms_curve import IdmsCurve
+from simulators.model.campaign import Campaign
 
 
 class QuadrupleIdms(IdmsCurve):

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import ClassVar
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Solve
-from simulators.campaign import Campaign, Role
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Rules, first, pair_of, present
 from simulators.methods.idms import Idms, measured_blank, sample_kinds, sample_rows
+from simulators.model.campaign import Campaign, Role
 from simulators.tape.graph import Number
 
 
@@ -27,12 +27,12 @@ class SingleIdms(Idms):
         kinds = sample_kinds(campaign)
         return Rules(kinds, usual=len(kinds))
 
-    def spike_content(self, book: Notebook, solve: Solve, unit: str) -> Number:
+    def spike_content(self, book: RunInputs, solve: Solve, unit: str) -> Number:
         """c_y = w_y·q_y/q_unit."""
         spike, pair = first(book.campaign, "spike"), pair_of(book.campaign)
         return book.stocks.content(spike) * book.q(spike, pair) / book.q(unit, pair)
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         samples = present(book.campaign, "sample")
         unit = samples[0].name
         c_y = self.spike_content(book, solve, unit)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Solve
-from simulators.campaign import Blend, Campaign
-from simulators.errors import InputError, Notice
+from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step
 from simulators.methods.base import Kind, Method, Rules, first, in_use, present
 from simulators.methods.idms import holding
 from simulators.methods.lines import fit_line, labelled
+from simulators.model.campaign import Blend, Campaign
+from simulators.model.errors import InputError, Notice
 from simulators.tape.graph import Number, total
 
 
@@ -63,7 +63,7 @@ class StandardAddition(Method):
     def reading(self, campaign: Campaign, blend: Blend) -> Step:
         return Step(blend.name, response="counted")
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         samples = present(book.campaign, "sample")
         lines = {
             x.name: fit_line(solve, x.name, {b.name: _point(book, b, x.name) for b in holding(book, x.name)})
@@ -78,7 +78,7 @@ class StandardAddition(Method):
         )
 
 
-def _point(book: Notebook, blend: Blend, sample: str) -> tuple[Number, Number]:
+def _point(book: RunInputs, blend: Blend, sample: str) -> tuple[Number, Number]:
     stocks, m_x = book.stocks, book.mass(blend, sample)
     unit = stocks.moles_per_unit(sample)
     added = total(amount * (stocks.moles_per_unit(name) / unit) for name, amount in book.known(blend).items())

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from simulators.campaign import Campaign
-from simulators.errors import Notice
 from simulators.methods.base import Rules
 from simulators.methods.idms_standard_addition import addition_kinds
 from simulators.methods.triple_idms import TripleIdms
+from simulators.model.campaign import Campaign
+from simulators.model.errors import Notice
 
 
 class ThreeBlend(TripleIdms):

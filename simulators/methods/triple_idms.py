@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve
-from simulators.campaign import Campaign
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, first, present
-from simulators.methods.idms import Balance, Idms, sample_kinds
-from simulators.stocks import BLANK
+from simulators.methods.idms import Idms, MassBalance, sample_kinds
+from simulators.model.campaign import Campaign
+from simulators.model.stocks import BLANK
 
 
 class TripleIdms(Idms):
@@ -27,11 +27,11 @@ class TripleIdms(Idms):
         )
         return Rules(kinds, usual=len(kinds) + 1, points=2, levels=2)
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         samples = present(book.campaign, "sample")
         rows = []
         for blend in [*book.blends, *book.blanks]:
-            balance = Balance(book, blend, samples[0].name)
+            balance = MassBalance(book, blend, samples[0].name)
             unknown = [balance.of(sample.name) for sample in samples]
             if book.blanks:
                 unknown.append(balance.term({BLANK: 1.0}) if book.takes_blank(blend) else 0.0)

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.notebook import Notebook
 from simulators.analysis.ols import Row, Solve
-from simulators.campaign import Campaign
-from simulators.errors import InputError, Notice
+from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, alike, pair_of
 from simulators.methods.mixtures import (
     Mixtures,
@@ -17,8 +15,10 @@ from simulators.methods.mixtures import (
     purity_name,
     results_from,
 )
-from simulators.noise import Still
-from simulators.stocks import Stocks
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number, divide, value_of
 
 _ALIKE = 0.2
@@ -63,7 +63,7 @@ class TwoStandardGim(Mixtures):
         z, z2 = _standards(campaign).values()
         if any(campaign.materials[name].unit.molar for name in (z, z2, *parents(campaign))):
             raise InputError("materials", "two-standard-gim works on mass fractions.", "Convert the amount contents.")
-        stocks = Stocks(campaign, Still().stated, {})
+        stocks = Stocks(campaign, Noiseless().stated, {})
         r, r2 = (value_of(stocks.composition(name).ratio(pair_of(campaign))) for name in (z, z2))
         if alike(r, r2, 1e-9):
             raise InputError(
@@ -80,7 +80,7 @@ class TwoStandardGim(Mixtures):
             notices.append(Notice("standards-alike", message))
         return notices
 
-    def estimate(self, book: Notebook, solve: Solve) -> Outcome:
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         campaign, (pair,) = book.campaign, pairs(book.campaign)
         standards = _standards(campaign)
         (a, z), (b, z2) = standards.items()

@@ -11,8 +11,8 @@ from blendplan.data_file import read_data
 from simulators.engine import kernels, tally
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
-from simulators.evaluation import evaluate
-from simulators.prediction import simulate, traced
+from simulators.evaluate import evaluate
+from simulators.simulate import simulate, traced
 from simulators.tape.graph import Graph
 from simulators.tape.program import lower
 from studies.bench import numpy_rival, peers

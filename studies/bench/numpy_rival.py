@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.campaign import Campaign, Ratios
+from simulators.model.campaign import Campaign, Ratios
 from simulators.tape.graph import value_of
 
 _BLOCK, _BINS, _REACH = 2048, 4096, 8.0

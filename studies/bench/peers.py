@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simulators.campaign import Campaign, Ratios
-from simulators.observations import Run
+from simulators.model.campaign import Campaign, Ratios
+from simulators.model.observations import Run
 from simulators.tape.graph import value_of
 
 Inputs = dict[str, tuple[float, float]]

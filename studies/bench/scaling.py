@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 
 import blendplan
-from designer.planner import design
+from designer.plan import design
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
-from simulators.prediction import simulate
+from simulators.simulate import simulate
 from studies.bench.timing import EXAMPLES, Row, example, in_turn
 
 

@@ -10,8 +10,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from blendplan.campaign_file import load_campaign
-from simulators.campaign import Campaign
-from simulators.readiness import prepared
+from simulators.checks.suitability import prepared
+from simulators.model.campaign import Campaign
 
 EXAMPLES = Path(str(files("blendplan") / "examples"))
 Row = tuple[str, str, str]

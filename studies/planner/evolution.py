@@ -10,8 +10,8 @@ from itertools import count, takewhile
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from simulators.campaign import Campaign
-from simulators.errors import InputError
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError
 from studies.planner.bench import Bench, Clock, Designs, with_blends, worst_mean
 from studies.planner.rules import Floats, Kind, Rules
 

@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.campaign import Campaign, Role
+from simulators.model.campaign import Campaign, Role
 
 Floats = NDArray[np.float64]
 Kind = frozenset[str]

@@ -10,10 +10,10 @@ from typing import Any
 
 import blendplan
 from blendplan.campaign_file import parse_campaign
-from simulators.campaign import Campaign, Quantity
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
-from simulators.prediction import first_order, simulate
+from simulators.model.campaign import Campaign, Quantity
+from simulators.simulate import first_order, simulate
 from simulators.tape.graph import value_of
 from studies.planner.bench import Bench, design_of
 from studies.planner.campaigns import random_campaign

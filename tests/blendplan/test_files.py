@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from blendplan.files import check_writable, write_all
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 
 def contents(folder):

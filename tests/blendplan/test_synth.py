@@ -14,7 +14,7 @@ import blendplan
 from blendplan.campaign_file import parse_campaign
 from blendplan.commands import synthesizing
 from blendplan.data_file import read_data
-from simulators.evaluation import evaluate
+from simulators.evaluate import evaluate
 
 EXAMPLES = {e["name"]: e["method"] for e in blendplan.example().to_dict()["examples"]}
 EXACT = [

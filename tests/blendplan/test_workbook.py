@@ -14,10 +14,10 @@ import blendplan
 from blendplan.campaign_file import load_campaign
 from blendplan.data_file import data_bytes, read_data
 from blendplan.files import write_all
-from blendplan.workbook import weighing_sheet
-from simulators.campaign import Blend, Preparation, Quantity
-from simulators.errors import InputError
-from simulators.observations import Measurement, Run
+from blendplan.weighing_sheet.writing import weighing_sheet
+from simulators.model.campaign import Blend, Preparation, Quantity
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement, Run
 
 EXAMPLES = Path(blendplan.__file__).parent / "examples"
 PB, OTHER = (208, 207), (206, 207)

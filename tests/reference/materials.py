@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from simulators.campaign import Abundances
+from simulators.model.campaign import Abundances
 
 
 def exact(name):

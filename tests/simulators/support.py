@@ -9,14 +9,14 @@ import tomlkit
 import blendplan
 from blendplan.campaign_file import load_campaign, parse_campaign
 from blendplan.data_file import read_data
+from simulators.checks.suitability import prepared
 from simulators.engine.monte_carlo import Sampling, sampler
 from simulators.engine.workers import Workers
-from simulators.evaluation import evaluate
-from simulators.isotopes import element
-from simulators.noise import Draws
-from simulators.prediction import expected_run, first_order, simulate
-from simulators.readiness import prepared
-from simulators.synthesis import synthesize
+from simulators.evaluate import evaluate
+from simulators.model.noise import Draws
+from simulators.model.nuclides import element
+from simulators.simulate import expected_run, first_order, simulate
+from simulators.synthesize import synthesize
 from simulators.tape.graph import Graph
 
 EXAMPLES = Path(blendplan.__file__).parent / "examples"

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from simulators.analysis.budget import coverage_factor
-from simulators.evaluation import evaluate
-from simulators.prediction import first_order, simulate
+from simulators.evaluate import evaluate
+from simulators.simulate import first_order, simulate
 from tests.reference.estimators import ESTIMATORS, Analyst
 from tests.reference.laboratory import Record
 from tests.reference.materials import Shelf

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import constants, stats
 
-from simulators.evaluation import evaluate
-from simulators.isotopes import element
-from simulators.prediction import expected_run
-from simulators.synthesis import synthesize
+from simulators.evaluate import evaluate
+from simulators.model.nuclides import element
+from simulators.simulate import expected_run
+from simulators.synthesize import synthesize
 from tests.simulators.support import (
     R_B,
     R_X,

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulators.evaluation import evaluate
-from simulators.natural_variation import mismatch_notices
-from simulators.observations import Measurement
-from simulators.prediction import expected_run
+from designer.stress.natural_variation import mismatch_notices
+from simulators.evaluate import evaluate
+from simulators.model.observations import Measurement
+from simulators.simulate import expected_run
 from tests.simulators.support import (
     BLENDS,
     COPPER,

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulators.campaign import Quantity
 from simulators.engine import kernels
 from simulators.engine.generator import key_for
 from simulators.engine.kernels import STREAM
+from simulators.model.campaign import Quantity
 from simulators.tape.graph import Graph, poisson
 from simulators.tape.program import LANES, lower
 from tests.simulators.support import drawn

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from simulators.engine import tally
-from simulators.evaluation import evaluate
-from simulators.prediction import simulate
+from simulators.evaluate import evaluate
+from simulators.simulate import simulate
 from tests.reference.estimators import Analyst
 from tests.reference.gls import cramer_rao, dense_gls
 from tests.reference.laboratory import Record, Solution, blend_rates

@@ -1,8 +1,8 @@
 import periodictable
 import pytest
 
-from simulators.errors import InputError
-from simulators.isotopes import element
+from simulators.model.errors import InputError
+from simulators.model.nuclides import element
 
 SYMBOLS = [entry.symbol for entry in periodictable.elements if entry.number]
 UNNATURAL = {"Tc", "Pm", "Po", "At", "Rn", "Fr", "Ra", "Ac", *SYMBOLS[92:]}

@@ -9,8 +9,8 @@ from scipy import stats
 from simulators.engine import monte_carlo, tally
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
-from simulators.noise import Draws
-from simulators.prediction import simulate, traced
+from simulators.model.noise import Draws
+from simulators.simulate import simulate, traced
 from simulators.tape.graph import Graph, exp, sqrt
 from tests.simulators.support import close, codes, copper, example, trials
 

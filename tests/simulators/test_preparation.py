@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from simulators.evaluation import evaluate
-from simulators.prediction import expected_run, simulate
-from simulators.synthesis import synthesize
+from simulators.evaluate import evaluate
+from simulators.simulate import expected_run, simulate
+from simulators.synthesize import synthesize
 from tests.simulators.support import (
     BLENDS,
     IDMS_METHODS,

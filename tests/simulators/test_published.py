@@ -7,8 +7,8 @@ import pytest
 
 from simulators.analysis.inputs import SCATTER
 from simulators.engine import tally
-from simulators.evaluation import evaluate
-from simulators.prediction import first_order, simulate
+from simulators.evaluate import evaluate
+from simulators.simulate import first_order, simulate
 from tests.simulators.support import (
     EXAMPLE_NAMES,
     close,

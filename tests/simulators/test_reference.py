@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simulators.prediction import Trial
+from simulators.simulate import Trial
 from tests.reference.estimators import ESTIMATORS, Analyst
 from tests.reference.laboratory import observe
 from tests.reference.materials import Shelf

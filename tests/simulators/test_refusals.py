@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from simulators.errors import InputError
-from simulators.evaluation import evaluate
-from simulators.prediction import expected_run, first_order, simulate
-from simulators.readiness import only, prepared
+from simulators.checks.suitability import only, prepared
+from simulators.evaluate import evaluate
+from simulators.model.errors import InputError
+from simulators.simulate import expected_run, first_order, simulate
 from tests.simulators.support import (
     BLENDS,
     COPPER,

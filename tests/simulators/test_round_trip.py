@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from simulators.evaluation import evaluate
-from simulators.isotopes import element
+from simulators.evaluate import evaluate
 from simulators.methods import METHODS
-from simulators.synthesis import synthesize
+from simulators.model.nuclides import element
+from simulators.synthesize import synthesize
 from tests.simulators.support import EXAMPLE_NAMES, IDMS_METHODS, built, close, example, synthetic
 
 BY_ISOTOPES = {2: ["Li", "Cu", "Tl"], 3: ["Mg", "Si"], 4: ["Fe", "Pb"], 5: ["Zn"], 6: ["Se"], 7: ["Mo", "Hg"]}

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from simulators.evaluation import evaluate
-from simulators.prediction import expected_run
+from simulators.evaluate import evaluate
+from simulators.simulate import expected_run
 from tests.simulators.support import assert_spread, built, close, exact_evaluation, example, relative_bias, relative_u
 
 DOCUMENT = {

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from simulators.composition import compose
-from simulators.evaluation import evaluate
-from simulators.noise import Still
-from simulators.prediction import expected_run, first_order
-from simulators.stocks import Stocks
+from simulators.evaluate import evaluate
+from simulators.model.composition import compose
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
+from simulators.simulate import expected_run, first_order
 from tests.simulators.support import (
     IDMS_METHODS,
     M_63,
@@ -93,7 +93,7 @@ def test_normalised_abundances_keep_uncertainties_that_are_consistent():
 def test_a_ratio_alone_leaves_the_other_isotopes_natural(name, material, settings, other, anchor):
     campaign = example(name, settings)
     natural = campaign.elements[campaign.element].natural
-    composition = Stocks(campaign, Still().stated, {}).composition(material)
+    composition = Stocks(campaign, Noiseless().stated, {}).composition(material)
     assert composition.ratio((other, anchor)) == close(natural[other].value / natural[anchor].value)
 
 

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from blendplan.campaign_file import load_campaign, parse_campaign
-from simulators.campaign import Blend, Quantity, Ratios
-from simulators.errors import InputError
+from simulators.model.campaign import Blend, Quantity, Ratios
+from simulators.model.errors import InputError
 
 
 def test_settings_change_only_their_lines(lead, lead_text):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from blendplan.campaign_file import json_schema, load_campaign, parse_campaign
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 DOCS = Path(__file__).parents[3] / "docs"
 

@@ -16,8 +16,8 @@ from blendplan.campaign_file.units import (
     TIME,
     grams_per,
 )
-from simulators.campaign import Quantity, Unit
-from simulators.errors import InputError
+from simulators.model.campaign import Quantity, Unit
+from simulators.model.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from blendplan.campaign_file import parse_campaign
 from blendplan.campaign_file.schema import STATED
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 THREE_RATIOS = 'materials.spike.ratios={ "204/207" = 1, "206/207" = 1, "208/207" = 1 }'
 SENSITIVE = "instrument.sensitivity=1e5 cps/ppb"

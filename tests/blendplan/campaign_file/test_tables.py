@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from blendplan.campaign_file import load_campaign, parse_campaign
-from simulators.campaign import Blend, Quantity, Ratios, Unit
+from simulators.model.campaign import Blend, Quantity, Ratios, Unit
 
 RATIOS = 'materials.spike.ratios={ "208/207" = "0.06(1)", "206/207" = 0.02 }'
 ABLATION = """

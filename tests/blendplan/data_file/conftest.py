@@ -5,7 +5,7 @@ import pytest
 import blendplan
 from blendplan.campaign_file import load_campaign
 from blendplan.data_file import read_data
-from simulators.errors import InputError
+from simulators.model.errors import InputError
 
 EXAMPLES = Path(blendplan.__file__).parent / "examples"
 

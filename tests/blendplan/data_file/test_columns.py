@@ -8,9 +8,9 @@ import pytest
 
 import blendplan
 from blendplan.data_file import read_data
-from simulators.campaign import Blend, Instrument, Quantity
-from simulators.errors import InputError
-from simulators.observations import Measurement
+from simulators.model.campaign import Blend, Instrument, Quantity
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement
 
 SI = (30, 28)
 IONS_PER_VOLT = 6.241509074e7  # through 1e11 ohm

@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from blendplan.data_file import data_bytes
-from simulators.campaign import Blend
-from simulators.errors import InputError
-from simulators.observations import Measurement, Run
+from simulators.model.campaign import Blend
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement, Run
 
 fuzz = settings(
     max_examples=200, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

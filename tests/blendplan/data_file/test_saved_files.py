@@ -10,9 +10,9 @@ import openpyxl
 import pytest
 
 from blendplan.data_file import read_data, read_table
-from simulators.campaign import Blend
-from simulators.errors import InputError
-from simulators.observations import Measurement, Run
+from simulators.model.campaign import Blend
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement, Run
 
 CLEAN = "blend,sample (g),spike (µg),ratio\nMüller 1,10.086,2500000,1.0440\nb2,0.5,1500000,2.125\n"
 RUN = Run(

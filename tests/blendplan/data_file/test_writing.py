@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 
 from blendplan.data_file import data_bytes
-from simulators.campaign import Blend, Quantity
-from simulators.observations import Measurement, Run
+from simulators.model.campaign import Blend, Quantity
+from simulators.model.observations import Measurement, Run
 
 SI = (30, 28)
 THIRD = 0.1 + 0.2  # needs 17 digits

@@ -1,0 +1,80 @@
+"""The ratios, mass-bias factors and response in one row of a data file."""
+
+from __future__ import annotations
+
+from blendplan.data_file.columns import Layout
+from blendplan.data_file.isotope_names import campaign_pairs, pair_name
+from blendplan.data_file.run_builder import Kind
+from blendplan.data_file.values import Values
+from blendplan.tables.cells import Row
+from blendplan.tables.table import Table
+from simulators.model.campaign import Campaign, Pair
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement
+
+_LEAST_COVERAGE_FACTOR = 1.9
+
+
+class MeasuredColumns:
+    def __init__(self, table: Table, layout: Layout, values: Values, campaign: Campaign) -> None:
+        self._table, self._layout, self._values = table, layout, values
+        self._inverted = {
+            holds: {pair[::-1] for pair in campaign_pairs(campaign) if pair not in layout.all(holds)}
+            for holds in ("ratio", "K")
+        }
+        self._response, self._u_response, self._blank = map(layout.one, ("response", "u_response", "response_blank"))
+
+    def read(self, row: Row, label: str, kind: Kind, *, has_signals: bool) -> Measurement:
+        """A row's measurement, without its intensities."""
+        ratios, u_ratios = self._by_pair(row, "ratio", positive=kind != "pure", implied=has_signals)
+        factors, u_factors = self._by_pair(row, "K", positive=True, implied=False)
+        reading = self._response and self._values.reading(row, self._response, self._u_response)
+        if not reading and self._u_response:
+            self._values.lone_uncertainty(row, self._u_response, allowed=False)
+        response, u_response = reading or (None, None)
+        return Measurement(
+            label,
+            kind,
+            ratios,
+            u_ratios,
+            factors={pair: (factor, u_factors.get(pair, 0.0)) for pair, factor in factors.items()},
+            response=response,
+            u_response=u_response,
+            response_blank=self._values.number(row, self._blank) if self._blank else None,
+        )
+
+    def _by_pair(
+        self, row: Row, holds: str, *, positive: bool, implied: bool
+    ) -> tuple[dict[Pair, float], dict[Pair, float]]:
+        """Values and uncertainties, turned the way up that the campaign has them.
+
+        If the values are `implied` by intensities, an uncertainty may stand alone.
+        """
+        values: dict[Pair, float] = {}
+        uncertainties: dict[Pair, float] = {}
+        u_columns = dict(self._layout.all(f"u_{holds}"))
+        for pair, column in self._layout.all(holds).items():
+            reading = self._values.reading(row, column, u_columns.get(pair))
+            if reading is None:
+                continue
+            u_columns.pop(pair, None)
+            value, u = reading
+            inverted = pair in self._inverted[holds]
+            if positive or inverted:
+                self._values.check_ratio(value, u, row, column)
+            if holds == "K" and not column.named and value >= _LEAST_COVERAGE_FACTOR:
+                raise InputError(
+                    self._table.where(row, column.index),
+                    f"{value:g} looks like a coverage factor, but this column is the mass-bias factor.",
+                    f'Remove the column and give standard uncertainties, or name it "K {pair_name(pair)}".',
+                )
+            if inverted:
+                pair, value, u = pair[::-1], 1.0 / value, None if u is None else u / value / value
+            values[pair] = value
+            if u is not None:
+                uncertainties[pair] = u
+        for pair, column in u_columns.items():
+            allowed = implied and pair not in self._inverted[holds]
+            if (u := self._values.lone_uncertainty(row, column, allowed=allowed)) is not None:
+                uncertainties[pair] = u
+        return values, uncertainties

@@ -1,0 +1,189 @@
+"""Puts weighings and measurements together into runs, whichever kind of file they come from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from typing import Literal, NamedTuple, TypeAlias
+
+from blendplan.tables.cells import MAX_BLENDS, quoted
+from simulators.model.campaign import FINAL, Blend, Campaign, Quantity
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement, Run
+
+Kind: TypeAlias = Literal["blend", "pure", "bracket"]
+
+PROCEDURAL_BLANK = "procedural-blank"
+KINDS = ("blend", "pure", "bracket", PROCEDURAL_BLANK)
+
+
+@dataclass
+class Weighing:
+    """The masses of one label, the final mass among them, and the row that first gave them."""
+
+    row: int
+    masses: Mapping[str, float] = field(default_factory=dict)
+    own: Mapping[str, Quantity] = field(default_factory=dict)
+    procedural_blank: bool | None = None  # None: no row says
+    order: float | None = None
+
+    def blend(self, label: str) -> Blend:
+        masses = {name: mass for name, mass in self.masses.items() if name != FINAL}
+        return Blend(label, masses, dict(self.own), self.masses.get(FINAL), bool(self.procedural_blank))
+
+
+class _Identified(NamedTuple):
+    row: int
+    label: str
+    sample: str
+
+
+class RunBuilder:
+    def __init__(self, name: str, campaign: Campaign) -> None:
+        self.name = name
+        self.weighings: dict[str, Weighing] = {}
+        self.measurements: list[Measurement] = []
+        self._planned = {blend.name for blend in campaign.blends}
+        self._spellings: dict[str, str] = {}
+        self._identified: list[_Identified] = []
+
+    def weigh(self, label: str, new: Weighing) -> str:
+        """Records a row's masses, or its lack of them. Returns the label as it was first spelt."""
+        if label not in self.weighings:
+            spelling = self._spellings.setdefault(label.casefold(), label)
+            old = self.weighings.get(spelling)
+            if old is None or label in self._planned or (new.masses and new.masses != old.masses):
+                if len(self.weighings) == MAX_BLENDS:
+                    cause = f"The run has more than {MAX_BLENDS} blends."
+                    raise InputError(f"row {new.row}", cause, "Give repeats of one weighing the same label.")
+                self.weighings[label] = new
+                return label
+            label = spelling
+        self._repeat(label, self.weighings[label], new)
+        return label
+
+    def expect_sample(self, row: int, label: str, sample: str) -> None:
+        """Notes a `sample_id` on a row without masses, to be checked against the weighing."""
+        self._identified.append(_Identified(row, label, sample))
+
+    def finish(self, earlier: dict[str, Weighing], campaign: Campaign) -> Run:
+        """`earlier` has each label's latest weighing in the runs so far, and gains those of this run."""
+        measured = {measurement.label for measurement in self.measurements if measurement.kind == "blend"}
+        for label, weighing in self.weighings.items():
+            if not weighing.masses:
+                self._inherit(label, weighing, earlier)
+            _check(label, weighing, label in measured)
+        for row, label, sample in self._identified:
+            held = [m for m in self.weighings[label].masses if m != FINAL and campaign.materials[m].role == "sample"]
+            if held and sample.casefold() not in map(str.casefold, held):
+                raise InputError(
+                    f"row {row}",
+                    f"The sample_id is {quoted(sample)}, but {quoted(label)} holds {quoted(held[0])}.",
+                    "Give each weighing a label of its own.",
+                )
+        earlier.update(self.weighings)
+        blends = tuple(weighing.blend(label) for label, weighing in self._in_weighing_order())
+        return Run(blends, tuple(self.measurements), self.name)
+
+    def _repeat(self, label: str, old: Weighing, new: Weighing) -> None:
+        where = f"rows {old.row} and {new.row}"
+        if not old.masses:
+            old.masses, old.row = new.masses, new.row if new.masses else old.row
+        elif new.masses and new.masses != old.masses:
+            differing = [m for m in {**old.masses, **new.masses} if old.masses.get(m) != new.masses.get(m)]
+            raise InputError(
+                where,
+                f"Blend {quoted(label)} has different masses of {differing[0]}.",
+                "Rows with one label are one weighing: repeat all its masses or none, or use another label.",
+            )
+        for what, attribute in (
+            ("uncertainties of its masses", "own"),
+            ("kinds", "procedural_blank"),
+            ("places in the weighing order", "order"),
+        ):
+            before, now = getattr(old, attribute), getattr(new, attribute)
+            if before in (None, {}):
+                setattr(old, attribute, now)
+            elif now not in (None, {}, before):
+                raise InputError(where, f"Blend {quoted(label)} has different {what}.", "Make the rows agree.")
+
+    def _inherit(self, label: str, weighing: Weighing, earlier: Mapping[str, Weighing]) -> None:
+        if label not in earlier:
+            weighed = [name for name, other in self.weighings.items() if other.masses]
+            near = get_close_matches(label[:100], [*weighed, *earlier], 1, 0.75)
+            raise InputError(
+                f"row {weighing.row}",
+                f"No row gives the masses of blend {quoted(label)}.",
+                (f"Did you mean {quoted(near[0])}? Otherwise give" if near else "Give")
+                + ' its masses, or set its "kind" to pure or bracket.',
+            )
+        self._repeat(label, weighing, replace(earlier[label], order=None))
+
+    def _in_weighing_order(self) -> list[tuple[str, Weighing]]:
+        weighings = list(self.weighings.items())
+        lacking = [(label, weighing) for label, weighing in weighings if weighing.order is None]
+        if lacking and len(lacking) < len(weighings):
+            label, weighing = lacking[0]
+            raise InputError(
+                f"row {weighing.row}",
+                f"Blend {quoted(label)} has no weighing_order, but others have.",
+                "Give it for every blend of the run, or for none.",
+            )
+        return sorted(weighings, key=lambda item: item[1].order or 0.0)
+
+
+def _check(label: str, weighing: Weighing, measured: bool) -> None:
+    where, blend = f"row {weighing.row}", f"Blend {quoted(label)}"
+    if not measured:
+        raise InputError(where, f"{blend} is weighed but never measured.", "Measure it, or delete its rows.")
+    masses = [mass for name, mass in weighing.masses.items() if name != FINAL]
+    if not masses:
+        raise InputError(where, f"{blend} has a final mass but nothing in it.", "Give its materials' masses.")
+
+
+def read_kind(text: str, where: str) -> str:
+    """One of `KINDS`, or the empty string."""
+    kind = text.casefold().replace(" ", "-").replace("_", "-")
+    if kind and kind not in KINDS:
+        raise InputError(where, f"{quoted(text)} is not a kind.", f"Use one of {', '.join(KINDS)}.")
+    return kind
+
+
+class Materials:
+    """Finds a campaign's materials by name in any letter case, and adds the samples that a file names."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign = campaign
+        self._all = dict(campaign.materials)
+        self._folded = {name.casefold(): name for name in reversed(self._all)}
+
+    def find(self, name: str) -> str | None:
+        return name if name in self._all else self._folded.get(name.casefold())
+
+    def is_stated(self, name: str) -> bool:
+        return self.find(name) in self._campaign.materials
+
+    def named(self, name: str, where: str) -> str:
+        found = self.find(name)
+        if found is None:
+            cause = f"The campaign has no material {quoted(name)}."
+            raise InputError(where, cause, f"Its materials are {', '.join(self._campaign.materials)}.")
+        return found
+
+    def sample(self, name: str, model: str | None, where: str) -> str:
+        """The sample of this name, made as a copy of `model` if there is none."""
+        found = self.find(name)
+        if found and self._all[found].role == "sample":
+            return found
+        if found or name.casefold() == FINAL or model is None:
+            raise InputError(where, f"{quoted(name)} cannot name a sample of this campaign.", "Use another name.")
+        root = self._campaign.source_of(model)
+        same_as = root.name if root.composition else None
+        self._all[name] = replace(self._all[model], name=name, composition=None, same_as=same_as, certified=None)
+        self._folded[name.casefold()] = name
+        return name
+
+    def campaign(self) -> Campaign:
+        grown = len(self._all) > len(self._campaign.materials)
+        return replace(self._campaign, materials=self._all) if grown else self._campaign

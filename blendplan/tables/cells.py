@@ -1,0 +1,95 @@
+"""What a cell is, how large a table may be, and how a cell's text is made safe to show."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from simulators.model.errors import InputError
+
+MAX_ROWS = 1_000_000
+MAX_BYTES = 200_000_000
+MAX_COLUMNS = 1_000
+MAX_BLENDS = 500
+HEAD_ROWS = 1_000
+"""The header is looked for among this many rows that are not empty."""
+
+_SPACE = re.compile(r"\s")
+_SHOWN_LENGTH = 40
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """A workbook cell that holds neither text nor a number. It is an error only where it is needed."""
+
+    what: str
+    fix: str
+
+
+Cell: TypeAlias = str | float | Unreadable
+"""An empty cell is the empty string."""
+
+DATE = Unreadable(
+    "a date or time",
+    "Excel turns entries such as 1.5 into dates: format the cell as General and type it again.",
+)
+
+
+class Row(NamedTuple):
+    """`number` counts from 1, as the margin of a spreadsheet does."""
+
+    number: int
+    cells: Sequence[Cell]
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def printable(text: str) -> str:
+    """`text` on one line, without invisible characters, and with U+FFFD for each control character."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", "".join(c for c in text if unicodedata.category(c) != "Cf"))
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else "\ufffd" for c in _SPACE.sub(" ", text))
+    return text.strip()
+
+
+def text_of(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return printable(cell)
+    return cell.what if isinstance(cell, Unreadable) else f"{cell:.15g}"
+
+
+def quoted(cell: Cell) -> str:
+    """A cell as a message shows it."""
+    text = text_of(cell)
+    return f'"{text[:_SHOWN_LENGTH]}…"' if len(text) > _SHOWN_LENGTH else f'"{text}"'
+
+
+def column_letters(column: int) -> str:
+    """A, B, … AA for 0, 1, … 26."""
+    rest, last = divmod(column, 26)
+    return (column_letters(rest - 1) if rest else "") + chr(ord("A") + last)
+
+
+def too_many_rows() -> InputError:
+    return InputError("", f"There are more than {MAX_ROWS:,} rows.", "Split the data into several files.")
+
+
+def too_many_bytes() -> InputError:
+    return InputError(
+        "",
+        f"The file holds more than {MAX_BYTES // 1_000_000} MB of data.",
+        "Keep only the table of measurements, or split it into several files.",
+    )
+
+
+def too_many_columns(row: int) -> InputError:
+    return InputError(
+        f"row {row}",
+        f"There are more than {MAX_COLUMNS:,} columns.",
+        "Give each measurement a row, and keep only the columns that are needed.",
+    )

@@ -1,0 +1,307 @@
+"""The cells of an xlsx workbook (ECMA-376, SpreadsheetML), read as a stream.
+
+openpyxl shows a formula or its stored result but not both, so a formula that was never calculated would
+pass for an empty cell. It also builds each row and the string table as a tree, whatever their size.
+"""
+
+from __future__ import annotations
+
+import io
+import posixpath
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import TypeAlias
+from xml.parsers import expat
+
+from blendplan.tables.cells import (
+    DATE,
+    HEAD_ROWS,
+    MAX_BYTES,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    Cell,
+    Row,
+    Unreadable,
+    printable,
+    quoted,
+    too_many_bytes,
+    too_many_columns,
+    too_many_rows,
+)
+from simulators.model.errors import InputError
+
+Attributes: TypeAlias = dict[str, str]
+
+FORMULA = Unreadable(
+    "a formula that has never been calculated",
+    "Open the workbook in Excel or LibreOffice, recalculate it and save it, or type the value.",
+)
+
+_CHUNK = 1 << 16
+_MAX_INDEX_BYTES = 20_000_000  # of the list of sheets or styles
+_MAX_CELLS = 20_000_000
+_MAX_DEPTH = 50
+_MAX_TOKEN = 1 << 21
+_ROW_TAG = re.compile(rb"</(?:\w+:)?row>")
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_LITERALS = re.compile(r'"[^"]*"|\\.|[_*].|\[(?![hms]+\])[^\]]*\]|general')
+_DATE_FORMATS = frozenset(map(str, (*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59))))
+_PERCENT_FORMATS = frozenset({"9", "10"})
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    expat.ExpatError,
+    EOFError,
+    LookupError,
+    NotImplementedError,
+    OSError,
+    OverflowError,
+    RuntimeError,
+    ValueError,
+)
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise InputError(
+            "",
+            "The file is not an xlsx workbook, or is damaged.",
+            "Open it in your spreadsheet program and save it as xlsx or CSV.",
+        ) from None
+
+
+class Workbook:
+    """`sheets` names the worksheets in order, and `visible` those that are not hidden."""
+
+    def __init__(self, content: bytes) -> None:
+        with _refusing_damage():
+            self._archive = zipfile.ZipFile(io.BytesIO(content))
+            # zipfile unpacks no more than a part declares, so the declared sizes are a true bound.
+            parts = self._archive.infolist()
+            if sum(part.file_size for part in parts) > MAX_BYTES:
+                raise too_many_bytes()
+            if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
+                raise zipfile.BadZipFile
+            self._read_index()
+
+    def rows(self, sheet: str, *, results: bool = True) -> Iterator[Row]:
+        """The rows that are not empty. Without `results`, every formula is `FORMULA`."""
+        with _refusing_damage():
+            if self._row_count(self._parts[sheet]) > MAX_ROWS + HEAD_ROWS:
+                raise too_many_rows()
+            cells = _SheetCells(self._strings, self._styles, results, self._stale)
+            for _ in self._parse(self._parts[sheet], cells.start, cells.end, cells.pieces.append):
+                yield from cells.rows
+                cells.rows.clear()
+
+    def _read_index(self) -> None:
+        book = next((part for kind, part in self._links("").values() if kind == "officeDocument"), "")
+        links = self._links(book)
+        self._parts: dict[str, str] = {}
+        self.visible: list[str] = []
+        self._stale = False
+        for tag, attributes in self._elements(book, {"sheet", "calcPr"}):
+            if tag == "calcPr":
+                self._stale = attributes.get("fullCalcOnLoad") in ("1", "true")
+                continue
+            kind, part = links[{_local(key): value for key, value in attributes.items()}["id"]]
+            if kind == "worksheet":
+                name = printable(attributes["name"])
+                self._parts[name] = part
+                if attributes.get("state", "visible") == "visible":
+                    self.visible.append(name)
+        if len(set(self._parts.values())) < len(self._parts):
+            raise zipfile.BadZipFile
+        self.sheets = list(self._parts)
+        by_kind = dict(links.values())
+        self._styles = self._read_styles(by_kind["styles"]) if "styles" in by_kind else {}
+        self._strings = self._read_strings(by_kind["sharedStrings"]) if "sharedStrings" in by_kind else []
+
+    def _links(self, part: str) -> dict[str, tuple[str, str]]:
+        """The kind and the name of each part that `part` refers to, by identifier."""
+        folder, name = posixpath.split(part)
+        return {
+            link["Id"]: (
+                link["Type"].rpartition("/")[2],
+                posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/"),
+            )
+            for _, link in self._elements(posixpath.join(folder, "_rels", f"{name}.rels"), {"Relationship"})
+        }
+
+    def _read_styles(self, part: str) -> dict[str, str]:
+        """Which styles show a number as a "date" or in "percent"."""
+        shown = dict.fromkeys(_DATE_FORMATS, "date") | dict.fromkeys(_PERCENT_FORMATS, "percent")
+        formats: list[str] = []
+        section = ""
+        sections = {"numFmts", "cellStyleXfs", "cellXfs", "dxfs"}
+        for tag, attributes in self._elements(part, {"numFmt", "xf", *sections}):
+            if tag in sections:
+                section = tag
+            elif (section, tag) == ("numFmts", "numFmt"):
+                code = _LITERALS.sub("", attributes.get("formatCode", "")[:255].lower())
+                kind = "date" if re.search("[dmyhs]", code) else "percent" if "%" in code else ""
+                shown[attributes["numFmtId"]] = kind
+            elif (section, tag) == ("cellXfs", "xf"):
+                formats.append(attributes.get("numFmtId", "0"))
+        return {str(style): shown[code] for style, code in enumerate(formats) if shown.get(code)}
+
+    def _read_strings(self, part: str) -> list[str]:
+        strings: list[str] = []
+        pieces: list[str] = []
+        runs: list[str] = []
+
+        def end(tag: str) -> None:
+            if tag == "t":
+                runs.append("".join(pieces))
+            elif tag == "rPh" and runs:  # how the text is pronounced
+                runs.pop()
+            elif tag == "si":
+                strings.append(_unescaped("".join(runs)))
+                runs.clear()
+
+        for _ in self._parse(part, lambda *_: pieces.clear(), end, pieces.append):
+            if len(strings) > 3 * MAX_ROWS:
+                raise too_many_rows()
+        return strings
+
+    def _elements(self, part: str, tags: set[str]) -> Iterator[tuple[str, Attributes]]:
+        if self._archive.getinfo(part).file_size > _MAX_INDEX_BYTES:
+            raise zipfile.BadZipFile
+        found: list[tuple[str, Attributes]] = []
+        for _ in self._parse(part, lambda *element: found.append(element), lambda _: None, None):
+            yield from (element for element in found if element[0] in tags)
+            found.clear()
+
+    def _row_count(self, part: str) -> int:
+        with self._archive.open(part) as stream:
+            return sum(len(_ROW_TAG.findall(chunk)) for chunk in iter(lambda: stream.read(1 << 20), b""))
+
+    def _parse(
+        self,
+        part: str,
+        start: Callable[[str, Attributes], object],
+        end: Callable[[str], object],
+        text: Callable[[str], object] | None,
+    ) -> Iterator[None]:
+        """Calls the handlers with tags stripped of their prefix, and pauses after each chunk."""
+        depth = 0
+
+        def opened(tag: str, attributes: Attributes) -> None:
+            nonlocal depth
+            depth += 1
+            start(_local(tag) if ":" in tag else tag, attributes)
+
+        def closed(tag: str) -> None:
+            nonlocal depth
+            depth -= 1
+            end(_local(tag) if ":" in tag else tag)
+
+        def refuse(*_: object) -> None:
+            raise expat.ExpatError
+
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartDoctypeDeclHandler = refuse  # its entities could expand without bound
+        parser.StartElementHandler, parser.EndElementHandler = opened, closed
+        parser.CharacterDataHandler = text
+        since_tag = 0
+        with self._archive.open(part) as stream:
+            for chunk in iter(lambda: stream.read(_CHUNK), b""):
+                since_tag = 0 if b"<" in chunk else since_tag + len(chunk)
+                if depth > _MAX_DEPTH or since_tag > _MAX_TOKEN:
+                    refuse()
+                parser.Parse(chunk, False)
+                yield
+        parser.Parse(b"", True)
+        yield
+
+
+class _SheetCells:
+    """Gathers rows from the parser's events."""
+
+    def __init__(self, strings: list[str], styles: dict[str, str], results: bool, stale: bool) -> None:
+        self.rows: list[Row] = []
+        self.pieces: list[str] = []
+        self._strings, self._styles, self._results, self._stale = strings, styles, results, stale
+        self._cells: list[Cell] = []
+        self._cell: Attributes = {}
+        self._number = self._column = self._count = 0
+        self._value = ""
+        self._formula = False
+
+    def start(self, tag: str, attributes: Attributes) -> None:
+        self.pieces.clear()
+        if tag == "c":
+            self._cell, self._value, self._formula = attributes, "", False
+            address = attributes.get("r")
+            self._column = _column_of(address.rstrip("0123456789")) if address else self._column + 1
+        elif tag == "row":
+            self._number = int(attributes.get("r", self._number + 1))
+            self._cells, self._column = [], -1
+
+    def end(self, tag: str) -> None:
+        if tag == "v" or tag == "t":
+            self._value += "".join(self.pieces)
+        elif tag == "c":
+            if (cell := self._content()) != "":
+                self._place(cell)
+        elif tag == "f":
+            self._formula = True
+        elif tag == "row" and self._cells:
+            self._count += len(self._cells)
+            if self._count > _MAX_CELLS:
+                raise too_many_bytes()
+            self.rows.append(Row(self._number, self._cells))
+
+    def _place(self, cell: Cell) -> None:
+        gap = self._column - len(self._cells)
+        if self._column >= MAX_COLUMNS:
+            raise too_many_columns(self._number)
+        if gap < 0:
+            raise ValueError("cells out of order")
+        self._cells += [""] * gap
+        self._cells.append(cell)
+
+    def _content(self) -> Cell:
+        value, kind = self._value, self._cell.get("t", "n")
+        # Libraries that cannot calculate store no result, or store 0 and ask for a recalculation.
+        if self._formula and (not self._results or (not value and kind != "str") or (self._stale and value == "0")):
+            return FORMULA
+        if not value:
+            return ""
+        if kind == "n":
+            shown = self._styles.get(self._cell.get("s", "0"))
+            if not shown:
+                return float(value)
+            return DATE if shown == "date" else f"{float(value) * 100:.15g} %"
+        if kind == "s":
+            return self._strings[int(value)]
+        if kind == "e":
+            return Unreadable(f"the error {quoted(value)}", "Mend the formula, or type the value.")
+        if kind == "b":
+            return "TRUE" if value == "1" else "FALSE"
+        return DATE if kind == "d" else _unescaped(value)
+
+
+def _local(name: str) -> str:
+    return name.rpartition(":")[2]
+
+
+def _unescaped(text: str) -> str:
+    return (_ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text).strip()
+
+
+@lru_cache(maxsize=1024)
+def _column_of(letters: str) -> int:
+    if not re.fullmatch("[A-Z]{1,3}", letters):
+        raise ValueError("not a column")
+    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters))) - 1

@@ -1,0 +1,1 @@
+"""The weighing sheet: writing it, and reading it back."""

@@ -1,0 +1,287 @@
+"""The weighing sheet: one page to print, take to the balance and fill in."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias, cast
+
+from blendplan.data_file.isotope_names import pair_name
+from blendplan.data_file.run_builder import PROCEDURAL_BLANK
+from blendplan.tables.cells import Cell, Row, printable
+from blendplan.tables.xlsx import FORMULA
+from blendplan.tables.xlsx_writing import put, workbook_bytes
+from blendplan.weighing_sheet import labels as words
+from simulators.model.campaign import FINAL, Blend, Campaign
+from simulators.model.observations import Measurement, Run
+
+Tolerances: TypeAlias = Mapping[tuple[str, str], tuple[float, float]]
+
+_RECORDS_FINAL_MASS = ("standard-addition", "la-idms")
+_COLUMNS = "ABCDEFGHIJK"
+_LAST_PRINTED = "J"
+_WIDTHS = (5, 10, 16, 11, 11, 11, 11, 15, 10, 9, 10)
+_WEIGH_HEADER = (
+    *(words.NUMBER, words.BLEND, words.MATERIAL, words.PLANNED, "Target (g)", "From (g)", "To (g)"),
+    *(words.WEIGHED, words.U_WEIGHED, "Window", "As number"),
+)
+_MEASURE_HEADER = (
+    *(words.NUMBER, words.SOLUTION, words.KIND, words.QUANTITY, "", words.EXPECTED, ""),
+    *(words.MEASURED, words.U_MEASURED),
+)
+_ROWS_ON_ONE_PAGE = 75  # beyond this, shrinking to one page would leave no room for handwriting
+_LINE_LENGTH = 115
+_ENTRY, _OPTIONAL, _HEADER, _GREY, _OUTSIDE = "FFF2CC", "FFFBEE", "DDE5EE", "666666", "B34700"
+
+
+def weighing_sheet(campaign: Campaign, expected: Run, tolerances: Tolerances, summary: Sequence[str]) -> bytes:
+    """`campaign.blends` are in the order of weighing, and `expected.measurements` in that of measuring.
+
+    `tolerances[blend, material]` is the window in grams, and `summary` is plain text for the head.
+    """
+    planned = {blend.name for blend in campaign.blends}
+    blends = [*campaign.blends, *(blend for blend in expected.blends if blend.name not in planned)]
+    page = _Page()
+    page.line(campaign.title or "Weighing sheet", size=14, bold=True)
+    for line in (*summary, *_preparation(campaign)):
+        page.line(line)
+    marker_row = page.line("", size=8, colour=_GREY)
+    _signature(page)
+
+    page.heading("1. Weigh, in this order")
+    page.line(
+        "Type each net mass in its shaded cell. The later targets of a blend follow its first mass. Staying "
+        "within a window adds under 2 % to the uncertainty. A standard uncertainty u is optional.",
+        size=9,
+        colour=_GREY,
+    )
+    page.header(_WEIGH_HEADER)
+    for number, blend in enumerate([*_dilutions(campaign), *blends], 1):
+        _weigh(page, number, blend, campaign, tolerances)
+
+    page.heading("2. Measure, in this order")
+    if any(measurement.ratios for measurement in expected.measurements):
+        page.line(
+            "Ratios, the expected ones too, are net of background and dead time but not corrected for mass bias.",
+            size=9,
+            colour=_GREY,
+        )
+    page.header(_MEASURE_HEADER)
+    blanks = {blend.name for blend in blends if blend.procedural_blank}
+    for number, measurement in enumerate(expected.measurements, 1):
+        is_blank = measurement.kind == "blend" and measurement.label in blanks
+        _measure(page, number, measurement, PROCEDURAL_BLANK if is_blank else measurement.kind)
+
+    put(page.sheet[f"A{marker_row}"], words.marker(words.content_code(page.contents())))
+    labels = [blend.name for blend in (*_dilutions(campaign), *blends)] + [m.label for m in expected.measurements]
+    return page.finish(labels, campaign)
+
+
+def _dilutions(campaign: Campaign) -> list[Blend]:
+    return [
+        Blend(words.DILUTION + m.name, {m.name: m.dilution[0]}, final_mass=m.dilution[1])
+        for m in campaign.materials.values()
+        if m.dilution
+    ]
+
+
+def _preparation(campaign: Campaign) -> Iterator[str]:
+    for material in campaign.materials.values():
+        if material.dilution:
+            stock, total = material.dilution
+            yield f"First make {stock:.6g} g of {material.name} stock up to {total:.6g} g, and weigh from that."
+    final = campaign.preparation.final_mass
+    if final and campaign.method not in _RECORDS_FINAL_MASS:
+        yield f"Make each blend up to about {final:.4g} g before measuring."
+
+
+def _signature(page: _Page) -> None:
+    row = page.next_row(height=26)
+    for title, column, line in (("Analyst", "B", "CD"), ("Date", "E", "FG"), ("Balance", "H", "IJ")):
+        page.write(f"{column}{row}", title, align="right", vertical="bottom")
+        for letter in line:
+            page.rule(f"{letter}{row}", bottom="thin")
+
+
+def _masses(blend: Blend, campaign: Campaign) -> dict[str, float]:
+    """In the order of weighing: the sample first, since it is the hardest to dose."""
+    names = sorted(blend.masses, key=lambda name: campaign.materials[name].role != "sample")
+    masses = {name: blend.masses[name] for name in names if blend.masses[name]}
+    stated = campaign.preparation.final_mass if campaign.method in _RECORDS_FINAL_MASS else None
+    if final := blend.final_mass or stated:
+        masses[FINAL] = final
+    return cast("dict[str, float]", masses)
+
+
+def _weigh(page: _Page, number: int, blend: Blend, campaign: Campaign, tolerances: Tolerances) -> None:
+    masses = _masses(blend, campaign)
+    first = page.row + 1
+    for name, mass in masses.items():
+        row = page.table_row(opens=page.row + 1 == first, last="J")
+        style = _mass_format(mass, campaign.balance.readability)
+        page.write(f"A{row}", number if row == first else "", align="center")
+        page.write(f"B{row}", blend.name, bold=row == first, colour="000000" if row == first else _GREY)
+        page.write(f"C{row}", name)
+        page.write(f"D{row}", _rounded(mass), style=style, colour=_GREY)
+        low, high = tolerances.get((blend.name, name), (math.nan, math.nan))
+        scale = "" if row == first else f"*IF(K{first}>0,K{first}/D{first},1)"
+        for column, value in (("E", mass), ("F", low), ("G", high)):
+            if math.isfinite(value):
+                source = f"D{row}" if column == "E" else repr(_rounded(value))
+                page.formula(f"{column}{row}", source + scale, _rounded(value), style=style, bold=column == "E")
+        own = blend.own.get(name)
+        page.entry(row, _rounded(cast("float", own.u_at(mass))) if own and not own.bare else "")
+        # A mass typed as text, with either decimal mark, still moves the targets.
+        from_text = f'IFERROR(_xlfn.NUMBERVALUE(SUBSTITUTE(H{row},",","."),".",","),0)'
+        page.formula(f"K{row}", f"IF(ISNUMBER(H{row}),H{row},{from_text})", 0)
+        limits = [f"K{row}{sign}{c}{row}" for sign, c, v in ((">=", "F", low), ("<=", "G", high)) if math.isfinite(v)]
+        verdict = f'IF(AND({",".join(limits)}),"inside","OUTSIDE")' if limits else '""'
+        page.formula(f"J{row}", f'IF(H{row}="","",IF(K{row}>0,{verdict},"?"))', "", align="center")
+
+
+def _measure(page: _Page, number: int, measurement: Measurement, kind: str) -> None:
+    quantities = {f"ratio {pair_name(pair)}": value for pair, value in measurement.ratios.items()}
+    for name in ("response", "response_blank"):
+        if getattr(measurement, name) is not None:
+            quantities[name] = getattr(measurement, name)
+    if not quantities:
+        raise ValueError(f"No ratio or response is expected of {measurement.label!r}.")
+    for place, (name, value) in enumerate(cast("dict[str, float]", quantities).items()):
+        row = page.table_row(opens=place == 0, last="I")
+        colour = _GREY if place else "000000"
+        page.write(f"A{row}", number, align="center", colour=colour)
+        page.write(f"B{row}", measurement.label, bold=not place and kind != "bracket", colour=colour)
+        page.write(f"C{row}", kind, colour=colour)
+        page.write(f"D{row}", name)
+        page.write(f"F{row}", _rounded(value) if math.isfinite(value) else "", style=_four_digits(value), colour=_GREY)
+        page.entry(row, "")
+
+
+def _four_digits(value: float) -> str:
+    """A cell's number format."""
+    if not 1e-4 <= abs(value) < 1e7:
+        return "0.000E+00"
+    return f"0.{'0' * (3 - math.floor(math.log10(abs(value))))}".rstrip(".")
+
+
+def _rounded(value: float) -> float:
+    """Few enough digits to survive being saved by any spreadsheet program."""
+    return float(f"{value:.10g}")
+
+
+def _mass_format(mass: float, readability: float) -> str:
+    decimals = -math.floor(math.log10(readability)) if readability else max(4, 3 - math.floor(math.log10(mass)))
+    return "0." + "0" * min(max(decimals, 1), 8)
+
+
+class _Page:
+    """A worksheet that is written from top to bottom."""
+
+    def __init__(self) -> None:
+        import openpyxl
+
+        self._styles = openpyxl.styles
+        self._book = openpyxl.Workbook()
+        self._results: dict[str, str | float] = {}
+        self._typed: dict[int, dict[int, Cell]] = {}
+        self.sheet = self._book.active
+        self.sheet.title = "weighing"
+        self.row = 0
+
+    def next_row(self, height: float) -> int:
+        self.row += 1
+        self.sheet.row_dimensions[self.row].height = height
+        return self.row
+
+    def line(self, text: str, size: int = 10, **look: Any) -> int:
+        """Text across the page. Merged cells do not grow with their text, so the height is set here."""
+        lines = len(textwrap.wrap(printable(text), _LINE_LENGTH * 10 // size)) or 1
+        row = self.next_row(min(lines * (size + 4) + 1, 400))
+        self.write(f"A{row}", text[:2000], size=size, wrap=True, **look)
+        self.sheet.merge_cells(f"A{row}:{_LAST_PRINTED}{row}")
+        return row
+
+    def heading(self, text: str) -> None:
+        self.write(f"A{self.next_row(28)}", text, size=12, bold=True, vertical="bottom")
+
+    def header(self, titles: Sequence[str]) -> None:
+        row = self.next_row(18)
+        for column, title in zip(_COLUMNS, titles, strict=False):
+            align = "center" if column in "AJ" else "right" if column > "D" or title == words.PLANNED else None
+            self.write(f"{column}{row}", title, bold=True, align=align)
+            self._fill(f"{column}{row}", _HEADER)
+
+    def table_row(self, opens: bool, last: str) -> int:
+        row = self.next_row(19)
+        for column in _COLUMNS[: _COLUMNS.index(last) + 1]:
+            self.rule(f"{column}{row}", top="thin" if opens else None)
+        return row
+
+    def entry(self, row: int, u: str | float) -> None:
+        """The marked cells. General format shows, and saves to CSV, the digits that were typed."""
+        for column, value, colour in (("H", "", _ENTRY), ("I", u, _OPTIONAL)):
+            self.write(f"{column}{row}", value, align="right")
+            self._fill(f"{column}{row}", colour)
+            self.rule(f"{column}{row}", left="thin", right="thin", top="thin", bottom="thin")
+
+    def write(self, address: str, value: str | float, **look: Any) -> None:
+        put(self.sheet[address], value)
+        self._format(address, value if isinstance(value, str) else float(value), **look)
+
+    def formula(self, address: str, formula: str, result: str | float, **look: Any) -> None:
+        self.sheet[address] = f"={formula}"
+        self._results[address] = result
+        self._format(address, FORMULA, **look)
+
+    def rule(self, address: str, **sides: str | None) -> None:
+        lines = {side: self._styles.Side(style, _GREY) for side, style in sides.items() if style}
+        self.sheet[address].border = self._styles.Border(**lines)
+
+    def contents(self) -> Iterator[Row]:
+        """The rows as `content_code` will see them in the saved file."""
+        for number, cells in sorted(self._typed.items()):
+            texts = {column: printable(cell) if isinstance(cell, str) else cell for column, cell in cells.items()}
+            yield Row(number, [texts.get(column, "") for column in range(len(_COLUMNS))])
+
+    def finish(self, labels: Sequence[str], campaign: Campaign) -> bytes:
+        from openpyxl.formatting.rule import CellIsRule
+
+        sheet = self.sheet
+        longest = {"B": max(map(len, labels), default=0), "C": max(map(len, campaign.materials), default=0)}
+        for column, width in zip(_COLUMNS, _WIDTHS, strict=True):
+            sheet.column_dimensions[column].width = max(width, min(longest.get(column, 0) + 2, 40))
+        sheet.column_dimensions["K"].hidden = True
+        alarm = self._styles.Font(bold=True, color=_OUTSIDE)
+        sheet.conditional_formatting.add(f"J1:J{self.row}", CellIsRule("equal", ['"OUTSIDE"'], font=alarm))
+        sheet.sheet_view.showGridLines = False
+        sheet.print_area = f"A1:{_LAST_PRINTED}{self.row}"
+        sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        sheet.page_setup.paperSize, sheet.page_setup.orientation = sheet.PAPERSIZE_A4, "portrait"
+        sheet.page_setup.fitToWidth, sheet.page_setup.fitToHeight = 1, int(self.row <= _ROWS_ON_ONE_PAGE)
+        margins = sheet.page_margins
+        margins.left, margins.right, margins.top, margins.bottom, margins.footer = 0.7, 0.5, 0.5, 0.7, 0.35
+        sheet.oddFooter.right.text = "Page &P of &N"
+        return workbook_bytes(self._book, self._results)
+
+    def _fill(self, address: str, colour: str) -> None:
+        self.sheet[address].fill = self._styles.PatternFill("solid", fgColor=colour)
+
+    def _format(
+        self,
+        address: str,
+        content: Cell,
+        *,
+        size: int = 10,
+        bold: bool = False,
+        colour: str = "000000",
+        align: str | None = None,
+        vertical: str = "center",
+        wrap: bool = False,
+        style: str = "General",
+    ) -> None:
+        cell = self.sheet[address]
+        self._typed.setdefault(cell.row, {})[cell.column - 1] = content
+        cell.font = self._styles.Font(name="Calibri", size=size, bold=bold, color=colour)
+        cell.alignment = self._styles.Alignment(horizontal=align, vertical=vertical, wrap_text=wrap)
+        cell.number_format = style

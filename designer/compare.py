@@ -1,0 +1,84 @@
+"""Every method that the materials allow, each at its own best design."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from designer.plan import Design, design, unconfirmed
+from designer.search.request import request_for
+from simulators.checks.suitability import nominal_contents, with_ratio
+from simulators.engine.monte_carlo import Sampling
+from simulators.methods import METHODS
+from simulators.methods.base import Method
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.simulate import Prediction, simulate
+
+
+@dataclass(frozen=True)
+class Entry:
+    design: Design
+    prediction: Prediction
+    notices: list[Notice]
+
+    @property
+    def error(self) -> float:
+        """Relative, of the worst result. It counts a range and dosing, as the search does, and a [truth] too."""
+        found = (math.hypot(f.spread, f.bias) / abs(f.value) for f in self.prediction.findings if f.main)
+        return max(self.design.solution.error, *found)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    entries: list[Entry]  # best first
+    left_out: dict[str, str]
+
+
+def compare(campaign: Campaign, sampling: Sampling, starting: Callable[[str], None]) -> Comparison:
+    """All have the same materials and limits, and the same time or else the same number of blend measurements."""
+    blends, own = request_for(campaign).blends, METHODS[campaign.method]
+    entries, left_out, refusals = [], {}, {}
+    for name, method in METHODS.items():
+        starting(name)
+        try:
+            if method.measurand != own.measurand:
+                raise InputError("", f"It determines {method.measurand}, not {own.measurand}.", "")
+            found = design(_for(campaign, method, blends))
+            prediction = simulate(found.campaign, sampling)
+            entries.append(Entry(found, prediction, [*found.notices, *prediction.notices, *unconfirmed(prediction)]))
+        except InputError as error:
+            refusals[name] = error
+            left_out[name] = f"{error.where}: {error.cause}" if error.where.startswith("materials.") else error.cause
+    if not entries:
+        raise refusals[own.name]
+    entries.sort(key=lambda entry: entry.error)
+    return Comparison(entries, left_out)
+
+
+def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:
+    instrument = campaign.instrument
+    if campaign.ablation and not method.ablates:
+        raise InputError("", "It needs a sample that can be weighed, and this one is ablated.", "")
+    if method.name != campaign.method:
+        noise = instrument.ratio_noise if method.uses_ratios else instrument.response_noise
+        other = instrument.response_noise if method.uses_ratios else instrument.ratio_noise
+        if other and not noise and not (method.uses_ratios and instrument.detector):
+            key = "ratio_noise" if method.uses_ratios else "response_noise"
+            raise InputError("", f"instrument.{key} is not stated, so it would look better than it is.", "")
+    campaign = campaign.changed(method=method.name)
+    bare = replace(with_ratio(campaign), blends=())
+    rules = method.rules(bare)
+    if nominal_contents(bare):
+        role = "spike" if method.uses_spike else "parents"
+        raise InputError("", f"It relies on the mass fraction of the {role}, which has no stated uncertainty.", "")
+    count = rules.usual if rules.fixed and rules.usual < blends else max(blends, rules.least)
+    repeats = instrument.repeats * blends // count
+    if not repeats and not campaign.limits.time:
+        raise InputError("", f"It needs {count} blends, and the others have {blends}.", "")
+    levels = campaign.limits.levels and min(
+        campaign.limits.levels, count - sum(k.least for k in rules.kinds if not k.series)
+    )
+    limits = replace(campaign.limits, blends=count, levels=levels, target=None)
+    return replace(campaign, limits=limits, instrument=replace(instrument, repeats=max(repeats, 1)))

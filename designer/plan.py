@@ -1,0 +1,200 @@
+"""A plan: the best design under the limits, confirmed by Monte Carlo, with what a chemist will ask about it."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+from designer.planning import advice, spike_choices, target
+from designer.planning.advice import Binding, Dilution
+from designer.planning.bound import lower_bound
+from designer.planning.second_round import notices_after, request_after
+from designer.planning.spike_choices import Choice
+from designer.planning.tolerances import ErrorCurve, Tolerances
+from designer.search.climb import Search
+from designer.search.conflicts import conflict
+from designer.search.problem import Solution
+from designer.search.request import ASSUMED_CAPACITY, ASSUMED_MINIMUM, USUAL_DOSING, PlanRequest, request_for
+from designer.search.rounding import rounded
+from simulators.checks.suitability import prepared
+from simulators.engine.monte_carlo import Sampling
+from simulators.evaluate import Evaluation
+from simulators.model.campaign import Blend, Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.simulate import Prediction, simulate
+
+_CONFIRMED, _EXCESS = 0.03, 2.0
+# The solver's matrices are small: more threads only slow it down, and could change its last digits.
+_on_one_thread = partial(threadpool_limits.wrap, limits=1, user_api="blas")
+
+
+@dataclass(frozen=True)
+class Design:
+    """`campaign` holds every blend; `blends` are the ones that are still to be weighed."""
+
+    solution: Solution
+    campaign: Campaign
+    blends: list[Blend]
+    choices: list[Choice]
+    notices: list[Notice]
+
+    @property
+    def request(self) -> PlanRequest:
+        return self.solution.problem.request
+
+
+@dataclass(frozen=True)
+class Plan:
+    design: Design
+    prediction: Prediction
+    baseline: Prediction | None
+    binding: list[Binding]
+    dilution: Dilution | None
+    bound: float | None
+    curve: ErrorCurve
+    across_range: tuple[str, list[float], list[float]] | None
+    dosing: tuple[float, float]  # a dosing scatter, and the worst error among many dosings with it
+    tolerances: dict[tuple[str, str], tuple[float, float]]
+    notices: list[Notice]
+
+
+@_on_one_thread()
+def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
+    """The best design. With `measured`, the best blends to add."""
+    ranking = [] if measured else spike_choices.ranked(campaign)
+    campaign = ranking[0].campaign if ranking else campaign
+    notices: list[Notice] = []
+    if measured:
+        try:
+            solution, notices = _solved(request_after(measured)), notices_after(measured, restocked=False)
+        except InputError as error:
+            if ".dilution" in error.cause:
+                cause = "The measured blends leave too little of a diluted stock, and an evaluation takes only one."
+                raise InputError("--data", cause, "Plan without --data, with their result as the guess.") from None
+            if ".available" not in error.cause:
+                raise
+            solution, notices = (
+                _solved(request_after(measured, restocked=True)),
+                notices_after(measured, restocked=True),
+            )
+    else:
+        spike_choices.checked(campaign)
+        solution = _solved(request_for(campaign))
+
+    goal = campaign.limits.target
+    planned, blends = rounded(solution, goal and goal * target.MARGIN)
+    if campaign.truth and not measured:
+        truth = campaign.truth
+        timing = {key: getattr(planned.instrument, key) for key in ("repeats", "integration_time", "integration_times")}
+        instrument = replace(truth.instrument, **timing) if campaign.limits.time else truth.instrument
+        planned = replace(
+            planned, truth=replace(truth, blends=planned.blends, ratio=planned.ratio, instrument=instrument)
+        )
+    planned, warned = prepared(planned)
+    return Design(solution, planned, blends, ranking, [*notices, *warned])
+
+
+def _solved(request: PlanRequest) -> Solution:
+    if request.campaign.limits.target:
+        return target.reach(request, request.campaign.limits.target)
+    best = Search(request).best()
+    if best.feasible:
+        return best
+    error = conflict(best)
+    if remedy := advice.dilution(best):
+        fix = f"Loosen a limit, or dilute the stock: {remedy.setting}"
+        raise InputError(error.where, error.cause, fix)
+    raise error
+
+
+@_on_one_thread()
+def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = None) -> Plan:
+    found = design(campaign, measured)
+    prediction, baseline = simulate(found.campaign, sampling), None
+    # The file's own blends may be only a sketch, or those of another method.
+    with suppress(InputError):
+        before = replace(found.request.campaign, blends=found.request.fixed) if measured else campaign
+        baseline = simulate(prepared(before)[0], sampling)
+
+    thrifty = campaign.limits.target is not None
+    binding = [] if thrifty else advice.binding_limits(found.solution)
+    dilution = None if thrifty else advice.dilution(found.solution)
+    surroundings = Tolerances(found.campaign, found.blends)
+    dosing = campaign.balance.dosing or USUAL_DOSING
+    return Plan(
+        found,
+        prediction,
+        baseline,
+        binding,
+        dilution,
+        lower_bound(found.solution.problem, found.campaign, found.blends),
+        surroundings.error_curve(),
+        surroundings.across_range(),
+        (dosing, surroundings.worst_dosing(dosing)),
+        surroundings.tolerances(found.request),
+        [
+            *found.notices,
+            *prediction.notices,
+            *unconfirmed(prediction),
+            *_assumed(found.solution),
+            *_excess(measured, baseline),
+            *(_futile(baseline, prediction) if measured and baseline else ()),
+        ],
+    )
+
+
+def unconfirmed(prediction: Prediction) -> list[Notice]:
+    """Says so, and why, where Monte Carlo does not bear out the promised uncertainty."""
+    notices, campaign = [], prediction.campaign
+    for finding in (f for f in prediction.findings if f.main and f.distribution and f.budget.u):
+        assert finding.distribution is not None
+        sd = finding.distribution.sd or finding.distribution.width
+        if abs(sd / finding.budget.u - 1) > max(_CONFIRMED, 3 * finding.distribution.sd_error):
+            if not math.isclose(finding.spread, finding.budget.u, rel_tol=_CONFIRMED / 2) and campaign.truth:
+                reason = "the [truth] table differs from what the plan was made for"
+            elif finding.budget.least_dof < 40:
+                reason = "an input with few degrees of freedom has long tails"
+            elif campaign.balance.dosing:
+                reason = "dosing scatter moves the design, or the noise is too large for a first-order figure"
+            else:
+                reason = "the noise is too large for a first-order figure"
+            message = f"In Monte Carlo, {finding.name} spreads {sd / finding.budget.u:.2f} times its u: {reason}. "
+            notices.append(Notice("not-confirmed", message + "Go by the Monte Carlo figure."))
+    return notices
+
+
+def _excess(measured: Evaluation | None, baseline: Prediction | None) -> list[Notice]:
+    """A second round's promise rests on the stated noise, which the first round may have exceeded."""
+    if not (measured and baseline):
+        return []
+    expected = {finding.name: finding.budget.u for finding in baseline.findings if finding.main and finding.budget.u}
+    times = max((f.budget.u / expected[f.name] for f in measured.findings if f.name in expected), default=0.0)
+    message = (
+        f"The measured blends give {times:.1f} times the uncertainty that the stated noise explains, and the promise "
+        "rests on the stated noise. Find the cause before you weigh more."
+    )
+    return [Notice("excess-scatter", message)] if times > _EXCESS else []
+
+
+def _futile(before: Prediction, after: Prediction) -> list[Notice]:
+    was, will_be = (max(finding.error for finding in one.findings if finding.main) for one in (before, after))
+    message = (
+        "These blends would lower the uncertainty by less than 5 %. See what is largest before you spend material."
+    )
+    return [Notice("little-gain", message)] if will_be > 0.95 * was else []
+
+
+def _assumed(solution: Solution) -> list[Notice]:
+    fixes = {
+        ASSUMED_CAPACITY: "each material's `available`, or limits.blend_mass",
+        ASSUMED_MINIMUM: "balance.minimum_mass",
+    }
+    return [
+        Notice("assumed-limit", f"The plan runs into an {limit.key} of {limit.value:g} g. State {fixes[limit.key]}.")
+        for limit in solution.problem.binding(solution)
+        if limit.key in fixes
+    ]

@@ -1,0 +1,1 @@
+"""What a plan adds to the best design: its safeguards, bound, advice, recipes and targets."""

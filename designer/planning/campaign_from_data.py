@@ -1,0 +1,81 @@
+"""A campaign brought up to date with its data, so that it can be simulated and planned from."""
+
+from __future__ import annotations
+
+import statistics
+from dataclasses import replace
+
+from simulators.analysis.findings import Finding
+from simulators.evaluate import Evaluation
+from simulators.lab.schedule import Step
+from simulators.methods import METHODS
+from simulators.methods.mixtures import pairs
+from simulators.model.campaign import Campaign, MassBias, Quantity
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement, Run
+from simulators.simulate import first_order
+from simulators.tape.graph import value_of
+
+_MOST_STEPS = 2000
+
+
+def as_measured(evaluation: Evaluation) -> Campaign:
+    """The campaign as the data have it: their blends, the samples' estimates, and their noise if none is stated."""
+    last = evaluation.runs[-1]
+    campaign = last.campaign
+    for finding in evaluation.findings:
+        if finding.name in campaign.materials:
+            # An estimate that cannot be told from zero is planned for as a content the size of its uncertainty.
+            value, u = max(finding.value, finding.budget.u), finding.budget.u
+            span = (max(value - 2 * u, value / 3), value + 2 * u) if u > 0.1 * value else None
+            campaign = campaign.with_material(
+                replace(campaign.materials[finding.name], mass_fraction=Quantity(value), range=span)
+            )
+
+    if METHODS[campaign.method].measurand == "mass bias":
+        ks = zip(pairs(campaign), evaluation.findings, strict=False)  # the results begin with the K factors
+        factors = {pair: Quantity(k.value) for pair, k in ks if k.value > 0}
+        if len(factors) == len(pairs(campaign)):
+            campaign = replace(campaign, mass_bias=replace(campaign.mass_bias, exponent=None, factors=factors))
+
+    instrument, rows = campaign.instrument, [m for m in last.run.measurements if m.kind == "blend"]
+    ratios = [u / value_of(m.ratios[pair]) for m in rows for pair, u in m.u_ratios.items() if m.ratios.get(pair)]
+    responses = [m.u_response / value_of(m.response) for m in rows if m.u_response and m.response]
+    if ratios and not (instrument.ratio_noise or instrument.detector):
+        instrument = replace(instrument, ratio_noise=abs(statistics.median(ratios)))
+    if responses and not (instrument.response_noise or instrument.detector):
+        instrument = replace(instrument, response_noise=abs(statistics.median(responses)))
+    return replace(campaign, instrument=instrument)
+
+
+def known_biases(evaluation: Evaluation, campaign: Campaign) -> list[Finding]:
+    """The results as the campaign, `as_measured`, predicts them, where it names an effect that is not corrected."""
+    bias, instrument = campaign.mass_bias, campaign.instrument
+    if any(m.factors for m in evaluation.runs[-1].run.measurements):
+        bias = MassBias(matrix=bias.matrix)  # each row has its own correction, but not from its own matrix
+    uncorrected = bias.correction == "none" and (bias.exponent or bias.factors)
+    others = (bias.drift, bias.matrix, instrument.interference, instrument.response_drift, campaign.balance.evaporation)
+    if not (uncorrected or any(others) or any(x.suppression for x in campaign.with_role("sample"))):
+        return []
+    campaign = replace(campaign, mass_bias=bias, fit=evaluation.runs[-1].fit)
+    found = {f.name: f for f in evaluation.findings if f.name in campaign.materials}
+    try:
+        steps = _steps(campaign, evaluation.runs[-1].run)
+        predicted = [f for f in first_order(campaign, steps=steps) if f.name in found]
+        for _ in range(2):  # the bias is that at the true content, from which the estimate lies off by it
+            contents = {f.name: w for f in predicted if (w := found[f.name].value - f.bias) > 0}
+            predicted = [f for f in first_order(campaign, contents, steps) if f.name in found]
+    except InputError:  # data may come with a campaign too bare to simulate
+        return []
+    return [replace(finding, budget=found[finding.name].budget) for finding in predicted]
+
+
+def _steps(campaign: Campaign, run: Run) -> list[Step] | None:
+    """The measurements in the order in which they were made, on which a drift's bias depends."""
+
+    def key(row: Step | Measurement) -> tuple[str, str]:
+        return row.kind, "" if row.kind == "bracket" else row.label
+
+    known = {key(step): step for step in METHODS[campaign.method].steps(campaign)}
+    steps = [known[key(row)] for row in run.measurements if key(row) in known]
+    return steps if len(steps) <= _MOST_STEPS and {*map(key, steps)} == set(known) else None

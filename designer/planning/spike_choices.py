@@ -1,0 +1,91 @@
+"""Candidate spikes and isotope pairs, each at its own best design."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from designer.search.climb import Search
+from designer.search.conflicts import conflict
+from designer.search.layout import blends_of, first_counts, layout_of
+from designer.search.request import request_for
+from simulators.checks.suitability import prepared
+from simulators.methods import METHODS
+from simulators.methods.base import present
+from simulators.model.campaign import Campaign, Pair
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
+from simulators.tape.graph import value_of
+
+_MOST_PAIRS = 8
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`error` is None for a choice that cannot be used, and `reason` says why."""
+
+    campaign: Campaign
+    spike: str
+    pair: Pair
+    error: float | None
+    reason: str = ""
+
+
+def ranked(campaign: Campaign) -> list[Choice]:
+    """Best first. Empty where there is nothing to choose."""
+    if not METHODS[campaign.method].uses_spike or not campaign.element:
+        return []
+    candidates = list(_candidates(campaign))
+    if len(candidates) == 1 and campaign.ratio:
+        return []
+    choices, refusals = [], []
+    for spike, pair, own in candidates:
+        try:
+            checked(own)
+            best = Search(request_for(own), effort=2).best()
+            if not best.feasible:
+                raise conflict(best)
+            choices.append(Choice(own, spike, pair, best.error))
+        except InputError as error:
+            refusals.append(error)
+            choices.append(Choice(own, spike, pair, None, error.cause))
+    if len(refusals) == len(choices):
+        raise refusals[0]
+    return sorted(choices, key=lambda choice: choice.error or float("inf"))
+
+
+def checked(campaign: Campaign) -> list[Notice]:
+    """Refuses materials that no masses can mend, by way of a design that is only a sketch."""
+    request = request_for(campaign)
+    blends = blends_of(request, layout_of(request, first_counts(request), 1), lambda _: 2.0)
+    return prepared(replace(request.campaign, blends=(*blends, *request.fixed)))[1]
+
+
+def _candidates(campaign: Campaign) -> Iterator[tuple[str, Pair, Campaign]]:
+    present(campaign, "spike", campaign.element)
+    spikes = [spike.name for spike in campaign.with_role("spike", campaign.element)]
+    for spike in spikes:
+        materials = {name: m for name, m in campaign.materials.items() if name == spike or name not in spikes}
+        blends = tuple(
+            replace(blend, masses={spike if name in spikes else name: mass for name, mass in blend.masses.items()})
+            for blend in campaign.blends
+        )
+        truth = campaign.truth and replace(
+            campaign.truth, materials={name: campaign.truth.materials[name] for name in materials}
+        )
+        own = replace(campaign, materials=materials, truth=truth).changed(blends=blends)
+        for pair in [campaign.ratio] if campaign.ratio else _pairs(own, spike):
+            yield spike, pair, own.changed(ratio=pair)
+
+
+def _pairs(campaign: Campaign, spike: str) -> list[Pair]:
+    """An isotope in which the sample is richer, over one in which the spike is; the clearest contrasts first."""
+    stocks = Stocks(campaign, Noiseless().stated, {})
+    x, y = stocks.composition(present(campaign, "sample")[0].name), stocks.composition(spike)
+    excess = {i: value_of(y.abundance(i) - x.abundance(i)) for i in campaign.elements[campaign.element].masses}
+    pairs = [(a, b) for a in excess for b in excess if excess[a] < 0 < excess[b]]
+    ordered = sorted(pairs, key=lambda pair: excess[pair[0]] * excess[pair[1]])[:_MOST_PAIRS]
+    isotopes = list(excess)
+    # Where the sample lacks the spike's isotope, or there is no contrast, the checks have the last word.
+    return ordered or [(isotopes[0], isotopes[-1])]

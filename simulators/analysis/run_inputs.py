@@ -1,0 +1,148 @@
+"""All that an estimator may look at: the campaign's stated values and the recorded data of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from simulators.analysis.inputs import Inputs
+from simulators.analysis.precision import NoiseModel
+from simulators.analysis.readings import Readings
+from simulators.lab.schedule import Step, reference_of
+from simulators.lab.weighing import final_mass
+from simulators.model.campaign import FINAL, Blend, Campaign, Pair, Quantity
+from simulators.model.composition import Composition
+from simulators.model.errors import InputError
+from simulators.model.observations import Run
+from simulators.model.stocks import BLANK, Stocks, weighing_uncertainty
+from simulators.tape.graph import Number, total
+
+
+class RunInputs:
+    """`campaign.blends` are the blends as recorded. `weighing` names the weighing behind a label."""
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        run: Run,
+        steps: Sequence[Step],
+        inputs: Inputs,
+        model: NoiseModel,
+        raw: bool,
+        weighing: Callable[[str], str] = str,
+    ) -> None:
+        self.campaign, self.inputs, self.weighing = campaign, inputs, weighing
+        self.blends = [blend for blend in run.blends if not blend.procedural_blank]
+        self.blanks = [blend for blend in run.blends if blend.procedural_blank]
+        self.stocks = Stocks(campaign, inputs.stated, {})
+        self.readings = Readings(run, self.stocks, inputs, model, steps, weighing, raw)
+        self._pure = {step.label: step.pairs for step in steps if step.kind == "pure"}
+        if not raw:
+            for name in self._pure:
+                self._take_measured_composition(name)
+
+    def _own(self, blend: Blend, what: str, source: str, value: Number, u: Number) -> Number:
+        """An input that belongs to one weighing."""
+        name = self.weighing(blend.name)
+        return self.inputs.add(f"{name}.{what}", source, value, u, blend.own.get(what), blends=[name])
+
+    def _reading(self, blend: Blend, name: str, reading: Number) -> Number:
+        own = blend.own.get(name)
+        return self._own(
+            blend,
+            name,
+            "weighing",
+            reading,
+            own.u_at(reading) if own else weighing_uncertainty(self.campaign),
+        )
+
+    def mass(self, blend: Blend, name: str) -> Number:
+        if name not in blend.masses:
+            return 0.0
+        mass = self.stocks.mass(name, self._reading(blend, name, blend.masses[name]))
+        heterogeneity = self.campaign.materials[name].heterogeneity
+        return mass * self._own(blend, "heterogeneity", "sample", 1.0, heterogeneity) if heterogeneity else mass
+
+    def solution_mass(self, blend: Blend) -> Number:
+        """The recorded final mass, else the sum of the readings."""
+        final = final_mass(self.campaign, blend)
+        if final is not None:
+            return self._reading(blend, FINAL, final)
+        return total(self._reading(blend, name, reading) for name, reading in blend.masses.items())
+
+    def recovery(self, blend: Blend) -> Number:
+        """This blend's recovery, relative to that of the others."""
+        recovery = self.campaign.preparation.recovery
+        return self._own(blend, "recovery", "sample", 1.0, recovery.u / recovery.value) if recovery else 1.0
+
+    def ablated(self, blend: Blend) -> Number:
+        """The flow of ablated solid while this solution was measured, relative to the mean flow."""
+        scatter = self.campaign.ablation.scatter if self.campaign.ablation else 0.0
+        u = scatter / (self.readings.count(("blend", blend.name)) or 1) ** 0.5
+        name = f"{self.readings.prefix}{blend.name}.ablation"
+        return self.inputs.add(name, "sample", 1.0, u, blends=[self.weighing(blend.name)])
+
+    def known(self, blend: Blend, element: str | None = None) -> dict[str, Number]:
+        """Mass times content of all that is known to be in a blend: standards, diluents and the stated blank."""
+        element = self.campaign.element if element is None else element
+        held = [*self.campaign.held(blend, "standard"), *self.campaign.held(blend, "diluent")]
+        amounts = {m.name: self.mass(blend, m.name) * self.stocks.content(m.name) for m in held if m.element == element}
+        if self.takes_blank(blend) and element == self.campaign.element:
+            amounts[BLANK] = (0.0 if self.blanks else self.stocks.blank_mass()) + self.blank_error(blend)
+        return {name: amount for name, amount in amounts.items() if amount}
+
+    def blank_error(self, blend: Blend) -> Number:
+        """How far this blend's blank lies from the mean of all."""
+        blank, name = self.campaign.blank, self.weighing(blend.name)
+        if blank is None:
+            return 0.0
+        like = Quantity(0.0, dof=blank.scatter_dof)
+        return self.inputs.add(f"{name}.blank", "blank", 0.0, blank.scatter, like, "blank scatter", [name])
+
+    def takes_blank(self, blend: Blend) -> bool:
+        return blend.procedural_blank or bool(self.campaign.held(blend, "sample"))
+
+    def ratio(self, blend: Blend, pair: Pair) -> Number:
+        return self.readings.ratio(("blend", blend.name), pair)
+
+    def pure_ratio(self, name: str, pair: Pair) -> Number:
+        return self.readings.ratio(("pure", name), pair)
+
+    def _measured_as(self, name: str) -> str | None:
+        """The pure solution whose measurement stands for this material's ratio."""
+        source = self.stocks.source(name).name
+        return next((n for n in (name, *self._pure) if n in self._pure and self.stocks.source(n).name == source), None)
+
+    def gap(self, name: str, r: Number, pair: Pair) -> Number:
+        """r − r_k. For a material without the denominator's isotope, the limit of q·(r − r_k) over its `q`."""
+        if measured := self._measured_as(name):
+            return r - self.pure_ratio(measured, pair)
+        composition = self.stocks.composition(name)
+        return r - composition.ratio(pair) if composition.has(pair[1]) else -1.0
+
+    def q(self, name: str, pair: Pair) -> Number:
+        return self.stocks.isotope_per_unit(name, pair[1] if self.stocks.composition(name).has(pair[1]) else pair[0])
+
+    def excess(self, amounts: dict[str, Number], r: Number, pair: Pair, relative_to: str) -> Number:
+        """Σ m·w·q·(r − r_k), the terms of the mass balance, in units of one material's q."""
+        unit = self.q(relative_to, pair)
+        return total(amount * (self.q(name, pair) / unit) * self.gap(name, r, pair) for name, amount in amounts.items())
+
+    def _take_measured_composition(self, name: str) -> None:
+        """Abundances from a full set of corrected ratios, whose covariance they inherit."""
+        campaign, material, key = self.campaign, self.campaign.materials[name], ("pure", name)
+        pairs = self._pure[name]
+        if not material.measured_in_full:
+            return
+        if not all(self.readings.is_corrected(key, pair) for pair in pairs):
+            raise InputError(
+                f"materials.{name}.measured",
+                "A composition can come only from ratios that are corrected for mass bias.",
+                "Set mass_bias.correction, or measured = true to keep the stated composition.",
+            )
+        source = self.stocks.source(name).name
+        bracketing = campaign.mass_bias.correction == "bracketing"
+        if bracketing and source == self.stocks.source(reference_of(campaign, material.element)).name:
+            return  # it is what the correction rests on
+        parts: dict[int, Number] = {a: self.pure_ratio(name, (a, b)) for a, b in pairs} | {pairs[0][1]: 1.0}
+        self.stocks.compositions[name] = composition = Composition(parts, campaign.elements[material.element])
+        self.stocks.compositions.setdefault(source, composition)

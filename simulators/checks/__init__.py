@@ -1,0 +1,1 @@
+"""Whether a campaign suits its method, and whether data suit their campaign."""

@@ -1,0 +1,51 @@
+"""Corrections that the data and the campaign do not agree about: one has it, and the other makes no use of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from simulators.methods import METHODS
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.model.observations import Measurement, Run
+
+
+def unused_data(campaign: Campaign, runs: Sequence[Run]) -> list[Notice]:
+    rows = [measurement for run in runs for measurement in run.measurements]
+    factors, found = any(m.factors for m in rows), []
+    brackets = any(m.kind == "bracket" for m in rows)
+    if METHODS[campaign.method].measurand == "mass bias":
+        if factors or brackets:
+            found.append(
+                f"{campaign.method} determines the K factors, so those of the data and any brackets are unused."
+            )
+    elif brackets and not factors and campaign.mass_bias.correction != "bracketing":
+        found.append('The brackets are not used. To correct with them, set mass_bias.correction = "bracketing".')
+    if campaign.instrument.response_blank and all(m.response_blank is None for m in rows):
+        found.append("The data have no response_blank, so their responses are taken as net of it.")
+    without = [run.name for run in runs if not any(blend.procedural_blank for blend in run.blends)]
+    if 0 < len(without) < len(runs):
+        instead = "the stated blank" if campaign.blank else "no blank correction"
+        found.append(
+            f"Procedural blanks count only in their own run. Run {', '.join(without[:6])} has none: {instead}."
+        )
+    return [Notice("correction-unused", message) for message in found]
+
+
+def check_corrected_alike(campaign: Campaign, run: Run) -> None:
+    """Corrected and raw readings in one equation give a wrong number. A composition alone may be the corrected part."""
+    names = {blend.name for blend in run.blends}
+    blends = [m for m in run.measurements if m.kind == "blend" and m.label in names]
+
+    def refuse(row: Measurement, what: str) -> InputError:
+        where = f"run {run.name}: {row.label}" if run.name else row.label
+        return InputError(where, f"It has no {what}, but other rows have.", "Give one in every row, or in none.")
+
+    if any(m.response_blank is not None for m in blends):
+        for row in (m for m in blends if m.response is not None and m.response_blank is None):
+            raise refuse(row, "response_blank")
+    if campaign.mass_bias.correction == "none" and METHODS[campaign.method].measurand == "content":
+        pure = [m for m in run.measurements if m.kind == "pure"]
+        for pair in dict.fromkeys(pair for m in blends for pair in m.factors):
+            for row in (m for m in (*blends, *pure) if pair in m.ratios and pair not in m.factors):
+                raise refuse(row, f"K for {pair[0]}/{pair[1]}")

@@ -1,0 +1,111 @@
+"""Brings a campaign into line with a run of real data, before that run is evaluated."""
+
+from __future__ import annotations
+
+import statistics
+from dataclasses import replace
+
+from simulators.analysis.analysis import Analysis
+from simulators.analysis.inputs import Inputs
+from simulators.analysis.intensities import with_ratios
+from simulators.checks.corrections import check_corrected_alike
+from simulators.checks.suitability import only, prepared, with_ratio
+from simulators.methods import METHODS
+from simulators.model.campaign import Blank, Campaign, Instrument, Pair, Quantity, Ratios
+from simulators.model.errors import InputError, Notice
+from simulators.model.observations import Measurement, Run
+from simulators.tape.derivatives import sensitivities
+from simulators.tape.graph import Graph, Node, value_of
+
+
+def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[Campaign, Run, list[Notice]]:
+    """The campaign with the run's blends (the `chosen` ones), its pure materials, contents and blanks."""
+    # A mass that the campaign types with its own uncertainty keeps it, unless the data give another.
+    typed = {blend.name: blend.own for blend in campaign.blends}
+    blends = tuple(replace(blend, own={**typed.get(blend.name, {}), **blend.own}) for blend in run.blends)
+    campaign = replace(campaign, truth=None, blends=blends)
+    if chosen is not None:
+        campaign = only(campaign, [*chosen, *(blend.name for blend in run.blends if blend.procedural_blank)])
+    found = {pair for measurement in run.measurements for pair in measurement.ratios}
+    if campaign.ratio is None and len(found) == 1:
+        campaign = replace(campaign, ratio=found.pop())
+    campaign = with_ratio(campaign)
+
+    instrument = campaign.instrument
+    by_scatter = not (instrument.ratio_noise or instrument.detector)
+    measurements = tuple(with_ratios(instrument, m, _pairs(campaign, m), by_scatter) for m in run.measurements)
+    campaign, notices = prepared(_with_pure_materials(campaign, measurements))
+    # Measurements of blends that are left out stay in place: they keep the brackets apart.
+    run = Run(campaign.blends, measurements, run.name)
+    check_corrected_alike(campaign, run)
+    return _with_first_estimates(campaign, run), run, notices
+
+
+def _pairs(campaign: Campaign, measurement: Measurement) -> list[Pair]:
+    """The ratios to form from a measurement's intensities."""
+    if not measurement.signals or campaign.ratio is None:
+        return []
+    main = [campaign.ratio, *([campaign.ablation.reference_ratio] if campaign.ablation else [])]
+    if METHODS[campaign.method].measurand == "content" and not any(m.measured for m in campaign.materials.values()):
+        return main
+    return [(a, b) for _, b in main for a in campaign.elements[campaign.element_of((0, b))].masses if a != b]
+
+
+def _with_pure_materials(campaign: Campaign, measurements: tuple[Measurement, ...]) -> Campaign:
+    """A material with a row of its own is measured; with every ratio and its K, its composition is too."""
+    rows = {m.label: m for m in measurements if m.kind == "pure"}
+    for name, row in rows.items() if campaign.ratio else ():
+        material = replace(campaign.materials[name], measured=True)
+        b = next((b for _, b in row.ratios), 0)
+        every = [(a, b) for a in campaign.elements[material.element].masses if a != b]
+        unstated = campaign.source_of(name).composition is None
+        corrected = campaign.mass_bias.correction != "none" or all(pair in row.factors for pair in every)
+        in_full = corrected and all(pair in row.ratios for pair in every) and (unstated or len(every) > 1)
+        if unstated and (in_full or METHODS[campaign.method].measurand == "mass bias"):
+            # Uncorrected ratios do to tell the materials apart and to judge their signals.
+            rough = Ratios(b, {a: Quantity(value_of(ratio)) for (a, _), ratio in row.ratios.items()})
+            material = replace(material, composition=rough, same_as=None)
+        campaign = campaign.with_material(replace(material, measured_in_full=material.measured_in_full or in_full))
+    return campaign
+
+
+def _with_first_estimates(campaign: Campaign, run: Run) -> Campaign:
+    """An unweighted first look gives the samples' contents, and the scatter of the procedural blanks."""
+    blanks = [blend for blend in run.blends if blend.procedural_blank]
+    find_scatter = len(blanks) > 1 and not (campaign.blank and campaign.blank.scatter)
+    blank = campaign.blank or Blank(Quantity(0.0))
+    rough = replace(
+        campaign,
+        fit="ols",
+        instrument=Instrument(),
+        blank=replace(blank, scatter=1.0) if find_scatter else campaign.blank,
+    )
+    bare = replace(run, measurements=tuple(replace(m, signals={}) if m.signals else m for m in run.measurements))
+    analysis = Analysis(rough, bare, Inputs(Graph()), {})
+    for result in analysis.outcome.results:
+        value = value_of(result.value)
+        if value != value or abs(value) == float("inf"):
+            raise InputError(
+                "blends",
+                f"They cannot determine {result.name}: its equation divides by zero.",
+                "Check that no blend has the ratio of a pure material.",
+            )
+        if result.name in campaign.materials:
+            campaign = campaign.with_material(
+                replace(campaign.materials[result.name], mass_fraction=Quantity(max(value, 0.0)))
+            )
+    if find_scatter:
+        residuals = {
+            row.blend: row.residual([*map(value_of, s.solved.unknowns)])
+            for s in analysis.plain.stages
+            for row in s.rows
+        }
+        masses = []
+        for blend in blanks:
+            error = analysis.book.blank_error(blend)
+            assert isinstance(error, Node)
+            masses.append(value_of(residuals[blend.name]) / sensitivities(residuals[blend.name], {error})[error])
+        campaign = replace(
+            campaign, blank=replace(blank, scatter=statistics.stdev(masses), scatter_dof=len(blanks) - 1)
+        )
+    return campaign

@@ -1,0 +1,158 @@
+"""Whether a campaign's materials and blends suit its method, and what an analyst should be warned of."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from simulators.methods import METHODS
+from simulators.methods.base import Kind, Rules, in_use, present
+from simulators.model.campaign import Blend, Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
+from simulators.tape.graph import value_of
+
+
+def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
+    """The campaign with its ratio chosen and without blends that its method has no use for."""
+    campaign = with_ratio(campaign)
+    method = METHODS[campaign.method]
+    if campaign.ablation and not method.ablates:
+        raise InputError("ablation", f"{method.name} has no laser ablation.", "Remove the table, or use la-idms.")
+    rules = method.rules(campaign)
+    if not campaign.blends:
+        raise InputError("blends", "There are none.", "Add [[blends]] tables, or let `blendplan plan` propose them.")
+    kinds = {blend.name: kind_of(campaign, rules, blend) for blend in campaign.blends if not blend.procedural_blank}
+    notices = []
+    if unused := [name for name, kind in kinds.items() if kind is None]:
+        notices.append(Notice("unused-blend", f"{method.name} has no use for {', '.join(unused)}: left out."))
+        campaign = only(campaign, [blend.name for blend in campaign.blends if blend.name not in unused])
+    _check_counts(campaign, rules, [kind for kind in kinds.values() if kind])
+    for blend in campaign.blends:
+        roles = {campaign.materials[name].role for name in blend.masses} - {"diluent"}
+        if blend.procedural_blank and method.uses_spike and roles != {"spike"}:
+            raise InputError(blend.name, "A procedural blank holds spike and nothing else.", "Check its masses.")
+    return campaign, [*notices, *method.check(campaign), *nominal_contents(campaign)]
+
+
+def only(campaign: Campaign, names: Sequence[str]) -> Campaign:
+    """The campaign with just these blends, in the file's order."""
+    listed = [blend.name for blend in campaign.blends]
+    if missing := [name for name in names if name not in listed]:
+        raise InputError("--blends", f"There is no blend {missing[0]}.", f"Choose from {', '.join(listed)}.")
+    return replace(campaign, blends=tuple(blend for blend in campaign.blends if blend.name in names))
+
+
+def with_ratio(campaign: Campaign) -> Campaign:
+    """Without a stated pair: the sample's main isotope over the one that the spike is most enriched in."""
+    method = METHODS[campaign.method]
+    if method.uses_ratios and not campaign.element:
+        raise InputError("element", f"{method.name} needs it.", 'Add it, such as element = "Pb".')
+    if campaign.ratio or not method.uses_spike:
+        return campaign
+    stocks = Stocks(campaign, Noiseless().stated, {})
+    x, y = (stocks.composition(present(campaign, role, campaign.element)[0].name) for role in ("sample", "spike"))  # type: ignore[arg-type]
+    isotopes = sorted(
+        campaign.elements[campaign.element].masses, key=lambda i: value_of(y.abundance(i) - x.abundance(i))
+    )
+    return campaign.changed(ratio=(isotopes[0], isotopes[-1]))
+
+
+def kind_of(campaign: Campaign, rules: Rules, blend: Blend) -> Kind | None:
+    """The fullest kind that a blend is. Any standard of the element serves as the standard."""
+    samples = campaign.held(blend, "sample")
+    if len(samples) > 1:
+        raise InputError(blend.name, "It holds two samples.", "Give each sample its own blends.")
+
+    def holds(name: str) -> bool:
+        wanted = campaign.materials[name]
+        if wanted.role == "standard":
+            return any(z.element == wanted.element for z in campaign.held(blend, "standard"))
+        return name in blend.masses or wanted.role == "diluent"
+
+    def explains(kind: Kind) -> bool:
+        """Only what is known, a standard or a diluent, may be there besides."""
+        others = (campaign.materials[name].role for name in blend.masses if name not in kind.materials)
+        extra = ("standard", "diluent") if METHODS[campaign.method].measurand == "content" else ("diluent",)
+        return all(role in extra for role in others)
+
+    fitting = [kind for kind in rules.kinds if all(map(holds, kind.materials)) and explains(kind)]
+    return max(fitting, key=lambda kind: (len(kind.added), len(kind.materials)), default=None)
+
+
+def _check_counts(campaign: Campaign, rules: Rules, kinds: Sequence[Kind]) -> None:
+    counts = Counter(kinds)
+
+    def refuse(what: str, least: int, found: int) -> InputError:
+        blends = "blend" if least == 1 else "blends"
+        cause = f"{campaign.method} needs at least {least} {blends} of {what}, and has {found or 'none'}."
+        return InputError("blends", cause, "Add what is missing, or choose another method.")
+
+    for kind in rules.kinds:
+        if counts[kind] < kind.least:
+            raise refuse(" + ".join(kind.materials), kind.least, counts[kind])
+    for series in {kind.series for kind in rules.kinds} - {None}:
+        members = [kind for kind in rules.kinds if kind.series == series]
+        addition = next(kind for kind in members if kind.added)
+        if not any(counts[kind] for kind in members if kind.added):
+            raise refuse(" + ".join(addition.materials), 1, 0)
+        if (found := sum(counts[kind] for kind in members)) < rules.points:
+            raise refuse(f"{' + '.join(addition.materials)} at different levels (one may be zero)", rules.points, found)
+
+
+def nominal_contents(campaign: Campaign) -> list[Notice]:
+    """A spike's or parent's mass fraction with no uncertainty is only nominal."""
+    return [
+        Notice(
+            "nominal-content",
+            f"{campaign.method} relies on the mass fraction of {m.name}, which is given with no uncertainty. "
+            "It is taken as exact, so u is too small. State its uncertainty, or calibrate it.",
+        )
+        for m in campaign.materials.values()
+        if m.role in METHODS[campaign.method].relies_on and m.role in ("spike", "parent")
+        if (in_use(campaign, m) or not campaign.blends) and m.mass_fraction and m.mass_fraction.bare
+    ]
+
+
+def effects_off(campaign: Campaign) -> list[str]:
+    """The effects that could act on this method, and that the campaign does not name."""
+    method, balance, instrument, bias = (
+        METHODS[campaign.method],
+        campaign.balance,
+        campaign.instrument,
+        campaign.mass_bias,
+    )
+    samples, weighs_sample = (
+        campaign.with_role("sample"),
+        method.measurand == "content" and not method.ablates,
+    )
+    responds = not method.uses_ratios or bool(campaign.with_role("internal_standard") and not method.uses_spike)
+    effects: list[tuple[str, bool, object]] = [
+        ("balance uncertainty", True, balance.uncertainty or any(blend.own for blend in campaign.blends)),
+        ("readability", True, balance.readability),
+        ("dosing", True, balance.dosing),
+        ("buoyancy", True, balance.air_density),
+        ("evaporation", True, balance.evaporation),
+        ("heterogeneity", weighs_sample, any(x.heterogeneity for x in samples)),
+        ("dry mass", weighs_sample, any(x.dry_mass for x in samples)),
+        ("recovery", weighs_sample, campaign.preparation.recovery),
+        ("suppression", weighs_sample, any(x.suppression for x in samples)),
+        ("blank", weighs_sample, campaign.blank or any(blend.procedural_blank for blend in campaign.blends)),
+        ("ratio noise", method.uses_ratios, instrument.ratio_noise),
+        ("response noise", responds, instrument.response_noise),
+        ("response drift", not method.uses_ratios, instrument.response_drift),
+        ("counting noise", True, instrument.detector),
+        ("dead time", instrument.detector != "faraday", instrument.dead_time),
+        ("background", True, instrument.background or instrument.response_blank),
+        ("interference", method.uses_ratios, instrument.interference),
+        ("detector range", True, math.isfinite(instrument.max_signal)),
+        ("mass bias", method.uses_ratios, bias.exponent or bias.factors),
+        ("mass-bias scatter", method.uses_ratios, bias.scatter),
+        ("mass-bias drift", method.uses_ratios, bias.drift),
+        ("matrix mass bias", method.uses_ratios, bias.matrix),
+        ("ablation scatter", method.ablates, campaign.ablation and campaign.ablation.scatter),
+    ]
+    return [name for name, applies, on in effects if applies and not on]

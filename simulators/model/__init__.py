@@ -1,0 +1,1 @@
+"""What is stated and recorded: the campaign, its stocks and compositions, and the observations."""

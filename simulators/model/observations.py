@@ -1,0 +1,44 @@
+"""What an analyst records. A data file and a simulated trial both come down to these."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from simulators.model.campaign import Blend, Pair
+from simulators.tape.graph import Number
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    """One measurement of one solution.
+
+    `label` names a blend of the run (procedural blanks too), or the material of a pure solution. A
+    bracket is the campaign's reference material, whatever its label. `ratios` are net of background and
+    dead time. `signals` stand in for them: raw ions per second for each isotope, cycle by cycle.
+    """
+
+    label: str
+    kind: Literal["blend", "pure", "bracket"] = "blend"
+    ratios: Mapping[Pair, Number] = field(default_factory=dict)
+    u_ratios: Mapping[Pair, float] = field(default_factory=dict)
+    signals: Mapping[int, Sequence[Number]] = field(default_factory=dict)
+    factors: Mapping[Pair, tuple[float, float]] = field(default_factory=dict)  # K and its uncertainty
+    response: Number | None = None
+    u_response: float | None = None
+    response_blank: Number | None = None
+    dof_ratios: Mapping[Pair, float] = field(default_factory=dict)  # of u_ratios that come from a scatter
+
+
+GAP = Measurement("")
+"""Stands between two sessions of a run. No bracket reaches across it."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """The weighings, and their measurements in the order of measuring."""
+
+    blends: tuple[Blend, ...]
+    measurements: tuple[Measurement, ...]
+    name: str = ""

@@ -1,0 +1,198 @@
+"""What a campaign's blends will give: the forward model and the estimator, end to end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from simulators.analysis.analysis import Analysis, propagated, reported
+from simulators.analysis.budget import budget, combined, covariance, coverage_factor
+from simulators.analysis.findings import Finding
+from simulators.analysis.inputs import Inputs
+from simulators.engine import monte_carlo
+from simulators.engine.monte_carlo import Experiment, Sampling
+from simulators.lab.forward import Laboratory
+from simulators.lab.schedule import Step
+from simulators.methods import METHODS
+from simulators.model.campaign import Campaign
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Draws, Noiseless
+from simulators.model.observations import Run
+from simulators.tape.derivatives import gradient, sensitivities
+from simulators.tape.graph import Graph, Node, Number, recording, value_of
+
+_STEADY = 0.03  # an analyst's u that varies by less than this between trials moves coverage by under 0.05 %
+_NOTABLE_BIAS = 0.3  # of u: coverage has then fallen by one point
+
+
+class Trial:
+    """One campaign from weighing to result. `campaign` has been through `prepared`."""
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        graph: Graph,
+        noise: Noiseless,
+        contents: Mapping[str, Number] | None = None,
+        varying: bool = False,
+        steps: Sequence[Step] | None = None,
+    ) -> None:
+        method = METHODS[campaign.method]
+        self.campaign, self.noise = campaign, noise
+        laboratory = Laboratory(campaign, steps or method.steps(campaign), noise, contents)
+        self.run = laboratory.measure()
+        self.truths = method.truths(laboratory.stocks)
+        self.inputs = Inputs(graph)
+        # From the data, the analyst soon knows a sample's content well enough to judge its signal.
+        known = {x.name: self.truths[x.name] for x in campaign.with_role("sample") if x.name in self.truths}
+        self.analysis = Analysis(campaign, self.run, self.inputs, known, varying=varying, simulated=True)
+        self.results = self.analysis.outcome.results
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        found = []
+        for result in self.results:
+            made = budget(result.value, propagated(self.inputs))
+            if not math.isfinite(value_of(result.value) + made.u):
+                raise InputError(
+                    "blends",
+                    f"They cannot determine {result.name}: its equation divides by zero.",
+                    "Check that every blend holds enough of each material; `blendplan plan` proposes a set.",
+                )
+            truth = value_of(self.truths[result.name])
+            found.append(Finding(result.name, result.unit, result.main, truth, value_of(result.value), made, made.u))
+        return found
+
+
+@recording()
+def first_order(
+    campaign: Campaign, contents: Mapping[str, Number] | None = None, steps: Sequence[Step] | None = None
+) -> list[Finding]:
+    """`steps` replace the campaign's order of measuring."""
+    return Trial(campaign, Graph(), Noiseless(), contents, varying=True, steps=steps).findings
+
+
+def expected_run(campaign: Campaign) -> Run:
+    """What would be recorded without any noise."""
+    return Laboratory(campaign, METHODS[campaign.method].steps(campaign), Noiseless()).measure()
+
+
+@dataclass(frozen=True)
+class Prediction:
+    campaign: Campaign
+    fit: str
+    dof: int
+    findings: list[Finding]
+    covariance: np.ndarray
+    notices: list[Notice]
+
+
+def simulate(campaign: Campaign, sampling: Sampling, alarm: bool = False, shared: Sequence[str] = ()) -> Prediction:
+    """With `alarm`, trials whose blends fail the χ² test are counted, whichever fit gives the result.
+
+    Simulations that are given the same `shared` names of draws use the same random numbers for them.
+    """
+    trial, made = traced(campaign, alarm, shared)
+    findings = [
+        replace(finding, spread=spread, distribution=distribution)
+        for finding, spread, distribution in zip(
+            trial.findings, made.spread, monte_carlo.run(made, sampling), strict=True
+        )
+    ]
+    notices = [notice for finding in findings for notice in (*biased(finding), *finding.notices())]
+    notices += separately_natural(campaign, findings)
+    spread = covariance([result.value for result in trial.results], propagated(trial.inputs))
+    return Prediction(campaign, trial.analysis.fit, trial.analysis.dof, findings, spread, notices)
+
+
+def draw_names(campaign: Campaign) -> list[str]:
+    """The names of a campaign's draws, to be `shared`. Those of uniform draws begin with "~"."""
+    draws = Draws(Graph())
+    Laboratory(campaign, METHODS[campaign.method].steps(campaign), draws).measure()
+    return [*draws.normals, *(f"~{name}" for name in draws.uniforms)]
+
+
+@recording()
+def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) -> tuple[Trial, Experiment]:
+    draws = Draws(Graph())
+    for name in shared:
+        (draws.uniforms if name.startswith("~") else draws.normals)[name.removeprefix("~")] = draws.graph.leaf()
+    trial = Trial(campaign, draws.graph, draws)
+    normals, uniforms = list(draws.normals.values()), list(draws.uniforms.values())
+    flagged = trial.analysis.misfit() if alarm or trial.analysis.is_weighted else -1.0
+    outputs = []
+    # Where the noise is as stated, the test of averaged replicates adds too little coverage to be worth its time.
+    enlargement = trial.analysis.enlargement() if alarm or trial.analysis.is_weighted or campaign.truth else 1.0
+    reaches = _squared_reaches(trial, enlargement, draws, normals, uniforms)
+    for result, reach in zip(trial.results, reaches, strict=True):
+        # Where the true value is itself drawn, a trial is judged by its error.
+        truth = trial.truths[result.name]
+        value = result.value - (truth - value_of(truth))
+        error = value - value_of(truth)
+        outputs.append((value, reach + (1e-11 * value_of(truth)) ** 2 - error * error, flagged))
+    return trial, monte_carlo.experiment(
+        outputs, normals, uniforms, draws, [f.budget.least_dof for f in trial.findings]
+    )
+
+
+def _squared_reaches(
+    trial: Trial, enlargement: Number, draws: Draws, normals: list[Node], uniforms: list[Node]
+) -> list[Number]:
+    """The squared half-width of the analyst's own 95 % interval, trial by trial.
+
+    A fit's scatter and χ² are always the trial's own. The sensitivities are those of the design wherever
+    a few trials show that this makes no difference, which spares a backward sweep in every trial.
+    """
+    inputs = reported(trial.inputs, [trial.analysis])
+
+    def reach(result: Number, steady: bool) -> Number:
+        slopes: Mapping[Node, Number] = (sensitivities if steady else gradient)(result, inputs)
+        variance, inverse_dof = combined(slopes, inputs, steady=steady)
+        k = coverage_factor(inverse_dof)
+        return k * k * variance * enlargement
+
+    steady = [reach(result.value, True) for result in trial.results]
+    dosing = (trial.campaign.truth or trial.campaign).balance.dosing
+    if not dosing and all(f.budget.u < 0.02 * abs(f.expected) for f in trial.findings if f.main):
+        return steady
+    exact = [reach(result.value, False) for result in trial.results]
+    both = monte_carlo.sampler([*steady, *exact], normals, uniforms, draws).sample(0, 512)
+    with np.errstate(all="ignore"):
+        differences = np.sqrt(np.mean((np.sqrt(both[: len(exact)] / both[len(exact) :]) - 1) ** 2, axis=1))
+    return [a if difference < _STEADY else b for a, b, difference in zip(steady, exact, differences, strict=True)]
+
+
+def biased(finding: Finding, cause: str = "Even without noise") -> list[Notice]:
+    """A bias is there without noise, or comes from the noise itself: gls takes its weights from the data."""
+    u, distribution = finding.budget.u, finding.distribution
+    bias = finding.bias
+    if abs(bias) <= _NOTABLE_BIAS * u and distribution and distribution.trials >= 1000 and distribution.good:
+        bias, cause = distribution.quantile(0.5) - finding.value, "Through noise this large"
+        if abs(bias) <= _NOTABLE_BIAS * distribution.width:
+            return []
+    if not finding.main or abs(bias) <= max(_NOTABLE_BIAS * u, 1e-11 * abs(finding.value)):
+        return []
+    size = f"{bias / finding.unit.factor:+.2g} {finding.unit.label}"
+    if finding.value:
+        size = f"{100 * bias / finding.value:+.2g} %"
+    times = f", which is {abs(bias) / u:.1f} times its uncertainty" if u else ""
+    return [Notice("biased", f"{cause}, {finding.name} comes out {size} off{times}. u does not include this.")]
+
+
+def separately_natural(campaign: Campaign, findings: Sequence[Finding]) -> list[Notice]:
+    """Each material that is "natural" has the whole of nature's variation to itself, which can swamp all else."""
+    natural = [m.name for m in campaign.materials.values() if getattr(m.composition, "natural", False)]
+    for finding in (finding for finding in findings if finding.name in natural and len(natural) > 1):
+        shares = [p.share for p in finding.budget.contributions if p.name.partition(".abundance")[0] in natural]
+        if sum(shares) > 0.5:
+            message = (
+                f'{" and ".join(natural)} are each "natural", and how far they might differ is '
+                f"{100 * sum(shares):.0f} % of the variance. If they have one composition, say so with same_as. "
+                "If not, measure and state theirs."
+            )
+            return [Notice("separately-natural", message)]
+    return []

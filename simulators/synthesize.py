@@ -1,0 +1,142 @@
+"""Synthetic data: the forward model's observations, trial by trial, with all that was hidden behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import count as count_from
+from itertools import islice
+
+from simulators.engine.kernels import STREAM
+from simulators.engine.monte_carlo import sampler
+from simulators.lab.forward import Laboratory
+from simulators.methods import METHODS
+from simulators.model.campaign import Blend, Campaign, Quantity
+from simulators.model.errors import InputError
+from simulators.model.noise import Draws, Noiseless
+from simulators.model.observations import Run
+from simulators.tape.graph import Graph, Node, Number, value_of
+
+_SOME_SENSITIVITY = 1e12  # a million ions a second for 1 ug/g; without a detector it adds no noise
+_MOST_AT_ONCE = 20_000_000  # numbers held in memory
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """One campaign. `stated` are the real values of stated quantities, and `errors` every other random error."""
+
+    runs: list[Run]
+    truths: dict[str, float]
+    stated: dict[str, float]
+    errors: dict[str, float]
+
+
+class _Recording(Noiseless):
+    """Passes on what `source` draws, and keeps it."""
+
+    def __init__(self, source: Noiseless) -> None:
+        self._source = source
+        self.values: dict[str, Number] = {}
+        self.errors: dict[str, Number] = {}
+
+    def _keep(self, name: str, error: Number) -> Number:
+        if error:
+            self.errors[name.removeprefix("/")] = error
+        return error
+
+    def error(self, name: str, u: Number, like: Quantity | None = None, family: str = "") -> Number:
+        return self._keep(name, self._source.error(name, u, like, family))
+
+    def counts(self, name: str, mean: Number) -> Number:
+        counts = self._source.counts(name, mean)
+        self._keep(name, counts - mean)
+        return counts
+
+    def rounded(self, x: Number, step: float) -> Number:
+        return self._source.rounded(x, step)
+
+    def stated(self, name: str, quantity: Quantity) -> Number:
+        value = self.values[name.removeprefix("/")] = self._source.stated(name, quantity)
+        return value
+
+
+def for_cycles(campaign: Campaign) -> Campaign:
+    """The campaign as raw data need it: with a signal to show, and its stated blank as procedural blanks."""
+    method = METHODS[campaign.method]
+    if not method.uses_ratios:
+        raise InputError("--cycles", f"{method.name} has a response, not isotopes' intensities.", "Leave it out.")
+
+    def completed(one: Campaign) -> Campaign:
+        sensitivity = one.instrument.sensitivity or _SOME_SENSITIVITY
+        return replace(one, instrument=replace(one.instrument, sensitivity=sensitivity), blends=(*one.blends, *blanks))
+
+    blanks = []
+    model = next((blend for blend in campaign.blends if campaign.held(blend, "sample")), None)
+    if campaign.blank and model and not any(blend.procedural_blank for blend in campaign.blends):
+        spike, taken = campaign.held(model, "spike")[0].name, {blend.name for blend in campaign.blends}
+        labels = (label for k in count_from(1) if (label := f"blank-{k}") not in taken)
+        # A fifth of the sample's spike, as Pagliano et al. took, keeps the blanks' ratio away from the spike's.
+        masses = {spike: max(value_of(model.masses[spike]) / 5, campaign.balance.minimum_mass)}
+        blanks = [
+            Blend(label, masses, procedural_blank=True) for label in islice(labels, campaign.blank.determinations)
+        ]
+    return replace(completed(campaign), truth=campaign.truth and completed(campaign.truth))
+
+
+def synthesize(
+    campaign: Campaign, count: int, seed: int, runs: int = 1, noise_free: bool = False, by_cycle: bool = False
+) -> Iterator[Synthetic]:
+    """Independent campaigns. The runs of one campaign measure the same weighings."""
+    method, draws = METHODS[campaign.method], Draws(Graph())
+    noise = _Recording(Noiseless() if noise_free else draws)
+    laboratory = Laboratory(campaign, method.steps(campaign), noise)
+    measured = [laboratory.measure(str(k + 1) if runs > 1 else "", by_cycle) for k in range(runs)]
+    truths = method.truths(laboratory.stocks)
+
+    def one(number: Callable[[Number], float]) -> Synthetic:
+        hidden = ({name: number(x) for name, x in part.items()} for part in (truths, noise.values, noise.errors))
+        return Synthetic([_with_numbers(run, number) for run in measured], *hidden)
+
+    rows: dict[Number, int] = {}
+
+    def enlist(x: Number) -> float:
+        if isinstance(x, Node):
+            rows.setdefault(x, len(rows))
+        return value_of(x)
+
+    nominal = one(enlist)
+    if not rows:
+        yield from [nominal] * count
+        return
+    program = sampler(list(rows), list(draws.normals.values()), list(draws.uniforms.values()), draws)
+    # Each batch begins a stream of its own, so the first campaigns do not depend on how many follow.
+    batch = max(1, min(STREAM, _MOST_AT_ONCE // len(rows)))
+    for stream, done in enumerate(range(0, count, batch)):
+        for column in program.sample(seed, min(batch, count - done), stream * STREAM).T:
+            values = column.tolist()
+            yield one(lambda x: values[rows[x]] if isinstance(x, Node) else x)  # noqa: B023 (used at once)
+
+
+def _with_numbers(run: Run, number: Callable[[Number], float]) -> Run:
+    def optional(x: Number | None) -> float | None:
+        return None if x is None else number(x)
+
+    blends = (
+        replace(
+            blend,
+            masses={name: number(m) for name, m in blend.masses.items()},
+            final_mass=optional(blend.final_mass),
+        )
+        for blend in run.blends
+    )
+    measurements = (
+        replace(
+            m,
+            ratios={pair: number(ratio) for pair, ratio in m.ratios.items()},
+            signals={isotope: [number(x) for x in cycles] for isotope, cycles in m.signals.items()},
+            response=optional(m.response),
+            response_blank=optional(m.response_blank),
+        )
+        for m in run.measurements
+    )
+    return Run(tuple(blends), tuple(measurements), run.name)
