@@ -11,6 +11,14 @@ from simulators.tape.graph import Number
 
 
 @dataclass(frozen=True, slots=True)
+class CycleScatter:
+    """What the cycles of one measurement show: the covariance of its mean ratios, for every two of them."""
+
+    covariance: Mapping[tuple[Pair, Pair], float]
+    dof: float
+
+
+@dataclass(frozen=True, slots=True)
 class Measurement:
     """One measurement of one solution.
 
@@ -29,6 +37,8 @@ class Measurement:
     u_response: float | None = None
     response_blank: Number | None = None
     dof_ratios: Mapping[Pair, float] = field(default_factory=dict)  # of u_ratios that come from a scatter
+    cycles: CycleScatter | None = None
+    shared_factors: Mapping[Pair, float] = field(default_factory=dict)  # the part of u(K) that all rows have in common
 
 
 GAP = Measurement("")
