@@ -228,6 +228,9 @@ LIMITS = Section(
             usually_below=0.1,
             with_unit=True,
         ),
+        "safeguards": Choice(
+            "Whether a plan keeps to good practice; false gives the least error alone.", (True, False)
+        ),
     },
 )
 

@@ -193,6 +193,7 @@ class Limits:
     ratio: tuple[float, float] = (0.0, math.inf)
     time: float | None = None
     target: float | None = None  # relative standard uncertainty
+    safeguards: bool = True
 
 
 @dataclass(frozen=True)
