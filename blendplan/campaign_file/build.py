@@ -13,6 +13,7 @@ from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, STATED
 from blendplan.campaign_file.truth import check_truth, true_document
 from simulators.model.campaign import FINAL, Balance, Blend, Campaign, Element, Limits, Material, Preparation
+from simulators.model.dilutions import check_holds_no_stock
 from simulators.model.errors import InputError, Notice
 from simulators.model.nuclides import element
 
@@ -125,6 +126,7 @@ def _blend(name: str, table: Table, materials: Mapping[str, Material]) -> Blend:
     weighed = {key: mass for key, mass in weighed.items() if mass.value}
     if not weighed:
         raise InputError(where, "This blend holds nothing.", 'Give a mass, like spike = "0.25 g".')
+    check_holds_no_stock(materials, weighed, where)
     procedural_blank = table.get("kind") == "procedural-blank"
     if procedural_blank and any(materials[key].role == "sample" for key in weighed):
         raise InputError(where, "A procedural blank holds no sample.", "Remove the sample, or the kind.")
@@ -148,13 +150,13 @@ def _elements(campaigns: list[Campaign]) -> dict[str, Element]:
             named.setdefault(material.element, set()).update(isotopes_in(material.composition))
     for campaign in campaigns:
         # Where a composition is left to be measured, only the ratio tells which nuclides it holds.
-        if campaign.ratio and any(_left_open(m) for m in campaign.materials.values()):
+        if campaign.ratio and any(_left_open(m, campaign) for m in campaign.materials.values()):
             named[campaign.element].update(campaign.ratio)
     return {symbol: element(symbol, numbers) for symbol, numbers in named.items() if symbol}
 
 
-def _left_open(material: Material) -> bool:
-    return material.role in ("spike", "parent") and material.composition is None and material.same_as is None
+def _left_open(material: Material, campaign: Campaign) -> bool:
+    return material.role in ("spike", "parent") and campaign.source_of(material.name).composition is None
 
 
 def _check_isotopes(campaign: Campaign, prefix: str) -> None:

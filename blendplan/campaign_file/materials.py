@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from blendplan.campaign_file.compositions import abundances, several_ratios, single_ratio, unlike_nature
+from blendplan.campaign_file.dilutions import COMPOSITION_KEYS, with_inherited
 from blendplan.campaign_file.fields import Table, inside, nearest
 from blendplan.campaign_file.quantities import Reading
 from blendplan.campaign_file.schema import ROLES, SAMPLE_KEYS
 from simulators.model.campaign import Abundances, Blank, Material, Pair, Ratios, Role, Unit
+from simulators.model.dilutions import lineage
 from simulators.model.errors import InputError, Notice
 from simulators.model.nuclides import symbol_of
-
-COMPOSITION_KEYS = ("composition", "ratio", "ratios", "same_as")
 
 _MOST_MATERIALS = 200
 _AS_READ = (
@@ -24,6 +24,7 @@ _AS_READ = (
     "available",
     "per_blend",
     "dilution",
+    "diluted_from",
     "heterogeneity",
     "dry_mass",
     "suppression",
@@ -48,6 +49,7 @@ def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[st
         raise InputError("materials", "The campaign has no materials.", "Add a table like [materials.sample].")
     if len(tables) > _MOST_MATERIALS:
         raise InputError("materials", f"There are {len(tables)}.", f"Keep to {_MOST_MATERIALS} or fewer.")
+    stated, tables = tables, with_inherited(tables)
     materials: dict[str, Material] = {}
     for name, table in tables.items():
         where = inside("materials", name)
@@ -55,13 +57,41 @@ def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[st
         _check_name(name, own, materials, where)
         pair = values.get("ratio") if own == symbol else values.get("ablation", {}).get("reference_ratio")
         materials[name] = _material(name, table, own, pair, notices)
-    for name, material in materials.items():
+    for material in materials.values():
+        _check_source(material, materials)
+    notices.extend(_unlike_nature(materials))
+    linked = dict(materials)
+    for name, material in linked.items():
         if material.same_as is not None:
             where = f"materials.{name}.same_as"
-            materials[name] = replace(material, same_as=_root(material.same_as, material.element, materials, where))
+            root = _root(material.same_as, material.element, linked, where, needed="same_as" in stated[name])
+            materials[name] = replace(material, same_as=root)
         if material.role == "sample" and not _contents(tables[name]):
             materials[name] = replace(materials[name], unit=_borrowed_unit(material, materials))
     return materials
+
+
+def _check_source(material: Material, materials: Mapping[str, Material]) -> None:
+    if material.diluted_from is None:
+        return
+    source, where = materials[material.diluted_from], f"materials.{material.name}.diluted_from"
+    if {material.role, source.role} & {"sample", "matrix"}:
+        fix = "Remove it, and give the mass of undiluted sample in each blend."
+        raise InputError(where, "A sample is neither diluted from another material, nor into one.", fix)
+    if source.role == "diluent":
+        raise InputError(where, f"{source.name} is a diluent.", "Name the stock, not what it is diluted with.")
+    if source.element != material.element:
+        cause = f"{source.name} is about {source.element or 'no element'}, not {material.element}."
+        raise InputError(where, cause, "Give each element a stock of its own.")
+
+
+def _unlike_nature(materials: Mapping[str, Material]) -> Iterator[Notice]:
+    """Spikes and parents are meant to be enriched, and so are the stocks that they are diluted from."""
+    spikes = [name for name, material in materials.items() if material.role in ("spike", "parent")]
+    enriched = {link.name for name in spikes for link in lineage(materials, name)}
+    for name, material in materials.items():
+        if material.composition and name not in enriched:
+            yield from unlike_nature(material.composition, material.element, f"materials.{name}")
 
 
 def read_blank(table: Table, symbol: str, materials: Mapping[str, Material], notices: list[Notice]) -> Blank:
@@ -102,8 +132,6 @@ def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: 
         if key in table and role != "sample":
             raise InputError(f"{where}.{key}", f"Only a sample has this key, and this is a {role}.", "Remove it.")
     composition = _composition(table, symbol, pair, where, notices)
-    if composition and role not in ("spike", "parent"):
-        notices.extend(unlike_nature(composition, symbol, where))
     contents = _contents(table)
     unit = next(iter(contents.values())).scale.as_unit() if contents else Unit()
     for key, reading in contents.items():
@@ -111,7 +139,7 @@ def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: 
             cause = "A mass fraction and an amount content are mixed in one material."
             raise InputError(f"{where}.{key}", cause, f"Give this in {unit.label} too.")
     mass_fraction = contents["mass_fraction"].quantity if "mass_fraction" in table else None
-    if mass_fraction and mass_fraction.value == 0 and role not in ("sample", "diluent"):
+    if mass_fraction and mass_fraction.value == 0 and role not in ("sample", "diluent") and "diluted_from" not in table:
         raise InputError(f"{where}.mass_fraction", "Only a sample or diluent can hold none.", "Give its value.")
     low, high = table.get("range", (None, None))
     return Material(
@@ -168,8 +196,8 @@ def _composition(
     return several_ratios(table, symbol, where) if "ratios" in table else None
 
 
-def _root(name: str, symbol: str, materials: Mapping[str, Material], where: str) -> str:
-    """The end of a chain of `same_as` that starts at `name`."""
+def _root(name: str, symbol: str, materials: Mapping[str, Material], where: str, needed: bool = True) -> str:
+    """The end of a chain of `same_as` that starts at `name`. A dilution's stock need not have a composition."""
     chain = [check_material(name, materials, where)]
     while (following := chain[-1].same_as) is not None:
         if any(following == link.name for link in chain):
@@ -180,6 +208,6 @@ def _root(name: str, symbol: str, materials: Mapping[str, Material], where: str)
     if root.element != symbol:
         cause = f"{root.name} is about {root.element or 'no element'}, not {symbol or 'the same one'}."
         raise InputError(where, cause, "Name a material of the same element.")
-    if root.composition is None and not root.measured:
+    if needed and root.composition is None and not any(link.measured for link in chain):
         raise InputError(where, f"{root.name} has no composition to share.", "Give it one.")
     return root.name

@@ -91,6 +91,7 @@ MATERIAL = Section(
         "density": Amount("For the buoyancy correction.", DENSITY, "positive", most=25, uncertain=True),
         "available": Amount("The most that all blends together may use.", MASS, "positive"),
         "per_blend": Span("The least and the most in a blend that holds it.", _MASS),
+        "diluted_from": Text("The material that `dilution` starts from. Its content and composition carry over."),
         "dilution": Span("This much stock is made up to that much, and then used.", _POSITIVE_MASS),
         "range": Span("Sample: what the mass fraction might be.", _content("", uncertain=False)),
         "certified": _content("Sample: a reference value to compare the result with."),

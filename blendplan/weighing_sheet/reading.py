@@ -161,12 +161,14 @@ def _weighings(block: _Block, values: Values, campaign: Campaign) -> dict[str, W
 
 def _diluted(campaign: Campaign, name: str, weighing: Weighing) -> Campaign:
     where, masses = f"row {weighing.row}", weighing.masses
-    if set(masses) != {name, FINAL} or not masses[name] < masses[FINAL]:
-        cause = f"A dilution needs the mass of {quoted(name)}, and a larger final mass."
+    material = campaign.materials[Materials(campaign).named(name, where)]
+    source = material.diluted_from or material.name
+    if set(masses) != {source, FINAL} or not masses[source] < masses[FINAL]:
+        cause = f"A dilution needs the mass of {quoted(source)}, and a larger final mass."
         raise InputError(where, cause, "Check both of its rows.")
     if weighing.own:
         raise InputError(where, "The masses of a dilution have the balance's uncertainty.", "Leave their u empty.")
-    return campaign.with_material(replace(campaign.materials[name], dilution=(masses[name], masses[FINAL])))
+    return campaign.with_material(replace(material, dilution=(masses[source], masses[FINAL])))
 
 
 def _measurement(block: _Block, values: Values, rows: list[Row], run: RunBuilder, campaign: Campaign) -> Measurement:

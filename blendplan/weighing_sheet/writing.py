@@ -14,6 +14,7 @@ from blendplan.tables.xlsx import FORMULA
 from blendplan.tables.xlsx_writing import put, workbook_bytes
 from blendplan.weighing_sheet import labels as words
 from simulators.model.campaign import FINAL, Blend, Campaign
+from simulators.model.dilutions import in_order_of_making
 from simulators.model.observations import Measurement, Run
 
 Tolerances: TypeAlias = Mapping[tuple[str, str], tuple[float, float]]
@@ -80,17 +81,18 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: Tolerances, su
 
 def _dilutions(campaign: Campaign) -> list[Blend]:
     return [
-        Blend(words.DILUTION + m.name, {m.name: m.dilution[0]}, final_mass=m.dilution[1])
-        for m in campaign.materials.values()
+        Blend(words.DILUTION + m.name, {m.diluted_from or m.name: m.dilution[0]}, final_mass=m.dilution[1])
+        for m in in_order_of_making(campaign.materials)
         if m.dilution
     ]
 
 
 def _preparation(campaign: Campaign) -> Iterator[str]:
-    for material in campaign.materials.values():
-        if material.dilution:
-            stock, total = material.dilution
-            yield f"First make {stock:.6g} g of {material.name} stock up to {total:.6g} g, and weigh from that."
+    for step, material in enumerate(in_order_of_making(campaign.materials)):
+        assert material.dilution is not None
+        (stock, total), name, source = material.dilution, material.name, material.diluted_from
+        start = f"{'Then' if step else 'First'} make {stock:.6g} g of {source or name + ' stock'} up to {total:.6g} g"
+        yield f'{start}, and label it "{name}".' if source else f"{start}, and weigh from that."
     final = campaign.preparation.final_mass
     if final and campaign.method not in _RECORDS_FINAL_MASS:
         yield f"Make each blend up to about {final:.4g} g before measuring."

@@ -12,6 +12,7 @@ from designer.search.problem import Problem, Solution
 from designer.search.request import PlanRequest
 from designer.search.rounding import dosable
 from designer.search.starts import evolved, scattered
+from simulators.model.dilutions import taken_for_dilutions
 from simulators.tape.graph import value_of
 
 EASING = 2.0
@@ -68,6 +69,8 @@ def dilution(best: Solution) -> Dilution | None:
     found: Dilution | None = None
     for material in (request.campaign.materials[name] for name in scant):
         if material.role not in ("spike", "standard", "parent") or material.dilution or request.fixed:
+            continue
+        if taken_for_dilutions(request.campaign.materials, material.name):  # they would be diluted with it
             continue
         error = best.error if best.feasible else math.inf
         for factor in (10, 100, 1000, 10000):

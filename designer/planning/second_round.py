@@ -11,6 +11,7 @@ from designer.planning.campaign_from_data import as_measured
 from designer.search.request import PlanRequest, request_for
 from simulators.analysis.runs import weighings
 from simulators.evaluate import Evaluation
+from simulators.model.dilutions import supply
 from simulators.model.errors import Notice
 from simulators.tape.graph import Number, value_of
 
@@ -53,7 +54,7 @@ def request_after(evaluation: Evaluation, restocked: bool = False) -> PlanReques
 def notices_after(evaluation: Evaluation, restocked: bool) -> list[Notice]:
     last, notices = evaluation.runs[-1], []
     if restocked:
-        rests = {name: last.campaign.materials[name].available - mass for name, mass in used(evaluation).items()}
+        rests = {name: supply(last.campaign.materials, name)[1] - mass for name, mass in used(evaluation).items()}
         left = [f"{max(rest, 0):.2g} g of {name}" for name, rest in rests.items() if math.isfinite(rest)]
         message = (
             f"Of what is `available`, the measured blends leave {', '.join(left)}: too little for more. "

@@ -13,6 +13,7 @@ from simulators.checks.suitability import prepared
 from simulators.methods import METHODS
 from simulators.methods.base import present
 from simulators.model.campaign import Campaign, Pair
+from simulators.model.dilutions import lineage
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
@@ -66,17 +67,28 @@ def _candidates(campaign: Campaign) -> Iterator[tuple[str, Pair, Campaign]]:
     present(campaign, "spike", campaign.element)
     spikes = [spike.name for spike in campaign.with_role("spike", campaign.element)]
     for spike in spikes:
-        materials = {name: m for name, m in campaign.materials.items() if name == spike or name not in spikes}
+        others = [name for name in spikes if name != spike]
         blends = tuple(
             replace(blend, masses={spike if name in spikes else name: mass for name, mass in blend.masses.items()})
             for blend in campaign.blends
         )
-        truth = campaign.truth and replace(
-            campaign.truth, materials={name: campaign.truth.materials[name] for name in materials}
-        )
-        own = replace(campaign, materials=materials, truth=truth).changed(blends=blends)
+        truth = campaign.truth and _shelved(campaign.truth, others)
+        own = replace(_shelved(campaign, others), truth=truth).changed(blends=blends)
         for pair in [campaign.ratio] if campaign.ratio else _pairs(own, spike):
             yield spike, pair, own.changed(ratio=pair)
+
+
+def _shelved(campaign: Campaign, spikes: list[str]) -> Campaign:
+    """The campaign without these spikes. One that another material is diluted from stays, as a stock."""
+    kept = {
+        link.name for name in campaign.materials if name not in spikes for link in lineage(campaign.materials, name)
+    }
+    materials = {
+        name: replace(material, role="stock", measured=False) if name in spikes else material
+        for name, material in campaign.materials.items()
+        if name in kept
+    }
+    return replace(campaign, materials=materials)
 
 
 def _pairs(campaign: Campaign, spike: str) -> list[Pair]:

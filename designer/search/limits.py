@@ -13,6 +13,7 @@ from simulators.lab.forward import Laboratory
 from simulators.lab.signal import peak
 from simulators.methods import METHODS
 from simulators.model.campaign import Blend, Campaign
+from simulators.model.dilutions import supply
 from simulators.model.noise import Noiseless
 from simulators.tape.graph import Number, divide, total
 
@@ -49,7 +50,7 @@ def mass_limits(request: PlanRequest, blends: Sequence[Blend]) -> Iterator[Limit
         yield Limit("limits.blend_mass", whole, campaign.limits.blend_mass[0], False, "g")
     for name in dict.fromkeys(name for blend in blends for name in blend.masses):
         used = total(blend.masses.get(name, 0.0) for blend in blends)
-        key = f"materials.{name}.{'dilution' if campaign.materials[name].dilution else 'available'}"
+        key, _ = supply(campaign.materials, name)
         yield Limit(key, used, max(request.available(name), request.least_mass[1] / 100), True, "g", signed=True)
 
 

@@ -10,6 +10,7 @@ from simulators.checks.suitability import with_ratio
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules
 from simulators.model.campaign import Blend, Campaign, Quantity
+from simulators.model.dilutions import check_enough_stock, supply
 from simulators.model.errors import InputError
 from simulators.tape.graph import value_of
 
@@ -39,9 +40,7 @@ class PlanRequest:
 
     def available(self, name: str) -> float:
         """What is left for the plan's own blends."""
-        material = self.campaign.materials[name]
-        whole = material.dilution[1] if material.dilution else material.available
-        return whole - self.spent.get(name, 0.0)
+        return supply(self.campaign.materials, name)[1] - self.spent.get(name, 0.0)
 
     def has_material(self) -> bool:
         """False where no split can help: even at the least masses, the material makes too few blends."""
@@ -71,8 +70,7 @@ def request_for(campaign: Campaign, blends: int | None = None) -> PlanRequest:
     if count < rules.least:
         raise InputError("limits.blends", f"{campaign.method} needs at least {rules.least} blends.", "Allow that many.")
 
-    for m in (m for m in campaign.materials.values() if m.dilution and m.dilution[0] > m.available):
-        raise InputError(f"materials.{m.name}.dilution", "It takes more stock than is `available`.", "Dilute less.")
+    check_enough_stock(campaign.materials)
 
     masses = [value_of(mass) for blend in guide for mass in blend.masses.values()]
     totals = [sum(map(value_of, blend.masses.values())) for blend in guide]

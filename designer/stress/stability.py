@@ -10,6 +10,7 @@ from simulators.analysis.findings import Finding
 from simulators.checks.suitability import only, prepared
 from simulators.methods import METHODS
 from simulators.model.campaign import Campaign
+from simulators.model.dilutions import taken_for_dilutions
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
 from simulators.simulate import Trial
@@ -74,6 +75,7 @@ def instability(campaign: Campaign) -> list[Notice]:
         free = replace(campaign, fit=None, limits=limits)
         for name, material in campaign.materials.items():
             used = sum(value_of(blend.masses.get(name, 0.0)) for blend in campaign.blends)
+            used += taken_for_dilutions(campaign.materials, name)
             available = max(material.available, used) if math.isfinite(material.available) else used or math.inf
             free = free.with_material(replace(material, available=available, range=None))
         best = Search(request_for(free, min(len(campaign.blends), 12)), effort=1).best()

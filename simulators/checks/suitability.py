@@ -10,6 +10,7 @@ from dataclasses import replace
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules, in_use, present
 from simulators.model.campaign import Blend, Campaign
+from simulators.model.dilutions import check_holds_no_stock, lineage
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
@@ -25,6 +26,8 @@ def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
     rules = method.rules(campaign)
     if not campaign.blends:
         raise InputError("blends", "There are none.", "Add [[blends]] tables, or let `blendplan plan` propose them.")
+    for blend in campaign.blends:
+        check_holds_no_stock(campaign.materials, blend.masses, blend.name)
     kinds = {blend.name: kind_of(campaign, rules, blend) for blend in campaign.blends if not blend.procedural_blank}
     notices = []
     if unused := [name for name, kind in kinds.items() if kind is None]:
@@ -108,8 +111,9 @@ def nominal_contents(campaign: Campaign) -> list[Notice]:
     return [
         Notice(
             "nominal-content",
-            f"{campaign.method} relies on the mass fraction of {m.name}, which is given with no uncertainty. "
-            "It is taken as exact, so u is too small. State its uncertainty, or calibrate it.",
+            f"{campaign.method} relies on the mass fraction of {lineage(campaign.materials, m.name)[-1].name}, "
+            "which is given with no uncertainty. It is taken as exact, so u is too small. "
+            "State its uncertainty, or calibrate it.",
         )
         for m in campaign.materials.values()
         if m.role in METHODS[campaign.method].relies_on and m.role in ("spike", "parent")

@@ -17,7 +17,7 @@ from simulators.tape.graph import Number
 Pair: TypeAlias = tuple[int, int]
 """The mass numbers of a ratio: numerator, denominator."""
 
-Role: TypeAlias = Literal["sample", "spike", "standard", "diluent", "internal_standard", "parent", "matrix"]
+Role: TypeAlias = Literal["sample", "spike", "standard", "diluent", "internal_standard", "parent", "matrix", "stock"]
 Fit: TypeAlias = Literal["ols", "gls"]
 
 ELEMENTARY_CHARGE = 1.602176634e-19
@@ -89,7 +89,7 @@ class Material:
     name: str
     role: Role
     element: str = ""  # a key of Campaign.elements; empty where the campaign names no element
-    mass_fraction: Quantity | None = None
+    mass_fraction: Quantity | None = None  # before any dilution: that of the first stock
     unit: Unit = Unit()
     composition: Abundances | Ratios | None = None
     same_as: str | None = None  # a material that has a composition of its own
@@ -100,6 +100,7 @@ class Material:
     available: float = math.inf
     per_blend: tuple[float, float] = (0.0, math.inf)
     dilution: tuple[float, float] | None = None  # this much stock is made up to that much, and then used
+    diluted_from: str | None = None  # the material that is that stock; None: one that has no name of its own
     range: tuple[float, float] | None = None
     certified: Quantity | None = None
     heterogeneity: float = 0.0

@@ -37,11 +37,22 @@ class Stocks:
         return self._contents[name]
 
     def _content(self, material: Material) -> Number:
+        if material.mass_fraction is None and material.role == "internal_standard":
+            return 1e-6  # it cancels
+        content = self.content(material.diluted_from) if material.diluted_from else self._stated_content(material)
+        if material.dilution is None or material.role == "sample":
+            return content
+        u = weighing_uncertainty(self.campaign)
+        taken = self.stated(f"{material.name}.dilution stock", Quantity(material.dilution[0], u))
+        made_up = self.stated(f"{material.name}.dilution total", Quantity(material.dilution[1], u))
+        if material.diluted_from:  # it has a density of its own, so buoyancy does not cancel
+            taken, made_up = self.mass(material.diluted_from, taken), self.mass(material.name, made_up)
+        return content * taken / made_up
+
+    def _stated_content(self, material: Material) -> Number:
         if material.mass_fraction is None:
             if material.role == "diluent":
                 return 0.0
-            if material.role == "internal_standard":
-                return 1e-6  # it cancels
             raise InputError(
                 f"materials.{material.name}.mass_fraction",
                 "This is needed here, and is not given.",
@@ -49,13 +60,7 @@ class Stocks:
             )
         if material.role == "sample":
             return material.mass_fraction.value
-        content = self.stated(f"{material.name}.mass_fraction", material.mass_fraction)
-        if material.dilution:
-            u = weighing_uncertainty(self.campaign)
-            stock, made_up = material.dilution
-            content = content * self.stated(f"{material.name}.dilution stock", Quantity(stock, u))
-            content = content / self.stated(f"{material.name}.dilution total", Quantity(made_up, u))
-        return content
+        return self.stated(f"{material.name}.mass_fraction", material.mass_fraction)
 
     def source(self, name: str) -> Material:
         """The material whose composition this one has."""

@@ -1,0 +1,60 @@
+"""Which material is diluted from which, and how much of each that leaves for the blends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+from simulators.model.campaign import Material
+from simulators.model.errors import InputError
+
+Materials: TypeAlias = Mapping[str, Material]
+
+
+def lineage(materials: Materials, name: str) -> list[Material]:
+    """The material, the one that it is diluted from, and so on to the one whose content is stated."""
+    chain = [materials[name]]
+    while chain[-1].diluted_from:
+        chain.append(materials[chain[-1].diluted_from])
+    return chain
+
+
+def in_order_of_making(materials: Materials) -> list[Material]:
+    """The materials that have a dilution, each after the one that it is made from."""
+    diluted = [material for material in materials.values() if material.dilution]
+    return sorted(diluted, key=lambda material: len(lineage(materials, material.name)))
+
+
+def taken_for_dilutions(materials: Materials, name: str) -> float:
+    return math.fsum(m.dilution[0] for m in materials.values() if m.dilution and m.diluted_from == name)
+
+
+def supply(materials: Materials, name: str) -> tuple[str, float]:
+    """The key that limits a material, and the grams that are left for blends once others are diluted from it."""
+    material = materials[name]
+    key, grams = "available", material.available
+    # Beside a dilution alone, `available` is that of the undiluted stock.
+    if material.dilution and (not material.diluted_from or material.dilution[1] <= grams):
+        key, grams = "dilution", material.dilution[1]
+    return f"materials.{name}.{key}", grams - taken_for_dilutions(materials, name)
+
+
+def check_enough_stock(materials: Materials) -> None:
+    for name, material in materials.items():
+        if material.dilution and not material.diluted_from and material.dilution[0] > material.available:
+            raise InputError(f"materials.{name}.dilution", "It takes more stock than is `available`.", "Dilute less.")
+        (key, left), taken = supply(materials, name), taken_for_dilutions(materials, name)
+        if left < -1e-9 * taken:
+            cause = f"There are {left + taken:g} g of {name}, but the dilutions made from it take {taken:g} g."
+            raise InputError(key, cause, "Raise this, or take less for them.")
+
+
+def check_holds_no_stock(materials: Materials, held: Iterable[str], where: str) -> None:
+    for name in held:
+        if materials[name].role == "stock":
+            raise InputError(
+                where,
+                f"It holds {name}, but a stock is only diluted and never weighed into a blend.",
+                f'Name the dilution that was weighed, or give {name} another role, such as "standard".',
+            )
