@@ -157,6 +157,8 @@ def unconfirmed(prediction: Prediction) -> list[Notice]:
             if not math.isclose(finding.spread, finding.budget.u, rel_tol=_CONFIRMED / 2) and campaign.truth:
                 reason = "the [truth] table differs from what the plan was made for"
             elif finding.budget.least_dof < 40:
+                if finding.linear_ok:  # the coverage factor allows for those tails already
+                    continue
                 reason = "an input with few degrees of freedom has long tails"
             elif campaign.balance.dosing:
                 reason = "dosing scatter moves the design, or the noise is too large for a first-order figure"

@@ -46,7 +46,7 @@ def abundances(given: Mapping[int, Reading] | str, symbol: str, where: str, noti
     in_per_cent = any(reading.scale.label for reading in given.values())
     if all(abs(total / whole - 1) > _SUM_TOLERANCE for whole in ((1,) if in_per_cent else (1, 100))):
         shown = f"{total * 100:g} %" if in_per_cent else f"{total:g}"
-        message = f"{where}: the abundances sum to {shown} and were scaled to 100 %. Check for a missing one."
+        message = f"{where}: The abundances sum to {shown}, and were scaled to 100 %. Check for a missing isotope."
         notices.append(Notice("abundance-sum", message))
     return Abundances({number: _scaled(values[number], 1 / total) for number in sorted(values)})
 
@@ -120,10 +120,11 @@ def unlike_nature(composition: Abundances | Ratios, symbol: str, where: str) -> 
     missing = [n for n, share in natural.items() if share.value > _NOTABLE_ABUNDANCE and n not in named]
     if missing and not filled:
         listed = ", ".join(f"{n}{symbol} ({natural[n].value * 100:.3g} % in nature)" for n in missing)
-        notices.append(Notice("isotope-omitted", f"{where} leaves out {listed}, which is taken as absent."))
+        message = f"{where}: The composition leaves out {listed}. What is left out is taken as absent. "
+        notices.append(Notice("isotope-omitted", message + "List every isotope, with 0 for one that really is."))
     present = {n for n in named if n not in composition.values or composition.values[n].value > 0}
     if natural and (artificial := sorted(present.difference(natural))):
         listed = ", ".join(f"{n}{symbol}" for n in artificial)
-        message = f"{where} holds {listed}, which natural {symbol} does not. Check the mass number."
+        message = f"{where}: The composition has {listed}, which natural {symbol} does not. Check the mass number."
         notices.append(Notice("isotope-not-natural", message))
     return notices

@@ -131,7 +131,8 @@ class Amount(Field):
             decimal, whole = number.replace(",", "."), number.replace(",", "")
             if number.endswith(",000"):
                 raise InputError(where, f"{number} is ambiguous.", f"Write {decimal} or {whole}.")
-            notices.append(Notice("decimal-comma", f"{where}: {number} is read as {decimal}, not {whole}."))
+            message = f"{where}: {number} is read as {decimal}, not {whole}. Write a decimal point, or no comma."
+            notices.append(Notice("decimal-comma", message))
         if not self.uncertain and not reading.quantity.bare:
             raise InputError(where, "This key takes no uncertainty.", "Give the value alone.")
         if self.sign != "any" and value < 0:

@@ -49,7 +49,7 @@ def read_text(path: Path) -> tuple[str, tuple[Notice, ...]]:
     text = data.decode("cp1252", errors="replace")
     if re.sub("[µ±]", "", text).isascii():
         return text, ()
-    message = f"The file is not in UTF-8 and was read as Windows-1252. If a name looks wrong: {_SAVE_AS_UTF8}"
+    message = "The file is not in UTF-8 and was read as Windows-1252. If a name looks wrong, save it as UTF-8."
     return text, (Notice("encoding", message),)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from blendplan._version import __version__
+from simulators.checks.ranking import ranked
 from simulators.model.errors import Notice
 
 FORMAT = 1
@@ -17,7 +18,11 @@ def envelope(command: str, notices: Iterable[Notice] = (), **parts: Any) -> dict
 
 
 def warnings(notices: Iterable[Notice]) -> list[dict[str, str]]:
-    return [{"code": notice.code, "message": notice.message} for notice in dict.fromkeys(notices)]
+    return [{"code": notice.code, "message": notice.message} for notice in ranked(notices)]
+
+
+def add_warnings(document: dict[str, Any], notices: Iterable[Notice]) -> None:
+    document["warnings"] = warnings([*(Notice(**warning) for warning in document["warnings"]), *notices])
 
 
 def number(value: float | None) -> float | None:

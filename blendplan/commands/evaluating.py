@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
@@ -16,6 +17,7 @@ from designer.planning.campaign_from_data import as_measured, known_biases
 from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability
 from simulators import evaluate as evaluation
+from simulators.checks.assumptions import assumption_notices
 from simulators.engine.monte_carlo import Sampling
 from simulators.evaluate import EvaluatedRun, Evaluation
 from simulators.model.campaign import Pair
@@ -35,9 +37,11 @@ def evaluated(
     job.inputs += data.paths
     job.check()
     try:
-        return data, evaluation.evaluate(data.campaign, data.runs, sampling, chosen)
+        found = evaluation.evaluate(data.campaign, data.runs, sampling, chosen)
     except InputError as error:
         raise (error if error.where.partition(".")[0] in _CAMPAIGN_KEYS else error.in_file(data.name)) from None
+    assumed = assumption_notices([(run.campaign, run.run) for run in found.runs], found.findings)
+    return data, replace(found, notices=[*found.notices, *assumed])
 
 
 def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Report:

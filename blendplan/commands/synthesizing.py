@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from blendplan.commands import documents
-from blendplan.commands.envelope import warnings
+from blendplan.commands.envelope import add_warnings
 from blendplan.commands.job import Job, whole
 from blendplan.data_file import data_bytes
 from blendplan.report import Report
@@ -71,11 +71,11 @@ def synth(job: Job, campaigns: int, runs: int, noise_free: bool, cycles: bool, f
             job.progress(len(lines), count)
         if failed:
             message = f"The data of {failed} of {count} campaigns give no result. They are written, with no reference."
-            document["warnings"] += warnings([Notice("failed-trials", message)])
+            add_warnings(document, [Notice("failed-trials", message)])
         # One line for each campaign keeps a large file small, and easy to search.
         head = json.dumps(document, indent=1, allow_nan=False).removesuffix("\n}").encode()
         yield "truth.json", b'%s,\n "campaigns": [\n%s\n ]\n}\n' % (head, b",\n".join(lines))
-        document["warnings"] += warnings(_strays(folder, files))
+        add_warnings(document, _strays(folder, files))
 
     return job.finish(Report(document), contents())
 

@@ -53,7 +53,7 @@ class _Block:
         off = abs(math.log(value / planned))
         inverted = title == words.EXPECTED and off > math.log(2) and abs(math.log(value * planned)) < off / 5
         if inverted or off >= math.log(factor):
-            advice = "Is it upside down?" if inverted else "Check the unit and the decimal mark."
+            advice = "Check whether the ratio is upside down." if inverted else "Check the unit and the decimal mark."
             where = f"{self.table.name}: {self.address(row, self.entry)}"
             message = f"{where}: {value:g} is far from the plan's {planned:g}. {advice}"
             self.notices.append(Notice("far-from-plan", message))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from simulators.analysis.budget import Budget
+from simulators.analysis.budget import NORMAL_K, Budget
 from simulators.engine.distribution import Distribution
 from simulators.model.campaign import Unit
 from simulators.model.errors import Notice
 
-# JCGM 101, clause 8, compares the ends of the two intervals to half a unit in the last digit of u. That
-# is 5 % of u between one digit and two, and is fixed here so that the verdict does not hang on the unit.
-_LINEAR_TOLERANCE = 0.05
+# JCGM 101, clause 8, compares the ends of the two intervals to half a unit in the last meaningful digit of u. For one
+# digit that is 5 to 50 % of u. It is fixed here, as a share of the half-width k·u, so as not to hang on the unit.
+_LINEAR_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,41 +39,44 @@ class Finding:
 
     @property
     def linear_ok(self) -> bool:
-        if self.distribution is None:
-            return True
+        return self.distribution is None or (self._intervals_agree and self.distribution.failed < 1e-3)
+
+    @property
+    def _intervals_agree(self) -> bool:
+        assert self.distribution is not None
         (low, high), half = self.distribution.interval, self.budget.k * self.spread
         # A short run cannot tell a small difference from its own sampling error.
-        tolerance = max(_LINEAR_TOLERANCE, 3 * self.distribution.interval_error) * half / 1.96 + 1e-12 * abs(
-            self.expected
-        )
+        tolerance = max(_LINEAR_TOLERANCE, 3 * self.distribution.interval_error / NORMAL_K) * half
         off = max(abs(self.expected - half - low), abs(self.expected + half - high))
-        return off <= tolerance and self.distribution.failed < 1e-3
+        return off <= tolerance + 1e-12 * abs(self.expected)
 
     def notices(self) -> list[Notice]:
-        """What the Monte Carlo run has to say about this result."""
+        """What the Monte Carlo run has to say about this result, where it changes what should be reported."""
         distribution, name, dof = self.distribution, self.name, self.budget.least_dof
         if distribution is None or not self.main:
             return []
-        found = {}
+        found = []
         if distribution.failed:
-            found["failed-trials"] = (
-                f"{100 * distribution.failed:.2g} % of the trials gave no value for {name}. "
-                "They count as not covered, and the other figures are of the rest."
+            message = (
+                f"{name}: {100 * distribution.failed:.2g} % of the Monte Carlo trials gave no value. "
+                "They count as not covered, and the other figures are of the rest. "
+                "Look for a blend with almost no signal, or with nearly the ratio of a pure material."
             )
+            found.append(Notice("failed-trials", message))
         # The far tail of Student's t reaches any pole. That is the pole's doing only if the interval feels it too.
         low, high = distribution.interval
         as_predicted = abs(high - low - 2 * self.budget.k * self.spread) < 0.2 * (high - low)
-        if distribution.heavy_tails and not (dof <= 5 and as_predicted):
+        if distribution.heavy_tails and not (as_predicted and (dof <= 5 or self._intervals_agree)):
             missing = "standard deviation" if distribution.mean is not None else "mean and no standard deviation"
-            found["heavy-tails"] = (
-                f"Some trials of {name} come near a division by zero, so it has no {missing}. "
-                "Use the median and the 95 % interval."
+            message = f"{name}: Some Monte Carlo trials come near a division by zero, so the result has no {missing}. "
+            found.append(Notice("heavy-tails", message + "Report the median and the Monte Carlo interval, not u."))
+        elif not self._intervals_agree and dof <= 5:
+            message = (
+                f"{name}: Part of the uncertainty rests on only {dof:.0f} degree{'s' * (dof >= 1.5)} of freedom, so "
+                "k·u does not give the 95 % interval. Report the Monte Carlo interval, or add blends, repeats or runs."
             )
-        elif dof <= 2 or (dof <= 5 and (distribution.heavy_tails or not self.linear_ok)):
-            found["few-degrees-of-freedom"] = (
-                f"Part of the uncertainty of {name} rests on {dof:.0f} degree{'s' * (dof >= 2)} of freedom, which "
-                "gives it long tails. Prefer the Monte Carlo interval; more blends, repeats or runs would narrow it."
-            )
-        elif not self.linear_ok:
-            found["nonlinear"] = f"The first-order interval of {name} is off. Use the Monte Carlo interval."
-        return [Notice(code, message) for code, message in found.items()]
+            found.append(Notice("few-degrees-of-freedom", message))
+        elif not self._intervals_agree:
+            message = f"{name}: The result is not normally distributed, so k·u does not give the 95 % interval. "
+            found.append(Notice("nonlinear", message + "Report the Monte Carlo interval."))
+        return found

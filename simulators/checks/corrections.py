@@ -17,17 +17,23 @@ def unused_data(campaign: Campaign, runs: Sequence[Run]) -> list[Notice]:
     if METHODS[campaign.method].measurand == "mass bias":
         if factors or brackets:
             found.append(
-                f"{campaign.method} determines the K factors, so those of the data and any brackets are unused."
+                f"The data's K factors and brackets are not used, since {campaign.method} determines K itself. "
+                "Check that the ratios are as measured, and not corrected for mass bias."
             )
     elif brackets and not factors and campaign.mass_bias.correction != "bracketing":
         found.append('The brackets are not used. To correct with them, set mass_bias.correction = "bracketing".')
     if campaign.instrument.response_blank and all(m.response_blank is None for m in rows):
-        found.append("The data have no response_blank, so their responses are taken as net of it.")
+        found.append(
+            "The campaign states a response_blank but the data have none, so no blank is subtracted. "
+            "Unless the responses are net of it already, add a column response_blank."
+        )
     without = [run.name for run in runs if not any(blend.procedural_blank for blend in run.blends)]
     if 0 < len(without) < len(runs):
-        instead = "the stated blank" if campaign.blank else "no blank correction"
+        lacking = f"Runs {', '.join(without)} have" if without[1:] else f"Run {without[0]} has"
+        instead = "the stated blank is used" if campaign.blank else "no blank is subtracted"
         found.append(
-            f"Procedural blanks count only in their own run. Run {', '.join(without[:6])} has none: {instead}."
+            f"Procedural blanks count only in their own run. {lacking} none, so {instead} there. "
+            "Measure blanks in every run, or state their mean in [blank]."
         )
     return [Notice("correction-unused", message) for message in found]
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from simulators.checks.certificates import repeated_certificates
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules, in_use, present
 from simulators.model.campaign import Blend, Campaign
@@ -31,14 +32,18 @@ def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
     kinds = {blend.name: kind_of(campaign, rules, blend) for blend in campaign.blends if not blend.procedural_blank}
     notices = []
     if unused := [name for name, kind in kinds.items() if kind is None]:
-        notices.append(Notice("unused-blend", f"{method.name} has no use for {', '.join(unused)}: left out."))
+        message = (
+            f"{method.name} has no use for {', '.join(unused)}, so {'they are' if unused[1:] else 'it is'} left out. "
+            "Check which materials each blend holds, or choose a method that uses them (`blendplan methods`)."
+        )
+        notices.append(Notice("unused-blend", message))
         campaign = only(campaign, [blend.name for blend in campaign.blends if blend.name not in unused])
     _check_counts(campaign, rules, [kind for kind in kinds.values() if kind])
     for blend in campaign.blends:
         roles = {campaign.materials[name].role for name in blend.masses} - {"diluent"}
         if blend.procedural_blank and method.uses_spike and roles != {"spike"}:
             raise InputError(blend.name, "A procedural blank holds spike and nothing else.", "Check its masses.")
-    return campaign, [*notices, *method.check(campaign), *nominal_contents(campaign)]
+    return campaign, [*notices, *method.check(campaign), *nominal_contents(campaign), *repeated_certificates(campaign)]
 
 
 def only(campaign: Campaign, names: Sequence[str]) -> Campaign:
@@ -111,8 +116,8 @@ def nominal_contents(campaign: Campaign) -> list[Notice]:
     return [
         Notice(
             "nominal-content",
-            f"{campaign.method} relies on the mass fraction of {lineage(campaign.materials, m.name)[-1].name}, "
-            "which is given with no uncertainty. It is taken as exact, so u is too small. "
+            f"{lineage(campaign.materials, m.name)[-1].name}: The mass fraction is given with no uncertainty, but "
+            f"{campaign.method} relies on it. It is taken as exact, so u is too small. "
             "State its uncertainty, or calibrate it.",
         )
         for m in campaign.materials.values()

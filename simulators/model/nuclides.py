@@ -7,6 +7,7 @@ only an interval, that package takes its midpoint, which need not resemble any r
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
@@ -71,7 +72,8 @@ def _element(symbol: str, extra: frozenset[int]) -> Element:
     for number in sorted(extra.difference(entry.isotopes)):
         fix = f"Its natural isotopes are {', '.join(map(str, listed))}." if listed else "Check the number."
         raise InputError("element", f"{symbol} has no isotope of mass number {number}.", fix)
-    natural = {number: Quantity(value, u) for number, (value, u) in sorted(listed.items())}
+    # The tabulated uncertainties are expanded ones that cover natural variation: each is a rectangular half-width.
+    natural = {number: Quantity(x, half / math.sqrt(3), "rectangular") for number, (x, half) in sorted(listed.items())}
     masses = {number: float(entry[number].mass) for number in sorted(extra.union(natural))}
     weight = sum(masses[number] * share.value for number, share in natural.items())
     return Element(symbol, masses, natural, weight or float(entry.mass))

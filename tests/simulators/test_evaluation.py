@@ -168,10 +168,10 @@ def test_curvature_shows_a_lack_of_fit_in_ols(bend):
 
 
 @pytest.mark.parametrize("name", ["silicon-tmah", "transferrin-serum"])
-def test_the_long_tails_of_a_short_fit_are_put_down_to_its_degrees_of_freedom(name):
+def test_the_long_tails_of_a_short_fit_draw_no_warning_where_students_t_allows_for_them(name):
     (own,) = published(name).runs
     notices = evaluate(own.campaign, [own.run], trials(2**21)).notices
-    assert "few-degrees-of-freedom" in codes(notices) and "heavy-tails" not in codes(notices)
+    assert not {"few-degrees-of-freedom", "heavy-tails", "nonlinear"} & set(codes(notices))
 
 
 def test_names_of_blends_and_materials_do_not_mix_up_inputs():

@@ -229,3 +229,11 @@ def test_a_curve_on_233u_does_not_depend_on_the_samples_unit(ratio):
     expected, found = (evaluate(campaign, runs, None).findings[0] for campaign in (by_mass, by_amount))
     molar_mass = 0.002 * masses[235] + 0.998 * masses[238]
     assert (found.value * molar_mass, found.budget.u * molar_mass) == close((expected.value, expected.budget.u))
+
+
+def test_a_tabulated_natural_abundance_has_its_uncertainty_as_a_half_width():
+    campaign = copper({"materials.standard.composition": "natural"}, "double-idms")
+    (ratios,) = composition_draws(campaign, "standard", lambda composition: [composition.ratio((63, 65))])
+    relative = 0.0015 / math.sqrt(3) / (0.6915 * 0.3085)  # IUPAC: 0.6915(15) and 0.3085(15)
+    assert np.std(ratios) / np.mean(ratios) == close(relative, SD_ERROR)
+    assert np.max(np.abs(ratios / np.mean(ratios) - 1)) < 2.5 * relative  # two rectangles reach √6 at most

@@ -56,7 +56,7 @@ def test_compositions(lead):
     assert lead().model.materials["spike"].composition == Ratios(207, {208: Quantity(0.0583, 1e-4)}, fill=True)
     natural = lead("materials.sample.composition=natural").model.materials["sample"]
     assert natural.same_as is None and natural.composition.natural
-    assert natural.composition.values[208] == Quantity(0.524, 0.001)
+    assert natural.composition.values[208] == Quantity(0.524, 0.001 / 3**0.5, "rectangular")
     spike = lead("materials.spike.correlation=[[1, 0.9], [0.9, 1]]", RATIOS).model.materials["spike"]
     assert list(spike.composition.values) == [208, 206]
     assert (spike.composition.correlation, spike.composition.fill) == (((1, 0.9), (0.9, 1)), False)

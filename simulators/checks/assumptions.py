@@ -1,0 +1,98 @@
+"""What an evaluation had to assume because nothing states it, judged by how far it can move the result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from simulators.analysis.analysis import Analysis
+from simulators.analysis.findings import Finding
+from simulators.analysis.inputs import Inputs
+from simulators.lab.weighing import final_mass
+from simulators.methods import METHODS
+from simulators.model.campaign import Campaign, Instrument, MassBias, Quantity
+from simulators.model.errors import InputError, Notice
+from simulators.model.observations import Run
+from simulators.tape.graph import Graph, recording, value_of
+
+_USUAL_EXPONENT = 2.0  # assumed for ICP-MS: 3 % per mass unit at copper, and 1 % at lead
+_NOTABLE = 0.3  # of u: coverage has then fallen by one point
+
+
+@recording()
+def assumption_notices(runs: Sequence[tuple[Campaign, Run]], findings: Sequence[Finding]) -> list[Notice]:
+    """Each run comes with its campaign, as `reconciled` gives them. The first run that shows a fault speaks for all."""
+    if METHODS[runs[0][0].method].measurand != "content":
+        return []
+    main, notices = [finding for finding in findings if finding.main], []
+    for check in (_mass_bias, _final_mass):
+        notices += next(filter(None, (check(campaign, run, main) for campaign, run in runs)), [])
+    return notices
+
+
+def _mass_bias(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> list[Notice]:
+    mentioned = campaign.mass_bias != MassBias() or any(m.factors or m.kind == "bracket" for m in run.measurements)
+    if mentioned or not METHODS[campaign.method].uses_ratios:
+        return []
+    # A hundredth of the bias is tried, since the whole might carry a blend past the ratio of a pure material.
+    slight = replace(campaign, mass_bias=MassBias(Quantity(_USUAL_EXPONENT / 100), correction="known"))
+    shifts = [(f, 100 * shift) for f, shift in _shifts(campaign, slight, run, findings)]
+    if not any(abs(shift) > _resolved(f) for f, shift in shifts):
+        return []
+    finding, shift = max(shifts, key=lambda pair: abs(pair[1]) / _resolved(pair[0]))
+    message = (
+        "The ratios are taken as free of mass bias, since neither the campaign nor the data mention it. "
+        f"It does not cancel in these blends. As much as is usual in ICP-MS would move {finding.name} by "
+        f"{_size(finding, shift)}, which u does not include. "
+        "Give a column K or a [mass_bias] correction. If the ratios are corrected already, set mass_bias.exponent = 0."
+    )
+    return [Notice("mass-bias-uncorrected", message)]
+
+
+def _final_mass(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> list[Notice]:
+    method, finals = METHODS[campaign.method], [final_mass(campaign, blend) for blend in run.blends]
+    lacking = [blend for blend, final in zip(run.blends, finals, strict=True) if final is None]
+    given = [value_of(final) for final in finals if final is not None]
+    # Whoever weighs the diluent has weighed all that a solution holds.
+    weighed_up = not given and any(campaign.held(blend, "diluent") for blend in lacking)
+    if not lacking or weighed_up or (method.uses_ratios and not method.ablates):
+        return []
+    alike = sum(given) / len(given) if given else max(sum(map(value_of, b.masses.values())) for b in lacking)
+    made_up = replace(campaign, preparation=replace(campaign.preparation, final_mass=alike))
+    shifts = [(f, s) for f, s in _shifts(campaign, made_up, run, findings) if abs(s) > _NOTABLE * _resolved(f)]
+    if not shifts:
+        return []
+    finding, shift = shifts[0]
+    which = f"for {', '.join(blend.name for blend in lacking)}" if given else "for the solutions"
+    message = (
+        f"No final mass is given {which}, so the sum of what was weighed is used. If all were made up to one mass, "
+        f"{finding.name} is {_size(finding, shift)} {'higher' if shift > 0 else 'lower'}. Give each solution's mass "
+        'in a column "final" (the sum, if nothing was added), or set preparation.final_mass.'
+    )
+    return [Notice("final-mass-assumed", message)]
+
+
+def _resolved(finding: Finding) -> float:
+    """The uncertainty, or what rounding leaves where there is none."""
+    return max(finding.budget.u, 1e-6 * abs(finding.value), 1e-300)
+
+
+def _size(finding: Finding, shift: float) -> str:
+    return f"{float(f'{abs(shift) / finding.unit.factor:.2g}'):g} {finding.unit.label}"
+
+
+def _shifts(campaign: Campaign, other: Campaign, run: Run, findings: Sequence[Finding]) -> list[tuple[Finding, float]]:
+    """How far each result moves when the same data are evaluated by the other campaign."""
+    try:
+        before, after = _unweighted(campaign, run), _unweighted(other, run)
+    except InputError:  # the other campaign determines nothing
+        return []
+    return [(f, after[f.name] - before[f.name]) for f in findings if f.name in before]
+
+
+def _unweighted(campaign: Campaign, run: Run) -> dict[str, float]:
+    rough = replace(campaign, fit="ols", instrument=Instrument(response=campaign.instrument.response))
+    bare = replace(run, measurements=tuple(replace(m, signals={}) if m.signals else m for m in run.measurements))
+    return {
+        result.name: value_of(result.value) for result in Analysis(rough, bare, Inputs(Graph()), {}).outcome.results
+    }

@@ -1,0 +1,119 @@
+"""The order in which warnings are given, and how each thing comes to be said once."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+from simulators.model.errors import Notice
+
+RANKING = (
+    # An input may have been misread, so the result may be anything.
+    "far-from-plan",
+    "decimal-comma",
+    "large-fraction",
+    "abundance-sum",
+    "isotope-not-natural",
+    "isotope-omitted",
+    "gas-blank",
+    "final-mass-assumed",
+    # The result may be off by more than its uncertainty.
+    "biased",
+    "correction-unused",
+    "mass-bias-uncorrected",
+    "dead-time-twice",
+    "isotopic-mismatch",
+    "negative",
+    "disagrees-with-certificate",
+    "curvature",
+    "lack-of-fit",
+    "runs-disagree",
+    # The uncertainty may be too small.
+    "noise-unknown",
+    "nominal-content",
+    "shared-certificate",
+    "capital-u",
+    "failed-trials",
+    "heavy-tails",
+    "nonlinear",
+    "few-degrees-of-freedom",
+    "not-confirmed",
+    "excess-scatter",
+    "unchecked",
+    # The result holds, but the design is poor or cannot be made as it is.
+    "unstable",
+    "standards-alike",
+    "separately-natural",
+    "beyond-limits",
+    "material-used-up",
+    "assumed-limit",
+    "little-gain",
+    # Something was left out, or done in another way than expected.
+    "missing-blends",
+    "unused-blend",
+    "short-row",
+    "unknown-column",
+    "rejected-cycles",
+    "fit-changed",
+    "over-determined",
+    "last-run",
+    "missing-campaigns",
+    "no-reference",
+    "older-files",
+    "encoding",
+)
+"""Every warning code, the most serious first."""
+
+_MOST_SPELLED_OUT = 5
+_PLACE = re.compile(r"((?:[^\s:]+ ){0,4}[^\s:]+): (.+)", re.DOTALL)
+
+
+def ranked(notices: Iterable[Notice]) -> list[Notice]:
+    """One warning for each code, the most serious first. A code that has no rank comes last.
+
+    A message may begin with its place, as in "Run 2: ", and ends with what to do. Places share a message that is
+    otherwise the same, and messages share their last sentences.
+    """
+    messages: dict[str, list[str]] = {code: [] for code in RANKING}
+    for notice in dict.fromkeys(notices):
+        messages.setdefault(notice.code, []).append(notice.message)
+    return [Notice(code, _said_once(own)) for code, own in messages.items() if own]
+
+
+def _said_once(messages: Sequence[str]) -> str:
+    if len(messages) == 1:
+        return messages[0]
+    places: dict[str, list[str]] = {}
+    for message in messages:
+        place, text = match.groups() if (match := _PLACE.fullmatch(message)) else ("", message)
+        places.setdefault(text, []).append(place)
+    by_advice: dict[str, list[tuple[list[str], list[str]]]] = {}
+    for text, where in places.items():
+        sentences = re.split(r"(?<=[.?]) ", text)
+        # What is said of no place in particular holds for all.
+        by_advice.setdefault(sentences[-1], []).append((where if all(where) else [], sentences))
+    return " ".join(map(_with_one_ending, by_advice.values()))
+
+
+def _with_one_ending(findings: Sequence[tuple[list[str], list[str]]]) -> str:
+    """Each finding is its places and its sentences."""
+    first, shared = findings[0][1], 0
+    while all(len(own) > shared + 1 and own[-1 - shared] == first[-1 - shared] for _, own in findings):
+        shared += 1
+    parts: list[str] = []
+    further: list[str] = []
+    for where, sentences in findings:
+        if where and len(parts) >= _MOST_SPELLED_OUT:
+            further += where
+        else:
+            parts.append(f"{_listed(where)}: " * bool(where) + " ".join(sentences[: len(sentences) - shared]))
+    if further:
+        parts.append(f"Likewise {_listed(further)}.")
+    return " ".join([*parts, *first[len(first) - shared :]])
+
+
+def _listed(places: Sequence[str]) -> str:
+    places = list(dict.fromkeys(places))
+    if len(places) > 1 and all(place.startswith("Run ") for place in places):
+        return f"Runs {', '.join(place.removeprefix('Run ') for place in places)}"
+    return ", ".join(places)
