@@ -136,7 +136,10 @@ def compare(document: Document) -> Iterator[Block]:
     lines = [
         ("Left out" * (not k), f"{', '.join(names)}: {reason}") for k, (reason, names) in enumerate(reasons.items())
     ]
-    notes = [(entry["method"], w["message"]) for entry in methods for w in entry["warnings"] if w["code"] != "biased"]
-    lines += [("Take care" * (not k), f"{method}: {message}") for k, (method, message) in enumerate(notes)]
+    notes: dict[str, list[str]] = {}
+    for entry in methods:
+        for warning in (w for w in entry["warnings"] if w["code"] != "biased" and w not in document["warnings"]):
+            notes.setdefault(warning["message"], []).append(entry["method"])
+    lines += [("Take care" * (not k), f"{', '.join(names)}: {note}") for k, (note, names) in enumerate(notes.items())]
     yield Facts(lines)
     yield from wording.closing(document)

@@ -12,6 +12,7 @@ from simulators.model.errors import Notice
 # JCGM 101, clause 8, compares the ends of the two intervals to half a unit in the last meaningful digit of u. For one
 # digit that is 5 to 50 % of u. It is fixed here, as a share of the half-width k·u, so as not to hang on the unit.
 _LINEAR_TOLERANCE = 0.1
+_END_ERROR = 2.67  # over √trials: the standard error of a normal distribution's 2.5 % point, in units of u
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class Finding:
         assert self.distribution is not None
         (low, high), half = self.distribution.interval, self.budget.k * self.spread
         # A short run cannot tell a small difference from its own sampling error.
-        tolerance = max(_LINEAR_TOLERANCE, 3 * self.distribution.interval_error / NORMAL_K) * half
+        sampling = max(3 * self.distribution.interval_error, 4 * _END_ERROR / self.distribution.trials**0.5)
+        tolerance = max(_LINEAR_TOLERANCE, sampling / NORMAL_K) * half
         off = max(abs(self.expected - half - low), abs(self.expected + half - high))
         return off <= tolerance + 1e-12 * abs(self.expected)
 

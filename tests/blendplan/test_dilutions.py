@@ -1,6 +1,7 @@
 """Standards diluted from one stock, in every command."""
 
 import math
+import tomllib
 from pathlib import Path
 
 import openpyxl
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import blendplan
-from tests.blendplan.support import document, fill_in_as_planned
+from tests.blendplan.support import EXAMPLES, document, fill_in_as_planned
 
 CASE = Path(__file__).parents[1] / "cases" / "uncertainty" / "one-stock"
 CAMPAIGN, DATA = CASE / "campaign.toml", CASE / "data.csv"
@@ -18,6 +19,7 @@ BLENDS = {
     + [{"name": f"z-{name}", name: "0.6 g", "spike": "1 g"} for name in ("first", "second", "third")]
 }
 BALANCE = {"balance.uncertainty": "1 mg", "balance.minimum_mass": "0.1 g"}
+INHERITED = ("element", "mass_fraction", "composition", "ratio", "ratios", "correlation", "same_as")
 
 
 def result(report):
@@ -160,3 +162,20 @@ def test_what_cannot_be_is_refused(settings, message):
 def test_data_that_weigh_a_stock_are_refused():
     with pytest.raises(blendplan.InputError, match="z3: It holds middle"):
         blendplan.evaluate(CAMPAIGN, pd.read_csv(DATA).rename(columns={"third (g)": "middle (g)"}), **QUICK)
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_every_method_gives_the_same_from_a_stock_that_is_exactly_diluted(path):
+    materials = tomllib.loads(path.read_text(encoding="utf-8"))["materials"]
+    exact = {"balance.uncertainty": "off", "balance.readability": "off"}
+    settings = dict(exact)
+    for name, table in materials.items():
+        if table.get("role", name) in ("standard", "spike", "parent", "internal_standard"):
+            moved = {key: table.pop(key) for key in list(table) if key in INHERITED}
+            moved |= {key: table[key] for key in ("density",) if key in table}
+            settings[f"materials.{name}-stock"] = moved | {"role": "stock"}
+            settings[f"materials.{name}"] = table | {"diluted_from": f"{name}-stock", "dilution": ["1 kg", "1 kg"]}
+    plain, diluted = (blendplan.simulate(path, set=own, **QUICK).to_dict() for own in (exact, settings))
+    for key in ("value", "u"):
+        assert [r[key] for r in diluted["results"]] == pytest.approx([r[key] for r in plain["results"]], rel=1e-3)
+    assert [w["code"] for w in diluted["warnings"]] == [w["code"] for w in plain["warnings"]]
