@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simulators.analysis import diagnostics, scatter
 from simulators.analysis.analysis import Analysis, reported
 from simulators.analysis.budget import budget, covariance
-from simulators.analysis.diagnostics import chi_squared, fit_notices
 from simulators.analysis.findings import Finding
-from simulators.analysis.fitting import Picture, Result
-from simulators.analysis.inputs import Input, Inputs
-from simulators.analysis.runs import Equivalence, disagreement, mean_of_runs, persistence, weighings
+from simulators.analysis.fitting import Picture
+from simulators.analysis.inputs import Inputs
+from simulators.analysis.runs import Equivalence, Mean, disagreement, lasting_scatter, mean_of_runs, weighings
+from simulators.analysis.scatter import ScatterTest
 from simulators.checks.corrections import unused_data
 from simulators.checks.reconciling import reconciled
 from simulators.engine import monte_carlo
+from simulators.engine.distribution import Distribution
 from simulators.engine.monte_carlo import Sampling
-from simulators.model.campaign import Campaign, Fit
+from simulators.model.campaign import Campaign, Fit, Quantity
 from simulators.model.errors import Notice
 from simulators.model.noise import Draws
 from simulators.model.observations import Run
 from simulators.simulate import separately_natural
-from simulators.tape.graph import Graph, Node, Number, recording, value_of
+from simulators.tape.graph import Graph, Number, recording, substituted, value_of
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Evaluation:
     covariance: np.ndarray
     certified: dict[str, Equivalence]
     notices: list[Notice]
+    tests: list[ScatterTest]
 
 
 @recording()
@@ -61,105 +64,100 @@ def evaluate(
         own, run, warned = reconciled(campaign, run, chosen)
         records.append((own, run))
         notices += warned
-    draws, inputs, analyses = _analysed(records, {})
-    if shares := persistence(analyses):
-        draws, inputs, analyses = _analysed(records, shares)
-    for analysis, run in zip(analyses, runs, strict=True) if diagnose else ():
-        where = f"Run {run.name}: " if run.name else ""
-        notices += [Notice(notice.code, where + notice.message) for notice in fit_notices(analysis)]
+    inputs = Inputs(Graph())
+    seen: dict[str, object] = {}
+    analyses = [Analysis(own, run, inputs, {}, weighings(run, seen)) for own, run in records]
 
-    # A single run's enlargement shows in its inputs' uncertainties; among several it stretches the run's result.
-    factors = [value_of(analysis.birge_ratio()) for analysis in analyses]
-    by_name: dict[str, dict[int, Result]] = {}
-    for k, analysis in enumerate(analyses):
-        for result in analysis.outcome.results:
-            stretched = _stretched(result.value, factors[k])
-            by_name.setdefault(result.name, {})[k] = replace(result, value=stretched)
-    # A run is judged by what it claims. With the excess scatter, which it may cause, one of three could never differ.
-    claimed = reported(inputs, analyses)
-    results = [mean_of_runs(list(own.values()), inputs, claimed) for own in by_name.values()]
-    counted = reported(inputs, analyses)
+    replacements, lasting = lasting_scatter(analyses)
+    claimed = reported(inputs, analyses) | lasting
+    results = {result.name: result for analysis in analyses for result in analysis.outcome.results}
+    by_run = []
+    for analysis in analyses:
+        names, values = zip(*((result.name, result.value) for result in analysis.outcome.results), strict=True)
+        by_run.append(dict(zip(names, substituted(values, replacements), strict=True)))
+    means = {
+        name: mean_of_runs(name, [own[name] for own in by_run if name in own], claimed, inputs.graph)
+        for name in results
+    }
 
     findings = []
-    for k, result in enumerate(results):
-        single = len(runs) == 1
-        made = (
-            budget(analyses[0].outcome.results[k].value, counted, factors[0])
-            if single
-            else budget(result.value, counted)
-        )
-        value = value_of(result.value)
-        findings.append(Finding(result.name, result.unit, result.main, value, value, made, made.u))
+    for name, result in results.items():
+        value, made = value_of(means[name].value), budget(means[name].value, means[name].inputs)
+        findings.append(Finding(name, result.unit, result.main, value, value, made, made.u))
     if sampling:
-        leaves = _own_leaves(draws, counted)
-        normals, uniforms = (
-            [leaf for leaf in kind.values() if leaf in leaves] for kind in (draws.normals, draws.uniforms)
-        )
-        outputs = [(result.value, -1.0, -1.0) for result in results]
-        trials = monte_carlo.experiment(outputs, normals, uniforms, draws, [f.budget.least_dof for f in findings])
-        findings = [
-            replace(f, distribution=d) for f, d in zip(findings, monte_carlo.run(trials, sampling), strict=True)
-        ]
+        drawn = _distributions(list(means.values()), findings, inputs.graph, sampling)
+        findings = [replace(finding, distribution=own) for finding, own in zip(findings, drawn, strict=True)]
 
     evaluated = []
-    for k, (analysis, (_, run)) in enumerate(zip(analyses, records, strict=True)):
+    for analysis, (_, run), values_of_run in zip(analyses, records, by_run, strict=True):
         compared = {}
-        for result in results:
-            if own_result := by_name[result.name].get(k):
-                difference = own_result.value - result.value
-                made = budget(difference, claimed)
-                equivalence = Equivalence(value_of(difference), made.u, made.dof)
-                compared[result.name] = (
-                    value_of(own_result.value),
-                    budget(own_result.value, counted).u,
-                    equivalence,
-                )
+        for name, own_value in values_of_run.items():
+            # A run is judged by what it claims. With the excess scatter that it causes, it could never differ.
+            difference = own_value - means[name].value
+            made = budget(difference, claimed)
+            equivalence = Equivalence(value_of(difference), made.u, made.dof)
+            compared[name] = value_of(own_value), budget(own_value, claimed).u, equivalence
         statistics = {name: value_of(value) for name, value in analysis.outcome.coefficients.items()}
-        statistics |= {"dof": analysis.dof, **chi_squared(analysis)} if analysis.dof and diagnose else {}
+        statistics |= {"dof": analysis.dof, **diagnostics.chi_squared(analysis)} if analysis.dof and diagnose else {}
         pictures, own = analysis.outcome.pictures(), analysis.book.campaign
         evaluated.append(EvaluatedRun(own, run, analysis.fit, statistics, pictures, compared, _replicates(analysis)))
 
-    for name in (finding.name for finding in findings if finding.main and len(runs) > 1):
-        own_runs = {run.run.name: run.results[name][2] for run in evaluated if name in run.results}
-        notices += disagreement(name, own_runs)
+    tests = [test for analysis in analyses for test in analysis.tests] if diagnose else []
+    tests += [mean.test for name, mean in means.items() if mean.test and results[name].main]
+    notices += _diagnosed(analyses, evaluated, scatter.alarming(tests)) if diagnose else []
     certified = {
-        f.name: Equivalence(f.value - stated.value, math.hypot(f.budget.u, stated.u))
+        f.name: _against(f, stated)
         for f in findings
         if f.name in campaign.materials and (stated := campaign.materials[f.name].certified)
     }
     notices += [notice for finding in findings for notice in (*_verdicts(finding, certified), *finding.notices())]
     notices += separately_natural(campaign, findings)
-    spread = covariance([result.value for result in results], counted)
-    return Evaluation(evaluated, findings, spread, certified, list(dict.fromkeys(notices)))
+    every = {node: made for mean in means.values() if mean.inputs is not claimed for node, made in mean.inputs.items()}
+    spread = covariance([mean.value for mean in means.values()], claimed | every)
+    return Evaluation(evaluated, findings, spread, certified, list(dict.fromkeys(notices)), tests)
 
 
-def _analysed(
-    records: Sequence[tuple[Campaign, Run]], shares: Mapping[str, float]
-) -> tuple[Draws, Inputs, list[Analysis]]:
-    draws = Draws(Graph())
-    inputs = Inputs(draws.graph, draws)
-    seen: dict[str, object] = {}
-    return draws, inputs, [Analysis(own, run, inputs, {}, weighings(run, seen), lasting=shares) for own, run in records]
+def _distributions(
+    means: Sequence[Mean], findings: Sequence[Finding], graph: Graph, sampling: Sampling
+) -> list[Distribution]:
+    """Each input is drawn about its recorded value, as the tests of scatter have left it."""
+    draws = Draws(graph)
+    outputs: dict[int, Number] = {}
+    for inputs in {id(mean.inputs): mean.inputs for mean in means}.values():
+        drawn = {}
+        for node, made in ((node, made.settled()) for node, made in inputs.items()):
+            like = Quantity(0.0, shape=made.shape, dof=made.dof)
+            drawn[node] = node.value + draws.error(str(node.index), value_of(made.u), like, made.family)
+        own = [k for k, mean in enumerate(means) if mean.inputs is inputs]
+        outputs |= zip(own, substituted([means[k].value for k in own], drawn), strict=True)
+    results = [(outputs[k], -1.0, -1.0) for k in range(len(means))]
+    normals, uniforms = list(draws.normals.values()), list(draws.uniforms.values())
+    trials = monte_carlo.experiment(results, normals, uniforms, draws, [f.budget.least_dof for f in findings])
+    return monte_carlo.run(trials, sampling)
+
+
+def _diagnosed(
+    analyses: Sequence[Analysis], runs: Sequence[EvaluatedRun], alarming: Sequence[ScatterTest]
+) -> Iterator[Notice]:
+    yield from diagnostics.scatter_notices(alarming)
+    for analysis, run in zip(analyses, runs, strict=True):
+        where = f"Run {run.run.name}: " if run.run.name else ""
+        for notice in diagnostics.fit_notices(analysis, alarming):
+            yield Notice(notice.code, where + notice.message)
+    for name in (test.subject for test in alarming if test.level == "runs"):
+        yield from disagreement(name, {run.run.name: run.results[name][2] for run in runs if name in run.results})
+    yield from diagnostics.unchecked(analyses)
+
+
+def _against(finding: Finding, certified: Quantity) -> Equivalence:
+    u = math.hypot(finding.budget.u, certified.u)
+    fourth = finding.budget.u**4 / finding.budget.dof + certified.u**4 / certified.dof
+    return Equivalence(finding.value - certified.value, u, u**4 / fourth if fourth else math.inf)
 
 
 def _replicates(analysis: Analysis) -> dict[str, float]:
     averaged = {f"content of {sample.name}" for sample in analysis.book.campaign.with_role("sample")}
     return {row.blend: value_of(row.y) for s in analysis.plain.stages if s.name in averaged for row in s.rows}
-
-
-def _own_leaves(draws: Draws, counted: Mapping[Node, Input]) -> set[Node]:
-    """The draws of the inputs that count, and of the estimates of their spread."""
-    names = {made.name for made in counted.values()}
-    families = {made.family for made in counted.values()}
-    return {
-        leaf
-        for name, leaf in (*draws.normals.items(), *draws.uniforms.items())
-        if name in names or name.rpartition(" spread ")[0] in families
-    }
-
-
-def _stretched(value: Number, factor: float) -> Number:
-    return value if factor == 1 else (value - value_of(value)) * factor + value_of(value)
 
 
 def _verdicts(finding: Finding, certified: Mapping[str, Equivalence]) -> list[Notice]:
@@ -171,10 +169,9 @@ def _verdicts(finding: Finding, certified: Mapping[str, Equivalence]) -> list[No
         message = f"{finding.name} is negative, and is reported as it is. {advice}"
         notices.append(Notice("negative", message))
     if finding.name in certified and not certified[finding.name].consistent:
-        notices.append(
-            Notice(
-                "disagrees-with-certificate",
-                f"{finding.name} differs from its certified value by more than the expanded uncertainty (k = 2).",
-            )
+        message = (
+            f"{finding.name} differs from its certified value by more than the expanded uncertainty of the difference "
+            f"(k = {certified[finding.name].k:.2f}). Check the blank, the mass bias and the standard before you report."
         )
+        notices.append(Notice("disagrees-with-certificate", message))
     return notices

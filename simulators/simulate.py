@@ -9,9 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from simulators.analysis import scatter
 from simulators.analysis.analysis import Analysis, propagated, reported
 from simulators.analysis.budget import budget, combined, covariance, coverage_factor
 from simulators.analysis.findings import Finding
+from simulators.analysis.fitting import Result
 from simulators.analysis.inputs import Inputs
 from simulators.engine import monte_carlo
 from simulators.engine.monte_carlo import Experiment, Sampling
@@ -64,8 +66,14 @@ class Trial:
                     "Check that every blend holds enough of each material; `blendplan plan` proposes a set.",
                 )
             truth = value_of(self.truths[result.name])
-            found.append(Finding(result.name, result.unit, result.main, truth, value_of(result.value), made, made.u))
+            finding = Finding(result.name, result.unit, result.main, truth, value_of(result.value), made, made.u)
+            variance = self.analysis.expected_variance(result.value, True) if self.analysis.scattered else made.u**2
+            found.append(replace(finding, expected_u=math.sqrt(max(value_of(variance), 0.0))))
         return found
+
+    def expected_variance(self, result: Result) -> Number:
+        """The mean square of the u that `evaluate` will print."""
+        return self.analysis.expected_variance(result.value)
 
 
 @recording()
@@ -92,7 +100,7 @@ class Prediction:
 
 
 def simulate(campaign: Campaign, sampling: Sampling, alarm: bool = False, shared: Sequence[str] = ()) -> Prediction:
-    """With `alarm`, trials whose blends fail the χ² test are counted, whichever fit gives the result.
+    """With `alarm`, the trials are counted whose scatter would draw a warning.
 
     Simulations that are given the same `shared` names of draws use the same random numbers for them.
     """
@@ -123,11 +131,9 @@ def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) 
         (draws.uniforms if name.startswith("~") else draws.normals)[name.removeprefix("~")] = draws.graph.leaf()
     trial = Trial(campaign, draws.graph, draws)
     normals, uniforms = list(draws.normals.values()), list(draws.uniforms.values())
-    flagged = trial.analysis.misfit() if alarm or trial.analysis.is_weighted else -1.0
+    flagged = scatter.alarm(trial.analysis.tests) if alarm else -1.0
     outputs = []
-    # Where the noise is as stated, the test of averaged replicates adds too little coverage to be worth its time.
-    enlargement = trial.analysis.enlargement() if alarm or trial.analysis.is_weighted or campaign.truth else 1.0
-    reaches = _squared_reaches(trial, enlargement, draws, normals, uniforms)
+    reaches = _squared_reaches(trial, draws, normals, uniforms)
     for result, reach in zip(trial.results, reaches, strict=True):
         # Where the true value is itself drawn, a trial is judged by its error.
         truth = trial.truths[result.name]
@@ -139,12 +145,10 @@ def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) 
     )
 
 
-def _squared_reaches(
-    trial: Trial, enlargement: Number, draws: Draws, normals: list[Node], uniforms: list[Node]
-) -> list[Number]:
+def _squared_reaches(trial: Trial, draws: Draws, normals: list[Node], uniforms: list[Node]) -> list[Number]:
     """The squared half-width of the analyst's own 95 % interval, trial by trial.
 
-    A fit's scatter and χ² are always the trial's own. The sensitivities are those of the design wherever
+    The scatter, and every test of it, are always the trial's own. The sensitivities are those of the design wherever
     a few trials show that this makes no difference, which spares a backward sweep in every trial.
     """
     inputs = reported(trial.inputs, [trial.analysis])
@@ -153,7 +157,7 @@ def _squared_reaches(
         slopes: Mapping[Node, Number] = (sensitivities if steady else gradient)(result, inputs)
         variance, inverse_dof = combined(slopes, inputs, steady=steady)
         k = coverage_factor(inverse_dof)
-        return k * k * variance * enlargement
+        return k * k * variance
 
     steady = [reach(result.value, True) for result in trial.results]
     dosing = (trial.campaign.truth or trial.campaign).balance.dosing

@@ -13,7 +13,7 @@ from blendplan.campaign_file import CampaignFile
 from blendplan.commands.envelope import envelope, number
 from simulators.analysis.budget import Contribution
 from simulators.analysis.findings import Finding
-from simulators.analysis.inputs import SCATTER_OF_RUNS
+from simulators.analysis.inputs import SCATTERS
 from simulators.checks.suitability import effects_off
 from simulators.engine import tally
 from simulators.lab.forward import Laboratory
@@ -65,12 +65,13 @@ def _result(finding: Finding, campaign: Campaign, seed: int, predicted: bool) ->
     sources: dict[str, float] = defaultdict(float)
     for part in budget.contributions:
         sources[part.source] += part.share
-    result = {
+    result: dict[str, Any] = {
         "name": finding.name,
         "unit": finding.unit.label,
         "main": finding.main,
         "value": shown(finding.value),
         "u": shown(budget.u),
+        **({"expected_u": shown(finding.expected_u)} if predicted else {}),
         "dof": number(budget.dof),
         "k": budget.k,
         "bias": shown(finding.bias) if predicted else None,
@@ -103,7 +104,7 @@ def _contribution(part: Contribution, campaign: Campaign, finding: Finding) -> d
     unit, factor = _UNITS.get(key.partition(" ")[0], ""), 1.0
     if key == "mass_fraction" and owner in campaign.materials:
         unit, factor = campaign.materials[owner].unit.label, campaign.materials[owner].unit.factor
-    elif part.source == SCATTER_OF_RUNS:
+    elif part.source in SCATTERS:
         unit, factor = finding.unit.label, finding.unit.factor
     elif part.source in ("weighing", "blank"):
         unit = unit or "g"

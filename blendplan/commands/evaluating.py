@@ -17,6 +17,7 @@ from designer.planning.campaign_from_data import as_measured, known_biases
 from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability
 from simulators import evaluate as evaluation
+from simulators.analysis.scatter import ScatterTest
 from simulators.checks.assumptions import assumption_notices
 from simulators.engine.monte_carlo import Sampling
 from simulators.evaluate import EvaluatedRun, Evaluation
@@ -54,6 +55,7 @@ def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Repor
         ):
             figures = {"value": stated.value, "u": stated.u, "d": equivalence.d, "u_d": equivalence.u}
             result["certified"] = {key: value / finding.unit.factor for key, value in figures.items()}
+            result["certified"] |= {"k": equivalence.k, "agrees": equivalence.consistent}
 
     measured = as_measured(found)
     notices = [*data.notices, *_missing(data), *instability(measured), *found.notices, *mismatch_notices(measured)]
@@ -74,6 +76,7 @@ def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Repor
         covariance=documents.covariance(found.covariance, found.findings),
         blends=_blends(first),
         fit=_fit(first),
+        scatter=[_scatter(test) for test in found.tests if test.level != "cycles" or value_of(test.failed) > 0],
         runs=[_run(run, found) for run in found.runs] if len(found.runs) > 1 else [],
         data=_record(data, found),
     )
@@ -117,6 +120,18 @@ def _record(data: Data, found: Evaluation) -> dict[str, Any]:
     return {"file": data.name, "measurements": len(rows), "readings": listed, "dilutions": dilutions}
 
 
+def _scatter(test: ScatterTest) -> dict[str, Any]:
+    return {
+        "level": test.level,
+        "of": test.subject,
+        "run": test.run or None,
+        "chi2": number(value_of(test.chi2)),
+        "dof": test.dof,
+        "p": number(test.p),
+        "enlarged": bool(value_of(test.failed) > 0),
+    }
+
+
 def _fit(run: EvaluatedRun) -> dict[str, float | None]:
     return {name: value if name == "dof" else number(value) for name, value in run.statistics.items()}
 
@@ -129,6 +144,7 @@ def _run(run: EvaluatedRun, found: Evaluation) -> dict[str, Any]:
         results.append(
             {"name": finding.name, "unit": finding.unit.label}
             | {k: x / finding.unit.factor for k, x in figures.items()}
+            | {"k": equivalence.k, "agrees": equivalence.consistent}
         )
     return {"name": run.run.name, "results": results, "blends": _blends(run), "fit": _fit(run)}
 

@@ -34,8 +34,9 @@ def evaluate(document: Document) -> Iterator[Block]:
                 run["name"],
                 beside(r["value"], r["u"]),
                 two(r["u"]),
-                beside(r["d"], 2 * r["u_d"]),
-                two(2 * r["u_d"]),
+                beside(r["d"], r["k"] * r["u_d"]),
+                two(r["k"] * r["u_d"]),
+                f"{r['k']:.2f}",
                 _agrees(r),
             ]
             for run in document["runs"]
@@ -44,9 +45,9 @@ def evaluate(document: Document) -> Iterator[Block]:
         ]
         yield Table(
             f"Runs of {name}, and their difference d from the mean",
-            ["run", "value", "u", "d", "U(d), k = 2", ""],
+            ["run", "value", "u", "d", "U(d)", "k", ""],
             rows,
-            (0, 5),
+            (0, 6),
         )
     yield from _budgets(results)
     yield from wording.closing(document)
@@ -61,7 +62,7 @@ def _budgets(results: list[Document]) -> Iterator[Block]:
 
 
 def _agrees(equivalence: Document) -> str:
-    return "agrees" if abs(equivalence["d"]) <= 2 * equivalence["u_d"] else "DIFFERS"
+    return "agrees" if equivalence["agrees"] else "DIFFERS"
 
 
 def _expanded(results: list[Document]) -> Iterator[Line]:
@@ -76,9 +77,10 @@ def _expanded(results: list[Document]) -> Iterator[Line]:
         yield "95 %" * (not k), f"{result['name']}: " * (len(listed) > 1) + f"{interval} (k = {result['k']:.2f}{dof})"
     for result in listed:
         if certified := result.get("certified"):
-            difference = measured(certified["d"], 2 * certified["u_d"], result["unit"])
+            difference = measured(certified["d"], certified["k"] * certified["u_d"], result["unit"])
             value = beside(certified["value"], certified["u"])
-            yield "Certified", f"{result['name']} {_agrees(certified)}: it lies {difference} (k = 2) from {value}"
+            lies = f"it lies {difference} (k = {certified['k']:.2f}) from {value}"
+            yield "Certified", f"{result['name']} {_agrees(certified)}: {lies}"
 
 
 def _fit(document: Document) -> Iterator[Line]:
@@ -89,3 +91,11 @@ def _fit(document: Document) -> Iterator[Line]:
         parts.append(f"χ² = {digits(fit['chi2'])} on {fit['dof']} degree{'s' * (fit['dof'] > 1)} of freedom")
     if parts and not document["runs"]:
         yield "Fit", ", ".join(parts)
+    levels: dict[str, list[str]] = {}
+    for test in (test for test in document["scatter"] if test["enlarged"]):
+        levels.setdefault(test["level"], []).append(test["of"])
+    for k, (level, subjects) in enumerate(levels.items()):
+        listed = list(dict.fromkeys(subjects))
+        named = ", ".join(listed[:4]) + f" and {len(listed) - 4} more" * (len(listed) > 4)
+        what = named if level == "blends" else f"the {level} of {named}"
+        yield "Scatter" * (not k), f"u follows the scatter of {what}, which is more than stated"

@@ -10,7 +10,7 @@ from simulators.evaluate import Evaluation
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
 from simulators.methods.mixtures import pairs
-from simulators.model.campaign import Campaign, MassBias, Quantity
+from simulators.model.campaign import Campaign, MassBias, Pair, Quantity
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run
 from simulators.simulate import first_order
@@ -39,13 +39,18 @@ def as_measured(evaluation: Evaluation) -> Campaign:
             campaign = replace(campaign, mass_bias=replace(campaign.mass_bias, exponent=None, factors=factors))
 
     instrument, rows = campaign.instrument, [m for m in last.run.measurements if m.kind == "blend"]
-    ratios = [u / value_of(m.ratios[pair]) for m in rows for pair, u in m.u_ratios.items() if m.ratios.get(pair)]
+    ratios = [u / value_of(m.ratios[pair]) for m in rows for pair, u in _u_ratios(m).items() if m.ratios.get(pair)]
     responses = [m.u_response / value_of(m.response) for m in rows if m.u_response and m.response]
     if ratios and not (instrument.ratio_noise or instrument.detector):
         instrument = replace(instrument, ratio_noise=abs(statistics.median(ratios)))
     if responses and not (instrument.response_noise or instrument.detector):
         instrument = replace(instrument, response_noise=abs(statistics.median(responses)))
     return replace(campaign, instrument=instrument)
+
+
+def _u_ratios(measurement: Measurement) -> dict[Pair, float]:
+    seen = measurement.cycles.covariance.items() if measurement.cycles else ()
+    return {a: variance**0.5 for (a, b), variance in seen if a == b} | dict(measurement.u_ratios)
 
 
 def known_biases(evaluation: Evaluation, campaign: Campaign) -> list[Finding]:

@@ -48,9 +48,10 @@ def coverage(findings: Sequence[Finding]) -> float:
 
 
 def alarm(prediction: Prediction) -> float | None:
-    """How often the blends fail their χ² test. None where they leave no degree of freedom for one."""
+    """How often the scatter draws a warning. None where no blend or repeat is spare."""
     distribution = prediction.findings[0].distribution
-    return distribution.share(tally.ALARMED) if distribution and prediction.dof else None
+    tested = prediction.dof or prediction.campaign.instrument.repeats > 1
+    return distribution.share(tally.ALARMED) if distribution and tested else None
 
 
 def for_one_case(sampling: Sampling) -> Sampling:

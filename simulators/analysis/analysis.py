@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
-from simulators.analysis.fitting import Unweighted, Weighted, steady_chi2, weighted
-from simulators.analysis.inputs import SCATTER, Input, Inputs
+from simulators.analysis.blend_scatter import BlendTests, RowError, fit_scatter
+from simulators.analysis.fitting import Stage, Unweighted, Weighted, steady_rows, weighted
+from simulators.analysis.inputs import Input, Inputs
 from simulators.analysis.precision import NoiseModel
 from simulators.analysis.run_inputs import RunInputs
+from simulators.analysis.scatter import ScatterTest
 from simulators.methods import METHODS
 from simulators.model.campaign import Campaign, Fit
 from simulators.model.observations import Run
-from simulators.tape.graph import Node, Number, select, sqrt
-
-SIGNIFICANCE = 0.05
-_AS_GOOD_AS_KNOWN = 1e9
+from simulators.tape.derivatives import gradient, sensitivities
+from simulators.tape.graph import Node, Number, hold, sum_of_squares, total, value_of
 
 
 class Analysis:
     """`campaign.blends` are the blends as the analyst expects them, and `run.blends` as recorded.
 
     `contents` are the samples' mass fractions, as far as the noise of a signal depends on them. With
-    `varying`, masses and times are a search's variables and the data have no noise. `lasting` is for `Unweighted`.
+    `varying`, masses and times are a search's variables and the data have no noise.
     """
 
     def __init__(
@@ -34,21 +34,15 @@ class Analysis:
         contents: Mapping[str, Number],
         weighing: Callable[[str], str] = str,
         varying: bool = False,
-        lasting: Mapping[str, float] | None = None,
         simulated: bool = False,
     ) -> None:
         self.method = method = METHODS[campaign.method]
         steps = method.steps(campaign)
         model = NoiseModel(campaign, steps, inputs.graph, contents, varying)
-        earlier = len(inputs.by_node)
         self.book = RunInputs(campaign, run, steps, inputs, model, method.measurand == "mass bias", weighing)
-        self.plain = Unweighted(method.estimate, self.book, lasting or {})
+        self.plain = Unweighted(method.estimate, self.book)
         self.dof = self.plain.dof
         self.noise_known = not any(blend.name in self.book.readings.unknown_noise for blend in run.blends)
-        own = list(inputs.by_node.values())[earlier:]
-        estimates = {made.family: made.dof for made in own if made.source == "measurement" and made.blends}
-        # Where the noise is estimated from repeats, the χ² test is really an F test.
-        self.noise_dof = min(sum(estimates.values()) or math.inf, _AS_GOOD_AS_KNOWN)
         self._varying, self._simulated = varying, simulated
         self._weighted: list[Weighted | None] = []
         self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not method.averages else "ols")
@@ -57,8 +51,15 @@ class Analysis:
             self.fit = "ols"
         self.outcome = used.outcome if used else self.plain.outcome
         self.is_weighted = used is not None
-        self.scattered: set[str] = set() if used else self.plain.scattered
+        self._by_scatter = [] if used else [stage for stage in self.plain.stages if self._rests_on_scatter(stage)]
+        self.scattered = {weighing(row.blend) for stage in self._by_scatter for row in stage.rows}
         """The weighings whose uncertainty comes from the scatter of an unweighted fit."""
+
+    def _rests_on_scatter(self, stage: Stage) -> bool:
+        blends = {row.blend for row in stage.rows}
+        # The scatter of procedural blanks is an input already, and other blends have it too.
+        asked = self.book.campaign.fit == "ols" and blends - {blend.name for blend in self.book.blanks}
+        return bool(stage.dof and (stage.line or asked or blends & self.book.readings.unknown_noise))
 
     def weighted(self) -> Weighted | None:
         """The gls solution, whichever fit gives the result. None where a blend has no variance at all."""
@@ -66,44 +67,76 @@ class Analysis:
             self._weighted.append(weighted(self.method.estimate, self.book, self.plain, self._varying))
         return self._weighted[0]
 
-    def tested(self) -> Weighted | None:
-        """The gls solution, where there are spare blends and a known noise to test them against."""
-        return self.weighted() if self.dof and (self.noise_known or self.is_weighted) else None
+    @cached_property
+    def blend_tests(self) -> BlendTests | None:
+        """A trial whose fit is unweighted is tested in one step, with the design's weights."""
+        if not self.dof:
+            return None
+        solved = self.weighted() if self.is_weighted or (self.noise_known and not self._simulated) else None
+        if solved:
+            return BlendTests(self.book, self.plain.stages, solved.rows, solved.unknowns, solved.chi2, self.scattered)
+        rows, unknowns = steady_rows(self.method.estimate, self.book, self.plain)
+        return BlendTests(self.book, self.plain.stages, rows, unknowns, None, self.scattered)
+
+    @property
+    def tests(self) -> list[ScatterTest]:
+        """Of cycles, repeats and blends."""
+        groups = self.blend_tests.groups if self.blend_tests else []
+        return [*self.book.readings.tests, *(group.test for group in groups)]
 
     @cached_property
-    def _chi2(self) -> Number | None:
-        if self._simulated and self.dof and self.noise_known and not self.is_weighted:
-            return steady_chi2(self.method.estimate, self.book, self.plain)
-        tested = self.tested()
-        return tested.chi2 if tested else None
+    def _enlarging(self) -> BlendTests | None:
+        spare = [stage for stage in self.plain.stages if stage.dof]
+        return self.blend_tests if len(spare) > len(self._by_scatter) else None
 
-    def misfit(self) -> Number:
-        """Positive where the blends scatter more than stated: χ² less its critical value."""
-        if self._chi2 is None:
-            return -1.0
-        from scipy.special import fdtri  # slow to import, and not needed for a closed form
+    @cached_property
+    def row_errors(self) -> list[RowError]:
+        own = [error for stage in self._by_scatter for error in fit_scatter(self.book, stage)]
+        return own + (self._enlarging.errors if self._enlarging else [])
 
-        return self._chi2 - self.dof * float(fdtri(self.dof, self.noise_dof, 1 - SIGNIFICANCE))
+    @property
+    def changed(self) -> dict[Node, Input]:
+        """The inputs that the scatter of the blends adds or changes."""
+        changed = self._enlarging.changed if self._enlarging else {}
+        return changed | {error.made.node: error.made for error in self.row_errors}
 
-    def enlargement(self) -> Number:
-        """The factor on u²: χ²/dof where the blends fail their test, unless u comes from their scatter anyway."""
-        chi2 = None if self.scattered else self._chi2
-        return 1.0 if chi2 is None else select(self.misfit(), chi2 / self.dof, 1.0)
+    def expected_variance(self, result: Number, nominal: bool = False) -> Number:
+        """The mean square of the u that data will give, where the noise is as stated.
 
-    def birge_ratio(self) -> Number:
-        return sqrt(self.enlargement())
+        An unweighted fit takes its blends to be equally precise, so its u can be far from the real spread.
+        """
+        inputs = self.book.inputs.by_node
+        differentiate = sensitivities if nominal else gradient
+        read: Callable[[Number], Number] = value_of if nominal else lambda x: x
+        errors = {error for stage in self._by_scatter for error in stage.errors if isinstance(error, Node)}
+        slopes: Mapping[Number, Number] = dict(differentiate(result, inputs.keys() | errors).items())
+        kept = [made for made in inputs.values() if not _stood_for(made, self.scattered)]
+        variance = sum_of_squares(slopes.get(made.node, 0.0) * read(made.u) for made in kept)
+        for stage in self._by_scatter:
+            unknowns = [hold(unknown) for unknown in stage.solved.unknowns]
+            effects: dict[Node, dict[int, Number]] = defaultdict(dict)
+            for k, row in enumerate(stage.rows):
+                for node, slope in differentiate(row.residual(unknowns), inputs).items():
+                    effects[node][k] = slope * read(inputs[node].u)
+            squares = sum_of_squares(stage.solved.residuals) + total(map(stage.solved.unexplained, effects.values()))
+            variance += read(squares) / stage.dof * sum_of_squares(slopes.get(error, 0.0) for error in stage.errors)
+        return variance
+
+
+def _stood_for(made: Input, scattered: set[str]) -> bool:
+    return bool(made.blends) and made.blends <= scattered
 
 
 def propagated(inputs: Inputs) -> dict[Node, Input]:
     """Every input with a stated or modelled uncertainty: these predict the spread of the result."""
-    return {node: made for node, made in inputs.by_node.items() if made.source != SCATTER}
+    return inputs.by_node
 
 
 def reported(inputs: Inputs, analyses: Sequence[Analysis]) -> dict[Node, Input]:
     """The inputs of the analyst's own uncertainty. After ols, the scatter stands for a blend's own inputs."""
     scattered = {name for analysis in analyses for name in analysis.scattered}
-    return {
-        node: made
-        for node, made in inputs.by_node.items()
-        if (bool(scattered) if made.source == SCATTER else not (made.blends and made.blends <= scattered))
-    }
+    counted = dict(inputs.by_node)
+    for node, made in (item for analysis in analyses for item in analysis.changed.items()):
+        if node not in counted or value_of(made.u) >= value_of(counted[node].u):
+            counted[node] = made
+    return {node: made for node, made in counted.items() if not _stood_for(made, scattered)}

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from simulators.analysis.inputs import SCATTER, Input
+from simulators.analysis.inputs import SCATTERS, Input
+from simulators.analysis.scatter import ScatterTest
 from simulators.tape.derivatives import sensitivities
-from simulators.tape.graph import Node, Number, divide, sum_of_squares, total, value_of
+from simulators.tape.graph import Node, Number, divide, polynomial, select, sum_of_squares, total, value_of
 
 NORMAL_K = 1.959963984540054
 
@@ -46,41 +47,50 @@ class Budget:
         return value_of(coverage_factor(1 / self.dof))
 
 
-def budget(value: Number, inputs: Mapping[Node, Input], enlarged: float = 1.0) -> Budget:
-    """`enlarged` multiplies the uncertainty of every input."""
+def budget(value: Number, inputs: Mapping[Node, Input]) -> Budget:
+    """The errors that stand for one group's scatter are listed as one, in the unit of the result."""
     slopes = sensitivities(value, inputs)
-    variance, inverse_dof = map(value_of, combined(slopes, inputs, nominal=True))
-    listed = []
+    settled = {node: replace(inputs[node].settled(), u=value_of(inputs[node].u)) for node in slopes}
+    variance, inverse_dof = map(value_of, combined(slopes, settled))
+    rows: dict[object, tuple[Input, float, float]] = {}
     for node, slope in slopes.items():
-        made, u = inputs[node], value_of(inputs[node].u)
-        # Below this, a contribution is the rounding error of one that cancels exactly.
-        if (slope * u) ** 2 > 1e-22 * variance:
-            listed.append(
-                Contribution(made.name, made.source, u * enlarged, slope, (slope * u) ** 2 / variance, made.dof)
-            )
+        made, u = settled[node], value_of(settled[node].u)
+        if made.source in SCATTERS:
+            so_far = rows[made.name][1] if made.name in rows else 0.0
+            rows[made.name] = made, math.hypot(so_far, slope * u), 1.0
+        else:
+            rows[node] = made, u, slope
+    listed = [
+        Contribution(made.name, made.source, u, slope, (slope * u) ** 2 / variance, made.dof)
+        for made, u, slope in rows.values()
+        if (slope * u) ** 2 > 1e-22 * variance  # less is the rounding error of one that cancels exactly
+    ]
     listed.sort(key=lambda contribution: -contribution.share)
     dof = 1 / inverse_dof if inverse_dof > 1e-12 else math.inf
-    return Budget(math.sqrt(variance) * enlarged, dof, tuple(listed))
+    return Budget(math.sqrt(variance), dof, tuple(listed))
 
 
 def combined(
-    slopes: Mapping[Node, Number], inputs: Mapping[Node, Input], nominal: bool = False, steady: bool = False
+    slopes: Mapping[Node, Number], inputs: Mapping[Node, Input], steady: bool = False
 ) -> tuple[Number, Number]:
-    """The variance and 1/dof, by Welch–Satterthwaite. With `steady`, only a fit's scatter varies by trial."""
-    families: dict[str, list[tuple[Number, Input]]] = defaultdict(list)
+    """The variance and 1/dof, by Welch–Satterthwaite. Inputs that rest on one estimate of spread are one term."""
+    alike: dict[tuple[str, float, tuple[ScatterTest, ...], Number], list[Number]] = defaultdict(list)
     for node, slope in slopes.items():
-        families[inputs[node].family if math.isfinite(inputs[node].dof) else ""].append((slope, inputs[node]))
-    parts = []
-    for members in families.values():
-        made = members[0][1]
-        if made.source == SCATTER and not nominal:
-            part = made.u * made.u * sum_of_squares(slope for slope, _ in members)
-        else:
-            part = sum_of_squares(slope * (value_of(m.u) if nominal or steady else m.u) for slope, m in members)
-        parts.append((part, made.dof))
-    variance = total(part for part, _ in parts)
-    fourth = total(part * part / dof for part, dof in parts if math.isfinite(dof))
-    return variance, divide(fourth, variance * variance) if fourth else 0.0
+        made = inputs[node]
+        alike[made.family if math.isfinite(made.dof) else "", made.dof, made.tests, made.size(steady)].append(slope)
+    variance: Number = 0.0
+    pooled: dict[tuple[str, float, tuple[ScatterTest, ...]], Number] = defaultdict(float)
+    for (family, dof, tests, u), own in alike.items():
+        pooled[family, dof, tests] += u * u * sum_of_squares(own) if len(own) > 1 else sum_of_squares([u * own[0]])
+    terms: dict[tuple[object, float], Number] = defaultdict(float)
+    for (family, dof, tests), part in pooled.items():
+        variance = variance + part
+        for test in reversed(tests):
+            terms[test, test.dof] += select(test.failed, part, 0.0)
+            part = select(test.failed, 0.0, part)
+        terms[family, dof] += part
+    fourth = total(part * part / dof for (_, dof), part in terms.items() if math.isfinite(dof))
+    return variance, select(variance, divide(fourth, variance * variance), 0.0) if fourth else 0.0
 
 
 def covariance(values: Sequence[Number], inputs: Mapping[Node, Input]) -> np.ndarray:
@@ -91,12 +101,7 @@ def covariance(values: Sequence[Number], inputs: Mapping[Node, Input]) -> np.nda
 
 def coverage_factor(inverse_dof: Number) -> Number:
     """Student's t for 95 %, as a polynomial that a kernel can evaluate. Good to 1e-5 from one degree up."""
-    if not inverse_dof:
-        return NORMAL_K
-    k: Number = 0.0
-    for coefficient in _student():
-        k = k * inverse_dof + coefficient
-    return k * inverse_dof + NORMAL_K
+    return polynomial(_student(), inverse_dof) * inverse_dof + NORMAL_K if inverse_dof else NORMAL_K
 
 
 @cache

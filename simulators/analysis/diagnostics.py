@@ -1,93 +1,213 @@
-"""Whether data fit their model."""
+"""What to tell the analyst about how data scatter and fit."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
-from scipy.special import fdtrc
-
-from simulators.analysis.analysis import SIGNIFICANCE, Analysis
+from simulators.analysis import gls
+from simulators.analysis.analysis import Analysis
+from simulators.analysis.blend_scatter import Group
 from simulators.analysis.fitting import Stage
-from simulators.analysis.gls import chi2_drops
 from simulators.analysis.ols import Row, least_squares
+from simulators.analysis.scatter import PROCEDURAL_BLANKS, WARN_BELOW, ScatterTest, chance_of
 from simulators.model.errors import InputError, Notice
 from simulators.tape.graph import value_of
 
+_CURVED_BELOW = WARN_BELOW / 2  # for all the lines of a run together
+_MOST_OF_IT = 0.8  # of χ²
+_CLEARLY_BETTER = 4.0  # times less χ² left
+_TOO_EVEN = 0.01
+
 
 def chi_squared(analysis: Analysis) -> dict[str, float]:
-    tested = analysis.tested()
-    if tested is None:
+    """Of all the blends together."""
+    groups = analysis.blend_tests.groups if analysis.blend_tests and analysis.noise_known else []
+    if not groups or not (solved := analysis.weighted()):
         return {}
-    chi2 = max(value_of(tested.chi2), 0.0)
-    return {"chi2": chi2, "p": float(fdtrc(analysis.dof, analysis.noise_dof, chi2 / analysis.dof))}
+    chi2, doubt = max(value_of(solved.chi2), 0.0), min(value_of(group.test.doubt) for group in groups)
+    return {"chi2": chi2, "p": chance_of(chi2, analysis.dof, doubt)}
 
 
-def fit_notices(analysis: Analysis) -> list[Notice]:
-    notices = []
-    if value_of(analysis.misfit()) > 0:
-        notices.append(_lack_of_fit(analysis))
-    elif not analysis.is_weighted:
-        notices += [notice for stage in analysis.plain.stages if stage.line for notice in _curvature(stage)]
-    book = analysis.book
-    if unknown := sorted(name for name in book.readings.unknown_noise if book.weighing(name) not in analysis.scattered):
-        message = f"Nothing says how precise the measurement of {', '.join(unknown[:6])} is, so u leaves that out. "
-        notices.append(
-            Notice(
-                "noise-unknown",
-                message + "State the instrument's noise, or add a column of uncertainties or repeats.",
+def _some(names: Iterable[str]) -> str:
+    listed = list(dict.fromkeys(names))
+    return ", ".join(listed[:6]) + (f" and {len(listed) - 6} more" if len(listed) > 6 else "")
+
+
+def _times(test: ScatterTest) -> str:
+    times = math.sqrt(value_of(test.chi2) / test.dof)
+    return f"{times:.1f}" if times < 10 else f"{times:.0f}"
+
+
+def scatter_notices(alarming: Sequence[ScatterTest]) -> Iterator[Notice]:
+    """One for the cycles and one for the repeats, however many solutions and runs they concern."""
+    advice = {"cycles": "Look for a wild cycle or an unsteady signal", "repeats": "Look for a wild repeat or a drift"}
+    for level, action in advice.items():
+        if tests := [test for test in alarming if test.level == level]:
+            tests.sort(key=lambda test: -value_of(test.chi2) / test.dof)
+            subjects = _some(test.subject + f" in run {test.run}" * bool(test.run) for test in tests)
+            yield Notice(
+                "excess-scatter",
+                f"The {level} of {subjects} scatter {'up to ' * (len(tests) > 1)}{_times(tests[0])} times as much as "
+                f"the stated noise allows. u follows the {level}. {action}; if there is none, state a larger noise.",
             )
-        )
-    for excess in filter(None, book.readings.excesses.values()):
-        message = f"Repeat measurements scatter {excess.times**0.5:.1f} times as much as stated. u follows the repeats."
-        notices.append(Notice("excess-scatter", message))
-    if len(book.blanks) == 1 and not (book.campaign.blank and book.campaign.blank.scatter):
-        message = "One procedural blank cannot show how blanks scatter, so u leaves that out. State blank.scatter."
-        notices.append(Notice("noise-unknown", message))
-    if book.campaign.fit == "gls" and analysis.fit == "ols":
-        notices.append(Notice("fit-changed", "gls needs the noise of every blend, which is not known: ols was used."))
-    return notices
 
 
-def _lack_of_fit(analysis: Analysis) -> Notice:
-    tested = analysis.weighted()
-    assert tested is not None
-    chi2 = value_of(tested.chi2)
-    message = f"The blends scatter more than stated (χ² = {chi2:.3g}, where about {analysis.dof} is expected). "
-    drops = chi2_drops(tested.rows)
-    worst = max(drops.values())
-    suspects = [blend for blend, drop in drops.items() if drop > worst * (1 - 1e-3)]
-    if len(suspects) == 1:
+def fit_notices(analysis: Analysis, alarming: Sequence[ScatterTest]) -> Iterator[Notice]:
+    groups = analysis.blend_tests.groups if analysis.blend_tests else []
+    lines = [stage for stage in analysis.plain.stages if stage.line and stage.dof]
+    for group in groups:
+        bends = {stage.name: _bend(group, stage) for stage in lines if stage.rows[0].blend in group.blends}
+        line = max(bends, key=lambda name: bends[name], default="")
+        if group.test in alarming:
+            yield _lack_of_fit(analysis, group, line, bends.get(line, 0.0))
+        elif line and (p := _chance_of_bend(group.test, bends[line])) < _CURVED_BELOW / len(lines):
+            yield _curved(line, p)
+    tested = {blend for group in groups for blend in group.blends}
+    for stage in lines:
+        if stage.rows[0].blend not in tested and (p := _chance_of_unweighted_bend(stage)) < WARN_BELOW / len(lines):
+            yield _curved(stage.name, p)
+    yield from _unused_noise(analysis, groups)
+    yield from _unknown_noise(analysis)
+
+
+def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float) -> Notice:
+    test, chi2 = group.test, value_of(group.test.chi2)
+    message = (
+        f"{test.subject[0].upper()}{test.subject[1:]} scatter {_times(test)} times as much as the stated noise "
+        f"allows (χ² = {chi2:.3g}, where about {test.dof} is expected). "
+    )
+    drops = {blend: drop for blend, drop in gls.chi2_drops(group.rows).items() if blend in group.blends}
+    best = max(drops.values())
+    suspects = [blend for blend, drop in drops.items() if drop > best * (1 - 1e-3)]
+    # A line that bends fits best without an end, but it is then extrapolated from further away, and still bends.
+    anchor = any(_is_unspiked(stage, suspects[0]) for stage in analysis.plain.stages if stage.name == line)
+    curved = bend > _MOST_OF_IT * chi2 and (anchor or chi2 - bend < _CLEARLY_BETTER * max(chi2 - best, test.dof))
+    if curved and test.dof > 1:
         message += (
-            f"{suspects[0]} fits worst: leaving it out (--blends) removes {100 * min(worst / chi2, 1):.0f} % of χ². "
+            f"The {line} is curved, which explains {_share(bend, chi2)} of χ². A straight line then gives a "
+            "biased result, and leaving out a blend will not mend that: check the linearity of the response. "
         )
+    elif len(suspects) > 1:
+        message += f"They are too few to tell which of {_some(suspects)} is at fault"
+        message += f", or whether the {line} is curved. " if curved else ". "
+    elif anchor:
+        message += f"{suspects[0]} fits worst, but the result rests most on it: prepare and measure it again. "
     else:
-        message += f"They are too few to tell which of {', '.join(suspects)} is at fault. "
-    if not analysis.scattered:
-        message += f"u is enlarged {value_of(analysis.birge_ratio()):.2g} times."
+        message += (
+            f"{suspects[0]} fits worst: check its masses and readings. If you find a cause, leave it out with "
+            f"--blends, which removes {_share(best, chi2)} of χ². "
+        )
+    if all(analysis.book.weighing(blend) in analysis.scattered for blend in group.blends):
+        message += "u comes from their scatter"
+        message += "." if curved else ', but an unweighted fit lets one blend pull the result: compare fit = "gls".'
+    elif test.subject == PROCEDURAL_BLANKS:
+        message += "u allows for that scatter in the blank of every blend."
     else:
-        message += 'An unweighted fit lets such a blend pull the result: compare fit = "gls".'
+        message += "u follows their scatter."
     return Notice("lack-of-fit", message)
 
 
-def _curvature(stage: Stage) -> list[Notice]:
-    """An F test of one more term, the square of the abscissa."""
-    if stage.dof < 2:
-        return []
+def _share(part: float, whole: float) -> str:
+    return f"{100 * min(part / whole, 1):.0f} %"
+
+
+def _is_unspiked(stage: Stage, blend: str) -> bool:
+    """Whether a blend alone has the least addition."""
+    first, second = sorted(stage.rows, key=lambda row: abs(value_of(row.x[1])))[:2]
+    return first.blend == blend and abs(value_of(first.x[1])) < 0.5 * abs(value_of(second.x[1]))
+
+
+def _curved(line: str, p: float) -> Notice:
+    message = f"The {line} is curved (p = {p:.2g}), which biases the result. Check the linearity of the response."
+    return Notice("lack-of-fit", message)
+
+
+def _bend(group: Group, stage: Stage) -> float:
+    """How far χ² falls with one more term in a line, the square of its abscissa."""
+    unknowns = list(dict.fromkeys(node for row in group.rows for node in row.unknowns))
+    term, squares = unknowns[0].graph.leaf(), {row.blend: value_of(row.x[1]) ** 2 for row in stage.rows}
+    rows = [
+        replace(row, unknowns=row.unknowns | {term: squares[row.blend]}) if name == stage.name else row
+        for row, name in zip(group.rows, group.stages, strict=True)
+    ]
+    if _levels(stage) < 3 or gls.reduced(rows, {*unknowns, term}) is None:
+        return 0.0
+    return value_of(gls.step(group.rows, unknowns)[1]) - value_of(gls.step(rows, [*unknowns, term])[1])
+
+
+def _levels(stage: Stage) -> int:
+    """How many abscissae clearly differ."""
+    xs = sorted(value_of(row.x[1]) for row in stage.rows)
+    return 1 + sum(b - a > 0.01 * (xs[-1] - xs[0]) / len(xs) for a, b in pairwise(xs))
+
+
+def _chance_of_bend(test: ScatterTest, bend: float) -> float:
+    """Against the stated noise, unless the blends scatter more than that about the curve as well."""
+    rest = replace(test, chi2=value_of(test.chi2) - bend, dof=test.dof - 1)
+    if rest.dof and value_of(rest.failed) > 0:
+        return chance_of(bend / value_of(rest.times), 1, 1 / rest.dof)
+    return chance_of(bend, 1, value_of(test.doubt))
+
+
+def _chance_of_unweighted_bend(stage: Stage) -> float:
+    """Where the noise is not known: an F test of the same term."""
+    if stage.dof < 2 or _levels(stage) < 3:
+        return 1.0
     rows = [Row(row.blend, value_of(row.y), (*map(value_of, row.x), value_of(row.x[1]) ** 2)) for row in stage.rows]
     try:
         curved = least_squares(stage.name, rows)
-    except InputError:  # two levels cannot show curvature
-        return []
+    except InputError:
+        return 1.0
     before, after = (math.fsum(value_of(e) ** 2 for e in solved.residuals) for solved in (stage.solved, curved))
     if before < 1e-20 * math.fsum(value_of(row.y) ** 2 for row in rows):
-        return []
-    p = float(fdtrc(1, stage.dof - 1, (before - after) / after * (stage.dof - 1))) if after else 0.0
-    if not p < SIGNIFICANCE:
-        return []
-    worst = max(zip(stage.solved.residuals, stage.rows, strict=True), key=lambda pair: abs(value_of(pair[0])))[1].blend
-    return [
-        Notice(
-            "lack-of-fit",
-            f"The {stage.name} is curved (p = {p:.2g}); {worst} lies furthest from it. Check the response's linearity.",
+        return 1.0
+    return chance_of((before - after) / after * (stage.dof - 1), 1, 1 / (stage.dof - 1)) if after else 0.0
+
+
+def _unused_noise(analysis: Analysis, groups: Sequence[Group]) -> Iterator[Notice]:
+    """An unweighted fit sets aside the uncertainties that the data state."""
+    book, readings = analysis.book, analysis.book.readings
+    stated = sorted(name for name in readings.stated_noise if book.weighing(name) in analysis.scattered)
+    unknown = sorted(name for name in readings.unknown_noise if book.weighing(name) in analysis.scattered)
+    tested = {blend: group.test for group in groups for blend in group.blends}
+    if unknown and (unused := [name for name in stated if name not in tested]):
+        yield Notice(
+            "stated-u-unused",
+            f"The data give no uncertainty for {_some(unknown)}, so u comes from the scatter of the blends, and "
+            f"the uncertainties given for {_some(unused)} are not used. Give one in every row.",
         )
-    ]
+    elif even := [name for name in stated if name in tested and tested[name].p > 1 - _TOO_EVEN]:
+        yield Notice(
+            "stated-u-unused",
+            f'With fit = "ols", u comes from the scatter of {_some(even)}, which is far less than the uncertainties '
+            'given for them. If those are right, u is too small: use fit = "gls".',
+        )
+
+
+def _unknown_noise(analysis: Analysis) -> Iterator[Notice]:
+    book = analysis.book
+    if unknown := sorted(name for name in book.readings.unknown_noise if book.weighing(name) not in analysis.scattered):
+        yield Notice(
+            "noise-unknown",
+            f"Nothing says how precise the measurement of {_some(unknown)} is, so u leaves that out. "
+            "State the instrument's noise, or add a column of uncertainties or repeats.",
+        )
+    if len(book.blanks) == 1 and not (book.campaign.blank and book.campaign.blank.scatter):
+        message = "One procedural blank cannot show how blanks scatter, so u leaves that out. State blank.scatter."
+        yield Notice("noise-unknown", message)
+    if book.campaign.fit == "gls" and analysis.fit == "ols":
+        message = "gls needs the noise of every blend, which is not known, so ols was used. State the noise to use gls."
+        yield Notice("fit-changed", message)
+
+
+def unchecked(analyses: Sequence[Analysis]) -> Iterator[Notice]:
+    first = analyses[0]
+    if len(analyses) == 1 and not (first.dof or first.book.readings.repeated or first.book.readings.unknown_noise):
+        yield Notice(
+            "unchecked",
+            "No blend, repeat or cycle is spare, so u rests on the stated noise alone and a mistake could not show. "
+            "Measure each blend more than once or, better, weigh one more of each kind.",
+        )

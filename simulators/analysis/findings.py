@@ -27,6 +27,7 @@ class Finding:
     budget: Budget
     spread: float  # first-order, of the trials: it differs from the budget's u only under a [truth]
     distribution: Distribution | None = None
+    expected_u: float | None = None  # of a prediction: the root mean square of the u that data will give
 
     @property
     def bias(self) -> float:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from simulators.analysis import gls
-from simulators.analysis.inputs import SCATTER
 from simulators.analysis.ols import Row, Solve, Solved, least_squares
 from simulators.analysis.run_inputs import RunInputs
-from simulators.model.campaign import Quantity, Unit
-from simulators.tape.graph import Node, Number, divide, hold, select, sqrt, sum_of_squares, value_of
+from simulators.model.campaign import Unit
+from simulators.tape.graph import Node, Number, hold, value_of
 
 _MOST_ITERATIONS = 50
 PLAIN = Unit("", 1.0)
@@ -51,10 +50,13 @@ Estimator: TypeAlias = Callable[[RunInputs, Solve], Outcome]
 
 @dataclass(frozen=True)
 class Stage:
+    """Where there are rows to spare, each has an error of nominal size zero, which can stand for their scatter."""
+
     name: str
     rows: Sequence[Row]
     line: bool
     solved: Solved
+    errors: Sequence[Number]
 
     @property
     def dof(self) -> int:
@@ -71,45 +73,19 @@ class Weighted:
 
 
 class Unweighted:
-    """The papers' solution. Where a stage's scatter is to give the uncertainty, it becomes an input.
+    """The papers' solution."""
 
-    `lasting` gives, by stage, the share of that variance which the same weighings show in every run.
-    """
-
-    def __init__(self, estimator: Estimator, book: RunInputs, lasting: Mapping[str, float]) -> None:
-        self._book, self._lasting = book, lasting
+    def __init__(self, estimator: Estimator, book: RunInputs) -> None:
+        self._graph = book.inputs.graph
         self.stages: list[Stage] = []
-        self.scattered: set[str] = set()
-        """The weighings whose own inputs the scatter stands for."""
-        self.variances: list[Number] = []
         self.outcome = estimator(book, self._solve)
         self.dof = sum(stage.dof for stage in self.stages)
 
     def _solve(self, name: str, rows: Sequence[Row], line: bool = False) -> Sequence[Number]:
-        book, stage = self._book, Stage(name, rows, line, least_squares(name, rows))
-        self.stages.append(stage)
-        unknown = any(row.blend in book.readings.unknown_noise for row in rows)
-        # The scatter of procedural blanks is an input already.
-        asked = book.campaign.fit == "ols" and {row.blend for row in rows} - {blend.name for blend in book.blanks}
-        if not stage.dof or not (line or unknown or asked):
-            return stage.solved.unknowns
-        variance = sum_of_squares(stage.solved.residuals) / stage.dof
-        self.variances.append(variance)
-        spread, dof = hold(sqrt(variance)), Quantity(0.0, dof=stage.dof)
-        weighings = [book.weighing(row.blend) for row in rows]
-        self.scattered.update(weighings)
-        family, suffix = f"{name} of {weighings[0]}", f" ({name})" if len(self.variances) > 1 else ""
-        shifted, lasting = [], self._lasting.get(name, 1.0)
-        for row, weighing in zip(rows, weighings, strict=True):
-            label, common = f"{weighing}.scatter{suffix}", spread * lasting**0.5
-            error = book.inputs.add(label, SCATTER, 0.0, common, dof, family)
-            if error and (first := book.inputs.by_name[label].u) is not common and name in self._lasting:
-                error = error * select(first, divide(common, first), 1.0)  # an earlier run made this input
-            if lasting < 1:
-                run, rest = book.readings.prefix, spread * (1 - lasting) ** 0.5
-                error = error + book.inputs.add(run + label, SCATTER, 0.0, rest, dof, run + family)
-            shifted.append(Row(row.blend, row.y + error, row.x))
-        return least_squares(name, shifted).unknowns
+        errors: list[Number] = [self._graph.mark(0.0) if len(rows) > len(row.x) else 0.0 for row in rows]
+        shifted = [Row(row.blend, row.y + error, row.x) for row, error in zip(rows, errors, strict=True)]
+        self.stages.append(Stage(name, rows, line, least_squares(name, shifted), errors))
+        return self.stages[-1].solved.unknowns
 
 
 def weighted(estimator: Estimator, book: RunInputs, start: Unweighted, varying: bool) -> Weighted | None:
@@ -122,7 +98,7 @@ def weighted(estimator: Estimator, book: RunInputs, start: Unweighted, varying: 
     values = [unknown for stage in start.stages for unknown in stage.solved.unknowns]
     for _ in range(_MOST_ITERATIONS):
         unknowns = [book.inputs.graph.mark(hold(value) if varying or settled else value_of(value)) for value in values]
-        at_start, residuals = _at(estimator, book, unknowns)
+        at_start, residuals = _at(estimator, book, start, unknowns)
         rows = gls.linearise(residuals, unknowns, book.inputs)
         if not all(value_of(row.variance) > 0 for row in rows):
             return None
@@ -137,24 +113,25 @@ def weighted(estimator: Estimator, book: RunInputs, start: Unweighted, varying: 
         if settled or (varying and not moved > 1e-6 * max(before, 1.0)):
             break
         settled = not varying and not moved > 1e-12 * max(before, 1.0)
-    return Weighted(_at(estimator, book, values)[0], chi2, rows, unknowns, at_start)
+    return Weighted(_at(estimator, book, start, values)[0], chi2, rows, unknowns, at_start)
 
 
-def steady_chi2(estimator: Estimator, book: RunInputs, start: Unweighted) -> Number | None:
-    """χ² of a trial by one step with the design's weights: enough to test a fit that is itself unweighted."""
+def steady_rows(estimator: Estimator, book: RunInputs, start: Unweighted) -> tuple[list[gls.Linearised], list[Node]]:
+    """The residuals of the unweighted solution with the design's weights, and their unknowns: enough to test it."""
     unknowns = [book.inputs.graph.mark(value) for stage in start.stages for value in stage.solved.unknowns]
-    rows = gls.linearise(_at(estimator, book, unknowns)[1], unknowns, book.inputs, steady=True)
-    return gls.step(rows, unknowns)[1] if all(value_of(row.variance) > 0 for row in rows) else None
+    return gls.linearise(_at(estimator, book, start, unknowns)[1], unknowns, book.inputs, steady=True), unknowns
 
 
-def _at(estimator: Estimator, book: RunInputs, values: Sequence[Number]) -> tuple[Outcome, list[tuple[str, Number]]]:
+def _at(
+    estimator: Estimator, book: RunInputs, start: Unweighted, values: Sequence[Number]
+) -> tuple[Outcome, list[tuple[str, Number]]]:
     """The outcome, and each blend's residual, with the unknowns given."""
-    left = iter(values)
+    left, errors = iter(values), (error for stage in start.stages for error in stage.errors)
     residuals: list[tuple[str, Number]] = []
 
     def given(name: str, rows: Sequence[Row], line: bool = False) -> Sequence[Number]:
         unknowns = [next(left) for _ in rows[0].x]
-        residuals.extend((row.blend, row.residual(unknowns)) for row in rows)
+        residuals.extend((row.blend, row.residual(unknowns) + next(errors)) for row in rows)
         return unknowns
 
     return estimator(book, given), residuals

@@ -7,18 +7,18 @@ sparse (a band for bracketing, and a border for what all blends share), so time 
 
 from __future__ import annotations
 
-from collections import ChainMap, Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulators.analysis.inputs import SCATTER, Inputs
+from simulators.analysis.inputs import Inputs
 from simulators.tape.derivatives import gradient, sensitivities
 from simulators.tape.graph import Node, Number, divide, hold, sum_of_squares, total, value_of
 
 _FLOOR = 1e-10  # a row's own variance is at least this share of its total, or the system would be singular
+_NO_SCATTER = 1e-4  # what one u of a shared input may add to χ² and yet be left out
 
 
 @dataclass(frozen=True)
@@ -30,29 +30,29 @@ class Linearised:
     variance: Number
     unknowns: dict[Node, Number]
     shared: dict[Node, Number]
+    own: dict[Node, Number]  # its slopes to the inputs that belong to blends
 
 
 def linearise(
     residuals: Sequence[tuple[str, Number]], unknowns: Sequence[Node], inputs: Inputs, steady: bool = False
 ) -> list[Linearised]:
-    """With `steady`, only the residuals vary by trial."""
-    free = dict.fromkeys(unknowns)
-    listed: dict[Node, Any] = {node: made for node, made in inputs.by_node.items() if made.source != SCATTER}
+    """With `steady`, only the residuals, and uncertainties that come from a scatter, vary by trial."""
+    free, listed = dict.fromkeys(unknowns), inputs.by_node
+    wanted = listed.keys() | free.keys()
     differentiate = sensitivities if steady else gradient
-    slopes: list[Mapping[Node, Number]] = [differentiate(residual, ChainMap(listed, free)) for _, residual in residuals]
+    slopes: list[Mapping[Node, Number]] = [differentiate(residual, wanted) for _, residual in residuals]
     felt = Counter(node for row in slopes for node in row)
     rows = []
     for (blend, residual), row in zip(residuals, slopes, strict=True):
-        sizes = {node: value_of(listed[node].u) if steady else listed[node].u for node in row if node not in free}
-        errors = {node: row[node] * u for node, u in sizes.items()}
+        errors = {node: slope * listed[node].size(steady) for node, slope in row.items() if node not in free}
         shared = {node: hold(error) for node, error in errors.items() if felt[node] > 1 or not listed[node].blends}
         variance = sum_of_squares(error for node, error in errors.items() if node not in shared)
         floor = _FLOOR * sum(value_of(error) ** 2 for error in shared.values())
         if value_of(variance) <= floor:
             variance = variance + _FLOOR * sum_of_squares(shared.values())
-        rows.append(
-            Linearised(blend, residual, hold(variance), {n: hold(s) for n, s in row.items() if n in free}, shared)
-        )
+        to_unknowns = {node: hold(slope) for node, slope in row.items() if node in free}
+        own = {node: row[node] for node in errors if listed[node].blends}
+        rows.append(Linearised(blend, residual, hold(variance), to_unknowns, shared, own))
     return rows
 
 
@@ -94,24 +94,48 @@ def step(rows: Sequence[Linearised], unknowns: Sequence[Node]) -> tuple[list[Num
     return [right[place[node]] for node in unknowns], chi2
 
 
-def chi2_drops(rows: Sequence[Linearised]) -> dict[str, float]:
-    """How far χ² falls without each blend: gᵀP⁻¹g over its rows, where g = Pf and χ² = fᵀPf."""
+def _whitened(rows: Sequence[Linearised], slopes: Sequence[Mapping[Node, Number]]) -> tuple[list[Node], np.ndarray]:
+    nodes = list(dict.fromkeys(node for own in slopes for node in own))
+    matrix = np.array([[value_of(own.get(node, 0.0)) for node in nodes] for own in slopes])
+    return nodes, matrix.reshape(len(rows), len(nodes)) / np.sqrt([[value_of(row.variance)] for row in rows])
 
-    def whitened(part: str) -> np.ndarray:
-        nodes = list(dict.fromkeys(node for row in rows for node in getattr(row, part)))
-        slopes = [[value_of(getattr(row, part).get(node, 0.0)) for node in nodes] for row in rows]
-        return np.array(slopes).reshape(len(rows), len(nodes)) / sigma[:, None]
 
-    sigma = np.sqrt([value_of(row.variance) for row in rows])
-    free, shared = whitened("unknowns"), whitened("shared")
+def reduced(rows: Sequence[Linearised], unknowns: Container[Node]) -> list[Linearised] | None:
+    """The rows with only these unknowns free, and without the shared inputs that cannot make them scatter.
+
+    None if the rows cannot determine those unknowns.
+    """
+    free = [{node: slope for node, slope in row.unknowns.items() if node in unknowns} for row in rows]
+    design, (nodes, shared) = _whitened(rows, free)[1], _whitened(rows, [row.shared for row in rows])
+    if not (lengths := np.linalg.norm(design, axis=0)).all():
+        return None
+    basis, triangle = np.linalg.qr(design / lengths)
+    if len(rows) < len(lengths) or not np.abs(np.diag(triangle)).min() > 1e-11:
+        return None
+    left = np.sum((shared - basis @ (basis.T @ shared)) ** 2, axis=0)
+    kept = {node for node, chi2 in zip(nodes, left, strict=True) if chi2 > _NO_SCATTER}
+    return [
+        replace(row, unknowns=own, shared={node: error for node, error in row.shared.items() if node in kept})
+        for row, own in zip(rows, free, strict=True)
+    ]
+
+
+def projector(rows: Sequence[Linearised]) -> np.ndarray:
+    """P, with which χ² = fᵀPf for the residuals f in units of their own standard deviations."""
+    free, shared = (_whitened(rows, [getattr(row, part) for row in rows])[1] for part in ("unknowns", "shared"))
     priors = shared.shape[1]
     design = np.block([[free, shared], [np.zeros((priors, free.shape[1])), np.identity(priors)]])
     basis = np.linalg.qr(design / np.linalg.norm(design, axis=0))[0][: len(rows)]
-    projector = np.identity(len(rows)) - basis @ basis.T
-    pull = projector @ (np.array([value_of(row.residual) for row in rows]) / sigma)
+    return np.identity(len(rows)) - basis @ basis.T
+
+
+def chi2_drops(rows: Sequence[Linearised]) -> dict[str, float]:
+    """How far χ² falls without each blend: gᵀP⁻¹g over its rows, where g = Pf."""
+    matrix = projector(rows)
+    pull = matrix @ np.array([value_of(row.residual) / value_of(row.variance) ** 0.5 for row in rows])
     drops = {}
     for blend in dict.fromkeys(row.blend for row in rows):
         own = [k for k, row in enumerate(rows) if row.blend == blend]
-        sizes, axes = np.linalg.eigh(projector[np.ix_(own, own)])
+        sizes, axes = np.linalg.eigh(matrix[np.ix_(own, own)])
         drops[blend] = float(np.sum((axes.T @ pull[own])[sizes > 1e-12] ** 2 / sizes[sizes > 1e-12]))
     return drops

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
+from simulators.analysis.scatter import ScatterTest
 from simulators.model.campaign import Quantity
-from simulators.model.noise import Noiseless
 from simulators.tape.graph import Graph, Node, Number, hold, value_of
 
 SCATTER = "scatter of the fit"
 """The source of inputs that stand for the residual scatter of an unweighted fit."""
+EXCESS = "excess scatter of blends"
 SCATTER_OF_RUNS = "scatter of runs"
+SCATTERS = (SCATTER, EXCESS, SCATTER_OF_RUNS)
 
 _SOURCES = {
     "mass_fraction": "stated contents",
@@ -39,13 +42,29 @@ class Input:
     dof: float = math.inf
     family: str = ""  # inputs whose uncertainties come from one estimate of spread
     blends: frozenset[str] = frozenset()
+    shape: Literal["normal", "rectangular"] = "normal"
+    tests: tuple[ScatterTest, ...] = ()  # from the inside out; the last that fails gives the family and the dof
+    from_scatter: bool = False
+
+    def size(self, steady: bool) -> Number:
+        """With `steady`, u is that of the design in every trial, unless it comes from the trial's own scatter."""
+        return value_of(self.u) if steady and not self.from_scatter else self.u
+
+    def tested(self, test: ScatterTest) -> Input:
+        return replace(self, tests=(*self.tests, test))
+
+    def settled(self) -> Input:
+        """With the tests decided, as they are for the recorded values."""
+        if not self.tests:
+            return self
+        if failed := [test for test in self.tests if value_of(test.failed) > 0]:
+            return replace(self, dof=failed[-1].dof, family=failed[-1].name, shape="normal", tests=())
+        return replace(self, tests=())
 
 
 class Inputs:
-    """With `noise`, inputs are also drawn about their values, for the Monte Carlo evaluation of data."""
-
-    def __init__(self, graph: Graph, noise: Noiseless | None = None) -> None:
-        self.graph, self._noise = graph, noise or Noiseless()
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
         self.by_name: dict[str, Input] = {}
         self.by_node: dict[Node, Input] = {}
 
@@ -58,8 +77,12 @@ class Inputs:
         like: Quantity | None = None,
         family: str = "",
         blends: Iterable[str] = (),
+        tests: Iterable[ScatterTest] = (),
     ) -> Number:
-        """The input of this name, source and value, made on first use. An exact value is no input."""
+        """The input of this name, source and value, made on first use. An exact value is no input.
+
+        `tests` are those that `u` has been through already.
+        """
         wanted, namesakes = name, 1
         while made := self.by_name.get(name):
             if made.source == source and made.node.value == value_of(value):
@@ -68,9 +91,10 @@ class Inputs:
             name = f"{wanted} ({namesakes})"
         if not u:
             return value
-        u = hold(u)
-        node = self.graph.mark(value + self._noise.error(name, u, like, family))
-        made = Input(name, source, node, u, like.dof if like else math.inf, family or name, frozenset(blends))
+        node, like, tests = self.graph.mark(value), like or Quantity(0.0), tuple(tests)
+        made = Input(
+            name, source, node, hold(u), like.dof, family or name, frozenset(blends), like.shape, tests, bool(tests)
+        )
         self.by_name[name] = self.by_node[node] = made
         return node
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from simulators.model.errors import InputError
-from simulators.tape.graph import Number, divide, dot, sum_of_squares, value_of
+from simulators.tape.graph import Number, divide, dot, sum_of_squares, total, value_of
 
 _SINGULAR = 1e-22  # of a squared length: the columns agree to eleven digits
 
@@ -34,6 +34,12 @@ class Solved:
     unknowns: list[Number]
     residuals: list[Number]
     pivots: list[Number]  # their product is det(XᵀX), which is zero at a singular design
+    axes: list[list[Number]]  # orthogonal columns that span those of X, of squared lengths `pivots`
+
+    def unexplained(self, errors: Mapping[int, Number]) -> Number:
+        """The sum of squared residuals that errors in some of the rows leave."""
+        along = [total(axis[row] * error for row, error in errors.items()) for axis in self.axes]
+        return sum_of_squares(errors.values()) - total(map(divide, (x * x for x in along), self.pivots))
 
 
 def least_squares(name: str, rows: Sequence[Row]) -> Solved:
@@ -57,4 +63,4 @@ def least_squares(name: str, rows: Sequence[Row]) -> Solved:
     unknowns: list[Number] = [0.0] * count
     for j in reversed(range(count)):
         unknowns[j] = slopes[j, count] - dot((slopes[j, k] for k in range(j + 1, count)), unknowns[j + 1 :])
-    return Solved(unknowns, columns[count], pivots)
+    return Solved(unknowns, columns[count], pivots, columns[:count])

@@ -58,7 +58,7 @@ class NoiseModel:
         varying: bool,
     ) -> None:
         self._campaign, self._steps, self._contents = replace(campaign, truth=None), steps, contents
-        self._graph, self._varying = graph, varying
+        self._graph, self.varying = graph, varying
 
     @cached_property
     def _signals(self) -> Signals:
@@ -99,8 +99,8 @@ class NoiseModel:
         wanted = draws | set(marks.values())
         own, shared = {}, {}
         for channel, value in channels(measurement).items():
-            slopes: Mapping[Node, Number] = (gradient if self._varying else sensitivities)(value, wanted)
-            size = value if self._varying else value_of(value)
+            slopes: Mapping[Node, Number] = (gradient if self.varying else sensitivities)(value, wanted)
+            size = value if self.varying else value_of(value)
             relative = {node: hold(divide(slope, size)) for node, slope in slopes.items() if value_of(value)}
             own[channel] = {node: slope for node, slope in relative.items() if node in draws}
             shared[channel] = {key: relative[mark] for key, mark in marks.items() if mark in relative}

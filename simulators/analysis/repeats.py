@@ -1,47 +1,140 @@
-"""Whether repeat measurements scatter as their stated noise allows."""
+"""The mean of one solution's measurements, and its covariance from the stated noise and from the cycles."""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
-_SIGNIFICANCE = 0.01
+from simulators.analysis.precision import Channel, Precision, channels
+from simulators.analysis.scatter import ScatterTest
+from simulators.model.observations import Measurement
+from simulators.tape.graph import Number, divide, dot, maximum, mean, total, value_of
+
+_LEAST_CYCLES_DOF = 2  # where nothing else is known, two cycles say less than repeats or replicates do
 _WITH_A_FACTOR = 1.5  # the variance of a ratio over the mean of two brackets that are as noisy
 
 
-class Repeats(NamedTuple):
-    """Of one solution: each reading, its stated variance, and a number in proportion to its mass-bias factor."""
+class Repeats:
+    """A measurement's variance is the one in the data, else the campaign's, else that of its cycles.
 
-    values: Sequence[float]
-    variances: Sequence[float]
-    factors: Sequence[float]
+    Cycles that scatter more than either of the first two allows take its place.
+    """
+
+    def __init__(self, measurements: Sequence[Measurement], precision: Precision, label: str, run: str) -> None:
+        self.precision, self._label, self._run = precision, label, run
+        self.readings: dict[Channel, list[Number]] = defaultdict(list)
+        for measurement in measurements:
+            for channel, value in channels(measurement).items():
+                self.readings[channel].append(value)
+        self.means = {channel: mean(values) for channel, values in self.readings.items()}
+        self.variances: dict[Channel, list[Number | None]] = defaultdict(list)
+        """Of each measurement. None where nothing gives it."""
+        self.tests: dict[Channel, list[ScatterTest]] = defaultdict(list)
+        self._fourths: dict[Channel, float] = defaultdict(float)
+        self._as_modelled: dict[tuple[Channel, Channel], float] = defaultdict(float)
+        self._as_cycles: dict[tuple[Channel, Channel], float] = defaultdict(float)
+        for measurement in measurements:
+            self._add(measurement)
+
+    def _modelled(self, a: Channel, b: Channel) -> Number:
+        return self.precision.covariance(a, b) * self.means[a] * self.means[b]
+
+    def _add(self, measurement: Measurement) -> None:
+        """Errors are correlated as the cycles show it, except for the part that the campaign's noise explains."""
+        parts = {channel: self._parts(measurement, channel) for channel in channels(measurement)}
+        seen = dict(measurement.cycles.covariance.items()) if measurement.cycles else {}
+        for a, (scale_a, rest_a) in parts.items():
+            for b, (scale_b, rest_b) in parts.items():
+                self._as_modelled[a, b] += scale_a * scale_b
+                if a == b:
+                    self._as_cycles[a, b] += rest_a
+                elif not (isinstance(a, str) or isinstance(b, str)) and seen.get((a, b)):
+                    self._as_cycles[a, b] += seen[a, b] * math.sqrt(rest_a / seen[a, a] * rest_b / seen[b, b])
+
+    def _parts(self, measurement: Measurement, channel: Channel) -> tuple[float, float]:
+        """One measurement's error, as a multiple of the campaign's noise and a variance besides."""
+        given, cycles, modelled = _given(measurement, channel), measurement.cycles, self._modelled(channel, channel)
+        seen = cycles.covariance.get((channel, channel)) if cycles and not isinstance(channel, str) else None
+        scale, rest = 1.0, 0.0
+        if given is not None and (seen or not value_of(modelled)):
+            scale, rest = 0.0, given * given
+        elif given is not None:
+            scale = given / math.sqrt(value_of(modelled))
+        known = given is not None or bool(modelled)
+        if cycles and seen:
+            stated = value_of(modelled) * scale * scale + rest
+            follows = not stated and cycles.dof >= _LEAST_CYCLES_DOF
+            if stated:
+                test = ScatterTest("cycles", self._label, cycles.dof * seen / stated, round(cycles.dof), run=self._run)
+                self.tests[channel].append(test)
+                follows = value_of(test.failed) > 0
+            if follows:
+                known, rest = True, rest + seen - stated
+                self._fourths[channel] += seen * seen / cycles.dof
+        self.variances[channel].append(modelled * (scale * scale) + rest if known else None)
+        return scale, rest
+
+    def covariance(self, a: Channel, b: Channel) -> Number:
+        """Of two means, from the measurements whose variance is known."""
+        summed = self._modelled(a, b) * self._as_modelled[a, b] + self._as_cycles[a, b]
+        return summed / (len(self.readings[a]) * len(self.readings[b]))
+
+    def dof(self, channel: Channel) -> float:
+        if not self._fourths[channel]:
+            return math.inf
+        summed = math.fsum(value_of(variance or 0.0) for variance in self.variances[channel])
+        return max(round(summed**2 / self._fourths[channel]), 1)
+
+    def unknown(self, channel: Channel) -> int:
+        """How many measurements have no variance."""
+        return sum(variance is None for variance in self.variances[channel])
 
 
-class Excess(NamedTuple):
-    """How many `times` the stated variance the repeats show."""
+def _given(measurement: Measurement, channel: Channel) -> float | None:
+    if isinstance(channel, str):
+        u = measurement.u_response
+        return u if u is None or channel == "response" else 0.0
+    return measurement.u_ratios.get(channel)
 
-    times: float
-    dof: int
+
+def repeats_test(
+    solutions: Iterable[tuple[Repeats, Sequence[Number]]], channel: Channel, subject: str, run: str
+) -> ScatterTest | None:
+    """Each solution comes with numbers in proportion to its measurements' mass-bias factors.
+
+    A drift that the factors take out again is no scatter.
+    """
+    raw: Number = 0.0
+    corrected: Number = 0.0
+    dof, noise_dof, varying = 0, 0.0, False
+    for repeats, factors in solutions:
+        values = repeats.readings[channel]
+        variances = [variance for variance in repeats.variances[channel] if variance and value_of(variance) > 0]
+        # Rows that are copies of one another were not measured twice.
+        if len(set(values)) > 1 and len(variances) == len(values):
+            weights = [divide(1.0, variance) for variance in variances]
+            raw = raw + _chi2(values, weights)
+            relative = [divide(factor, factors[0]) for factor in factors]
+            corrected = corrected + _chi2([v * k for v, k in zip(values, relative, strict=True)], weights)
+            dof, noise_dof = dof + len(values) - 1, noise_dof + repeats.dof(channel)
+            varying = varying or len(set(factors)) > 1
+    chi2 = -maximum(-raw, -corrected / _WITH_A_FACTOR) if varying else raw
+    return ScatterTest("repeats", subject, chi2, dof, 1 / noise_dof, run) if dof else None
 
 
-def excess(solutions: Iterable[Repeats]) -> Excess | None:
-    """None unless χ² rules the stated noise out. A drift that the factors take out again is no excess."""
-    raw, corrected, dof = 0.0, 0.0, 0
-    for values, variances, factors in solutions:
-        if len(values) > 1 and min(variances) > 0:
-            raw += _chi2(values, variances)
-            corrected += _chi2([v * k / factors[0] for v, k in zip(values, factors, strict=True)], variances)
+def _chi2(values: Sequence[Number], weights: Sequence[Number]) -> Number:
+    centre = divide(dot(values, weights), total(weights))
+    return dot(((value - centre) * (value - centre) for value in values), weights)
+
+
+def repeatability(solutions: Iterable[Sequence[Number]]) -> tuple[float, float]:
+    """The relative variance of one measurement, pooled from each solution's readings, and its degrees of freedom."""
+    squares, dof = 0.0, 0
+    for readings in solutions:
+        values = list(map(value_of, readings))
+        if values and (centre := math.fsum(values) / len(values)):
+            # Rows that are copies of one another would otherwise leave a rounding error for a scatter.
+            squares += math.fsum((value / centre - 1) ** 2 for value in values) if len(set(values)) > 1 else 0.0
             dof += len(values) - 1
-    chi2 = raw if corrected == raw else min(raw, corrected / _WITH_A_FACTOR)
-    if not chi2 > dof:
-        return None
-    from scipy.special import chdtrc  # slow to import, and a simulation has no scatter here
-
-    return Excess(chi2 / dof, dof) if chdtrc(dof, chi2) < _SIGNIFICANCE else None
-
-
-def _chi2(values: Sequence[float], variances: Sequence[float]) -> float:
-    pairs = list(zip(values, variances, strict=True))
-    centre = math.fsum(value / variance for value, variance in pairs) / math.fsum(1 / v for v in variances)
-    return math.fsum((value - centre) ** 2 / variance for value, variance in pairs)
+    return (squares / dof, dof) if squares else (0.0, math.inf)

@@ -31,9 +31,7 @@ def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[
         campaign = replace(campaign, ratio=found.pop())
     campaign = with_ratio(campaign)
 
-    instrument = campaign.instrument
-    by_scatter = not (instrument.ratio_noise or instrument.detector)
-    measurements = tuple(with_ratios(instrument, m, _pairs(campaign, m), by_scatter) for m in run.measurements)
+    measurements = tuple(with_ratios(campaign.instrument, m, _pairs(campaign, m)) for m in run.measurements)
     campaign, notices = prepared(_with_pure_materials(campaign, measurements))
     # Measurements of blends that are left out stay in place: they keep the brackets apart.
     run = Run(campaign.blends, measurements, run.name)

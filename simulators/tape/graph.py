@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import gc
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
 from typing import TypeAlias
@@ -190,3 +190,20 @@ def dot(a: Iterable[Number], b: Iterable[Number]) -> Number:
 
 def sum_of_squares(terms: Iterable[Number]) -> Number:
     return total(x * x for x in terms)
+
+
+def polynomial(coefficients: Iterable[float], x: Number) -> Number:
+    """The highest power's coefficient comes first."""
+    result: Number = 0.0
+    for coefficient in coefficients:
+        result = result * x + coefficient
+    return result
+
+
+def substituted(outputs: Sequence[Number], replacements: Mapping[Node, Number]) -> list[Number]:
+    """`outputs` recorded again, with some nodes replaced by others of the same nominal value."""
+    new: dict[Number, Number] = dict(replacements.items())
+    for node in reachable(outputs, lambda node: node in replacements):
+        if node not in new and any(arg in new for arg in node.args):
+            new[node] = Node(node.graph, node.op, tuple(new.get(arg, arg) for arg in node.args), node.value)
+    return [new.get(output, output) for output in outputs]

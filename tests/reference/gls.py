@@ -11,7 +11,10 @@ def jacobian(function, at):
 
 
 def dense_gls(residuals, start, inputs):
-    """`residuals(unknowns, errors)` takes `inputs` errors of variance 1. Gives unknowns, covariance and χ²."""
+    """`residuals(unknowns, errors)` takes `inputs` errors of variance 1.
+
+    Gives the unknowns, the effect of each error on them, and χ².
+    """
     unknowns, zero = np.array(start, float), np.zeros(inputs)
     for _ in range(12):
         spread = jacobian(lambda errors, at=unknowns: residuals(at, errors), zero)
@@ -19,7 +22,7 @@ def dense_gls(residuals, start, inputs):
         design = whiten @ jacobian(lambda at: residuals(at, zero), unknowns)
         left = whiten @ residuals(unknowns, zero)
         unknowns = unknowns - np.linalg.lstsq(design, left, rcond=None)[0]
-    return unknowns, np.linalg.inv(design.T @ design), left @ left
+    return unknowns, -np.linalg.pinv(design) @ whiten @ spread, left @ left
 
 
 def cramer_rao(observations, parameters):

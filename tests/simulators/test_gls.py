@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from simulators.analysis.inputs import EXCESS
 from simulators.engine import tally
 from simulators.evaluate import evaluate
 from simulators.simulate import simulate
@@ -53,7 +54,7 @@ def line_residuals(analyst, w_x, slope):
 
 
 def densely(campaign, run, residuals_of, start):
-    """The content in ug/g, its uncertainty and χ²."""
+    """The content in ug/g, the effect of each error on it, and χ²."""
     places = {}
 
     def residuals(unknowns, errors):
@@ -71,8 +72,8 @@ def densely(campaign, run, residuals_of, start):
         return np.array(residuals_of(Analyst(Shelf(campaign, z), Record(masses, measurements), z), *unknowns))
 
     residuals(start, np.zeros(200))
-    unknowns, covariance, chi2 = dense_gls(residuals, start, len(places))
-    return unknowns[0], math.sqrt(covariance[0, 0]), chi2
+    unknowns, effects, chi2 = dense_gls(residuals, start, len(places))
+    return unknowns[0], dict(zip(places, effects[0], strict=True)), chi2
 
 
 @pytest.mark.parametrize("noise", ["0.1 %", "0.8 %"])
@@ -87,22 +88,24 @@ def test_bracketed_blends_with_shared_inputs_equal_the_dense_solution(method, bl
     campaign = copper(BRACKETED | {"truth.instrument.ratio_noise": noise}, method, blends)
     (run,) = synthetic(campaign, seed=1).runs
     evaluation = evaluate(campaign, [run], None)
-    value, u, chi2 = densely(campaign, run, residuals, start)
-    dof = len(run.blends) - 2
-    enlarged = stats.chi2.sf(chi2, dof) < 0.05
+    value, effects, chi2 = densely(campaign, run, residuals, start)
+    u, dof = math.hypot(*effects.values()), len(run.blends) - 2
+    excess = [part for part in evaluation.findings[0].budget.contributions if part.source == EXCESS]
 
-    assert enlarged == (noise == "0.8 %")
+    assert bool(excess) == (stats.chi2.sf(chi2, dof) < 0.1) == (noise == "0.8 %")
     assert evaluation.findings[0].value * 1e6 == pytest.approx(value, abs=1e-4 * u)
-    assert evaluation.findings[0].budget.u * 1e6 == close(u * math.sqrt(chi2 / dof if enlarged else 1), 1e-5)
+    assert evaluation.findings[0].budget.u * 1e6 == close(math.hypot(u, *(1e6 * part.u for part in excess)), 1e-5)
     assert evaluation.runs[0].statistics["chi2"] == close(chi2, 1e-5)
     assert evaluation.runs[0].statistics["p"] == close(stats.chi2.sf(chi2, dof), 1e-3)
 
 
 def test_published_silicon_equals_the_dense_solution():
     evaluation = published("silicon-tmah", {"fit": "gls"})
-    value, u, chi2 = densely(example("silicon-tmah"), evaluation.runs[0].run, line_residuals, (0.1, 90))
+    value, effects, chi2 = densely(example("silicon-tmah"), evaluation.runs[0].run, line_residuals, (0.1, 90))
     assert evaluation.findings[0].value * 1e6 == close(value, 1e-6)
-    assert evaluation.findings[0].budget.u * 1e6 == close(u * math.sqrt(chi2 / 3), 1e-5)
+    # The stated values have names. The weighings and readings, which alone the scatter enlarges, have places.
+    variance = sum(effect**2 * (1 if isinstance(name, str) else chi2 / 3) for name, effect in effects.items())
+    assert evaluation.findings[0].budget.u * 1e6 == close(math.sqrt(variance), 1e-3)
 
 
 def bound(campaign, free):

@@ -165,7 +165,7 @@ def test_every_example_keeps_what_its_budget_promises(name):
     campaign = campaign.changed(fit="gls") if campaign.fit == "ols" else campaign
     for finding in simulate(campaign, trials(2**16, control_variate=False)).findings:
         assert finding.distribution.sd == close(finding.budget.u, 0.02)
-        assert 0.94 <= finding.distribution.share(tally.COVERED) <= 0.96
+        assert 0.94 <= finding.distribution.share(tally.COVERED) <= 0.97  # a test of scatter only widens an interval
 
 
 def test_the_ols_interval_is_exact_where_every_point_is_equally_noisy():

@@ -1,0 +1,175 @@
+"""What the scatter among a run's blends adds to the uncertainty, or takes the place of."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulators.analysis import gls
+from simulators.analysis.budget import combined
+from simulators.analysis.fitting import Stage
+from simulators.analysis.gls import Linearised
+from simulators.analysis.inputs import EXCESS, SCATTER, Input
+from simulators.analysis.run_inputs import RunInputs
+from simulators.analysis.scatter import PROCEDURAL_BLANKS, ScatterTest, group_of
+from simulators.tape.graph import Node, Number, divide, hold, sqrt, sum_of_squares, value_of
+
+# Where an uncertain shared input could explain most of χ², the blends' own errors get no more than twice their share.
+_LEAST_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class RowError:
+    """The input that stands for one blend's part in a scatter, and the `share` of that scatter which it is."""
+
+    stage: str
+    weighing: str
+    made: Input
+    share: float = 1.0
+
+
+@dataclass(frozen=True)
+class Group:
+    """`rows` end with the group's own `blends`; any before those are the calibration that it rests on."""
+
+    test: ScatterTest
+    blends: list[str]
+    rows: list[Linearised]
+    stages: list[str]  # of each row
+
+
+def fit_scatter(book: RunInputs, stage: Stage) -> Iterator[RowError]:
+    """After an unweighted fit, the residual scatter stands for all of the blends' own inputs."""
+    spread = hold(sqrt(sum_of_squares(stage.solved.residuals) / stage.dof))
+    name = f"{book.readings.prefix}scatter about the {stage.name}"
+    for row, error in zip(stage.rows, stage.errors, strict=True):
+        assert isinstance(error, Node)
+        made = Input(name, SCATTER, error, spread, stage.dof, name, from_scatter=True)
+        yield RowError(stage.name, book.weighing(row.blend), made)
+
+
+class BlendTests:
+    """Tests each group of blends whose noise is known: the calibration, the procedural blanks, and each sample.
+
+    `rows` and `unknowns` are those of all `stages`, in order, and `chi2` is theirs if it is at hand. The blends in
+    `scattered` have their uncertainty from their scatter anyway.
+    """
+
+    def __init__(
+        self,
+        book: RunInputs,
+        stages: Sequence[Stage],
+        rows: Sequence[Linearised],
+        unknowns: Sequence[Node],
+        chi2: Number | None,
+        scattered: set[str],
+    ) -> None:
+        self._book, self._rows, self._scattered = book, list(rows), scattered
+        self._stages = [stage for stage in stages for _ in stage.rows]
+        self._errors = [error for stage in stages for error in stage.errors]
+        owners = (stage.name for stage in stages for _ in stage.solved.unknowns)
+        self._stage_of = dict(zip(unknowns, owners, strict=True))
+        self.groups: list[Group] = []
+        self.errors: list[RowError] = []
+        self.changed: dict[Node, Input] = {}
+        """The blends' own inputs, as the tests leave them."""
+
+        parts = self._parts()
+        dofs = [self._dof(base + own) - self._dof(base) for base, own in parts.values()]
+        everything = [k for base, own in parts.values() for k in own]
+        divisible = min(dofs, default=0) >= 0 and sum(dofs) == self._dof(everything)
+        if not divisible or not all(self._reduced(base + own) for base, own in parts.values() if self._dof(base + own)):
+            parts, dofs = {"the blends": ([], everything)}, [self._dof(everything)]
+        whole = chi2 if len(everything) == len(rows) and sum(map(bool, dofs)) == 1 else None
+        for (subject, (base, own)), dof in zip(parts.items(), dofs, strict=True):
+            if dof > 0:
+                self._test(subject, base, own, dof, whole)
+
+    def _parts(self) -> dict[str, tuple[list[int], list[int]]]:
+        """For each group, the rows that it rests on and its own."""
+        book, unknown = self._book, self._book.readings.unknown_noise
+        blends = {blend.name: blend for blend in (*book.blends, *book.blanks)}
+        members: dict[str, list[int]] = {}
+        order = {name: (book.takes_blank(blend), not blend.procedural_blank) for name, blend in blends.items()}
+        for k, row in sorted(enumerate(self._rows), key=lambda item: order[item[1].blend]):
+            members.setdefault(group_of(book.campaign, blends[row.blend]), []).append(k)
+        parts = {}
+        base: list[int] = []
+        for subject, own in members.items():
+            rows = [self._rows[k] for k in own]
+            if all(row.blend not in unknown and value_of(row.variance) > 0 for row in rows):
+                parts[subject] = list(base), own
+                base += [] if book.campaign.held(blends[rows[0].blend], "sample") else own
+        return parts
+
+    def _free(self, listed: Sequence[int]) -> list[Node]:
+        stages = {self._stages[k].name for k in listed}
+        return list({n: None for k in listed for n in self._rows[k].unknowns if self._stage_of[n] in stages})
+
+    def _dof(self, listed: Sequence[int]) -> int:
+        return len(listed) - len(self._free(listed))
+
+    def _reduced(self, listed: Sequence[int]) -> list[Linearised] | None:
+        return gls.reduced([self._rows[k] for k in listed], set(self._free(listed)))
+
+    def _chi2(self, listed: Sequence[int]) -> Number:
+        rows = self._reduced(listed) if self._dof(listed) > 0 else None
+        return gls.step(rows, self._free(listed))[1] if rows else 0.0
+
+    def _input(self, node: Node) -> Input:
+        return self.changed.get(node) or self._book.inputs.by_node[node]
+
+    def _test(self, subject: str, base: list[int], own: list[int], dof: int, chi2: Number | None) -> None:
+        if not (rows := self._reduced(base + own)):
+            return
+        book, mine = self._book, rows[len(base) :]
+        chi2 = self._chi2(base + own) - self._chi2(base) if chi2 is None else chi2
+        weights: dict[Node, float] = {}
+        for row in mine:
+            for node, slope in row.own.items():
+                weights[node] = math.hypot(weights.get(node, 0.0), value_of(slope) / value_of(row.variance) ** 0.5)
+        inputs = {node: self._input(node) for node in weights}
+        test = ScatterTest("blends", subject, chi2, dof, combined(weights, inputs, steady=True)[1], book.readings.run)
+        blends = list(dict.fromkeys(row.blend for row in mine))
+        self.groups.append(Group(test, blends, rows, [self._stages[k].name for k in base + own]))
+
+        # Each row adds so much to the expected χ², and so shows so much of any further variance.
+        shown = np.diag(gls.projector(rows))[len(base) :]
+        weighings = {book.weighing(row.blend) for row in mine}
+        enlarging = not weighings <= self._scattered
+        if enlarging:
+            self.changed |= {node: made.tested(test) for node, made in inputs.items() if made.blends <= weighings}
+        if enlarging and subject == PROCEDURAL_BLANKS and self._blame_the_blank(test, mine, shown):
+            return
+        more = (test.times - 1.0) * (dof / max(float(shown.sum()), _LEAST_SHARE * dof))
+        name, share = f"{book.readings.prefix}excess scatter of {subject}", 1 - 1 / value_of(test.times)
+        for k, row in zip(own, mine, strict=True):
+            # Later groups rest on these rows, and are not to blame for their scatter.
+            self._rows[k] = replace(row, variance=row.variance * (1.0 + more))
+            if enlarging and isinstance(error := self._errors[k], Node):
+                u = hold(sqrt(more) * sqrt(row.variance))
+                made = Input(name, EXCESS, error, u, tests=(test,), from_scatter=True)
+                self.errors.append(RowError(self._stages[k].name, book.weighing(row.blend), made, share))
+
+    def _blame_the_blank(self, test: ScatterTest, rows: Sequence[Linearised], shown: np.ndarray) -> bool:
+        """If the procedural blanks scatter more than stated, so does the blank of every blend."""
+        book = self._book
+        errors = [book.blank_error(blend) for blend in (*book.blanks, *book.blends) if book.takes_blank(blend)]
+        blanks = {node: self._book.inputs.by_node[node] for node in errors if isinstance(node, Node)}
+        expected = math.fsum(
+            p * value_of(_variance(row, blanks)) / value_of(row.variance) for row, p in zip(rows, shown, strict=True)
+        )
+        if not expected > 0:
+            return False
+        more = divide((test.times - 1.0) * test.dof, expected)
+        self._rows = [replace(row, variance=row.variance + more * _variance(row, blanks)) for row in self._rows]
+        for node, made in blanks.items():
+            self.changed[node] = replace(made.tested(test), u=hold(made.u * sqrt(1.0 + more)), from_scatter=True)
+        return True
+
+
+def _variance(row: Linearised, inputs: Mapping[Node, Input]) -> Number:
+    return sum_of_squares(slope * inputs[node].u for node, slope in row.own.items() if node in inputs)
