@@ -30,6 +30,7 @@ RANKING = (
     "runs-disagree",
     # The uncertainty may be too small.
     "noise-unknown",
+    "stated-u-unused",
     "nominal-content",
     "shared-certificate",
     "capital-u",
