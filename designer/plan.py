@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ContextDecorator, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -29,7 +30,7 @@ from simulators.simulate import Prediction, simulate
 
 _CONFIRMED, _EXCESS = 0.03, 2.0
 # The solver's matrices are small: more threads only slow it down, and could change its last digits.
-_on_one_thread = partial(threadpool_limits.wrap, limits=1, user_api="blas")
+_on_one_thread: Callable[[], ContextDecorator] = partial(threadpool_limits.wrap, limits=1, user_api="blas")
 
 
 @dataclass(frozen=True)

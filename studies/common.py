@@ -50,11 +50,11 @@ def blends(masses: Mapping[str, Mapping[str, float]]) -> dict[str, object]:
 
 
 def first(report: blendplan.Report) -> Result:
-    return report.to_dict()["results"][0]
+    return dict(report.to_dict()["results"][0])
 
 
 def percent(result: Result, key: str = "u") -> float:
-    return 100 * result[key] / abs(result["value"])
+    return float(100 * result[key] / abs(result["value"]))
 
 
 def expected_u(campaign: blendplan.Campaign, settings: Mapping[str, object], chosen: list[str] | None = None) -> float:

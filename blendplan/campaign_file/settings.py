@@ -154,13 +154,13 @@ def _changed(document: Table, path: KeyPath, value: object) -> Table:
         document = put(document, path, OFF if comes_back else None)
         if len(path) == 2 and path[0] == "instrument" and path[1] in supplied_by_preset(document):
             document = put(document, path, OFF)
-        return document
+        return dict(document)
     root = path[: len(path) - len(place)]
     for depth in range(2, len(place) + 1):
         for other in displaced_by(place[:depth]):
             if other != "correlation" or depth == len(place):
                 document = put(document, (*root, *place[: depth - 1], other), None)
-    return put(document, path, value)
+    return dict(put(document, path, value))
 
 
 def _check_named(document: Table, place: KeyPath, adds: bool) -> None:
@@ -192,4 +192,4 @@ def _with_table(document: Table, path: KeyPath, place: KeyPath) -> Table:
     if not isinstance(table, dict):
         cause = "There is no table by isotope here in which to change one entry."
         raise InputError(".".join(path), cause, "Set the whole table.")
-    return put(document, path, table)
+    return dict(put(document, path, table))

@@ -121,7 +121,7 @@ def _contribution(part: Contribution, campaign: Campaign, finding: Finding) -> d
 
 def covariance(matrix: np.ndarray, findings: Sequence[Finding]) -> list[list[float]]:
     factors = np.array([finding.unit.factor for finding in findings])
-    return (matrix / np.outer(factors, factors)).tolist()
+    return list((matrix / np.outer(factors, factors)).tolist())
 
 
 def fitted_by(fit: str, dof: int, method: str) -> str:

@@ -86,7 +86,10 @@ def _in_processes(tasks: Iterable[tuple[Any, ...]], jobs: int | None) -> Iterato
         return (_written(*task) for task in tasks)
     from joblib import Parallel, delayed  # slow to import, and short runs do without
 
-    return Parallel(jobs or -1, return_as="generator")(delayed(_written)(*task) for task in tasks)
+    written: Iterator[tuple[bytes, bytes, bool]] = Parallel(jobs or -1, return_as="generator")(
+        delayed(_written)(*task) for task in tasks
+    )
+    return written
 
 
 def _written(

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
+from typing import Any
 
 from blendplan.data_file.isotope_names import pair_name, parse_isotope, signal_factor
 from blendplan.data_file.values import Column, grams_in
@@ -26,11 +27,11 @@ _NO_UNIT = ("", "1", "-", "mol/mol")
 
 @dataclass
 class Layout:
-    columns: dict[str, dict] = field(default_factory=dict)  # by what they hold, then by key
+    columns: dict[str, dict[Any, Column]] = field(default_factory=dict)  # by what they hold, then by key
     ignored: list[int] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
-    def all(self, holds: str) -> dict:
+    def all(self, holds: str) -> dict[Any, Column]:
         return self.columns.get(holds, {})
 
     def one(self, holds: str) -> Column | None:

@@ -63,7 +63,7 @@ class RowReader:
                 "No column holds a measured value.",
                 'Add "ratio", "response", intensities such as "28Si", or "file".',
             )
-        previous: tuple[list, _Cycles | None] = ([], None)
+        previous: tuple[list[Any], _Cycles | None] = ([], None)
         for row in self._table.rows():
             self._check_shape(row)
             signals = self._signals(row)

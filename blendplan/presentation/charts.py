@@ -31,7 +31,7 @@ def plain_log(axis: Axis) -> None:
 
 
 def _labelled(result: Document) -> str:
-    return result["name"] + f" ({result['unit']})" * bool(result["unit"])
+    return str(result["name"] + f" ({result['unit']})" * bool(result["unit"]))
 
 
 def _shortened(name: str) -> str:

@@ -27,7 +27,7 @@ def followed(document: Document) -> tuple[str, list[Document | None]]:
 
 
 def coverage(result: Document) -> float:
-    return result["monte_carlo"]["coverage"]
+    return float(result["monte_carlo"]["coverage"])
 
 
 def spread(result: Document) -> float | None:
@@ -35,7 +35,7 @@ def spread(result: Document) -> float | None:
     found, (low, high) = result["monte_carlo"], result["monte_carlo"]["interval"]
     if low is None or not result["value"]:
         return None
-    return ((high - low) / 3.92 if found["sd"] is None else found["sd"]) / abs(result["value"])
+    return float(((high - low) / 3.92 if found["sd"] is None else found["sd"]) / abs(result["value"]))
 
 
 def bias(result: Document) -> float | None:
@@ -125,7 +125,7 @@ def _shortened(rows: list[list[str]]) -> list[list[str]]:
 
 
 def axis_label(axis: Document) -> str:
-    return axis["key"] + f" ({axis['unit']})" * bool(axis["unit"])
+    return str(axis["key"] + f" ({axis['unit']})" * bool(axis["unit"]))
 
 
 def _sweep(document: Document) -> Iterator[Block]:

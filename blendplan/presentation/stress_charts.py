@@ -42,7 +42,7 @@ def scenarios(listed: list[Document], figure: FigureBase) -> None:
 def _table(document: Document) -> np.ndarray:
     """u, bias, spread and coverage at each point, in per cent."""
     rows = [[figure(r) if r else None for figure in (relative, bias, spread, coverage)] for r in followed(document)[1]]
-    return 100 * np.array(rows, float).T
+    return np.asarray(100 * np.array(rows, float).T)
 
 
 def curve(document: Document, figure: FigureBase) -> None:

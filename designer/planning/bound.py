@@ -163,11 +163,11 @@ class _Dual:
             return float(z @ (pull + linear)), 2 * pull + linear
 
         def room(z: Floats) -> Floats:
-            return scale * (z[-1] + shares @ z[d:-1] - ((slopes @ z[:d]) ** 2).sum(axis=1))
+            return np.asarray(scale * (z[-1] + shares @ z[d:-1] - ((slopes @ z[:d]) ** 2).sum(axis=1)))
 
         def room_slopes(z: Floats) -> Floats:
             pulls = -2 * np.einsum("ir,ird->id", slopes @ z[:d], slopes)
-            return scale[:, None] * np.hstack([pulls, shares, np.ones((len(shares), 1))])
+            return np.asarray(scale[:, None] * np.hstack([pulls, shares, np.ones((len(shares), 1))]))
 
         normal = np.pad(self._c, (0, len(z) - d))
         constraints = [

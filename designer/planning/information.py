@@ -98,7 +98,7 @@ class Probe:
         """Candidates brought within the limits on one blend."""
         values = np.clip(values, self.low[:, None], np.maximum(self.high, self.low)[:, None])
         values[: self._masses] *= np.minimum(self._capacity / values[: self._masses].sum(axis=0), 1.0)
-        return np.maximum(values, self.low[:, None])
+        return np.asarray(np.maximum(values, self.low[:, None]))
 
     def information(self, values: Floats, names: Sequence[Parameter]) -> Floats:
         return self._own.whitened(kernels.evaluate(self._program, values), names)
@@ -107,7 +107,8 @@ class Probe:
         """A of the blends that are not the plan's to change."""
         if not self._fixed.rows:
             return np.empty((0, len(names)))
-        return self._fixed.whitened(np.array([[value_of(entry)] for entry in self._fixed.entries]), names)[0]
+        entries = np.array([[value_of(entry)] for entry in self._fixed.entries])
+        return np.asarray(self._fixed.whitened(entries, names)[0])
 
 
 def _with_free_times(request: PlanRequest, campaign: Campaign, graph: Graph) -> tuple[Campaign, list[Node]]:

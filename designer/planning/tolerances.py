@@ -134,7 +134,7 @@ def _ratios(campaign: Campaign, blend: Blend, material: str, scales: Floats) -> 
         scaled = replace(blend, masses={**blend.masses, material: blend.masses[material] * scale})
         rates.append(Laboratory(replace(plain, blends=(scaled,)), [step], Noiseless()).signals.rates(step))
     above, below = (value_of(rates[0][i]) + (scales - 1) * value_of(rates[1][i] - rates[0][i]) for i in (a, b))
-    return (above / below).tolist()
+    return list((above / below).tolist())
 
 
 def _run_around(good: Floats, centre: int) -> tuple[int, int]:

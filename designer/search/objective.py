@@ -80,7 +80,7 @@ class Objective:
 
     def worst(self, outputs: Floats) -> Floats:
         """The relative error of the worst result, from what `at` returns."""
-        return np.sqrt(outputs[: self.results].max(axis=0))
+        return np.asarray(np.sqrt(outputs[: self.results].max(axis=0)))
 
     def judge(self, values: Floats, dosing: float) -> tuple[Floats, Floats]:
         """For each column of `values`: the log of each error that counts, and the watched quantities.

@@ -84,4 +84,4 @@ def _drawn(problem: Problem, rng: np.random.Generator, count: int, eased: Eased)
 
 def _score(problem: Problem, x: Floats, eased: Eased, price: float = 1.5) -> Floats:
     errors, room, _ = problem.evaluate(x, eased, dosed=False)
-    return errors.max(axis=0) - price * np.minimum(room, 0).sum(axis=0)
+    return np.asarray(errors.max(axis=0) - price * np.minimum(room, 0).sum(axis=0))

@@ -137,7 +137,7 @@ def _breaking_point(scenario: Scenario, probe: Callable[[float], _Probe], plain:
             share = min(max(distance(holds) / (distance(holds) - distance(fails)), 0.1), 0.9)
             size = holds.size * (fails.size / holds.size) ** share
             if fails.size < 1.02 * holds.size:
-                return size
+                return float(size)
         elif fails:
             size *= min(guess, 0.9)
         elif size >= scenario.most:

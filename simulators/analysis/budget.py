@@ -96,7 +96,7 @@ def combined(
 def covariance(values: Sequence[Number], inputs: Mapping[Node, Input]) -> np.ndarray:
     slopes = [sensitivities(value, inputs) for value in values]
     errors = np.array([[row.get(node, 0.0) * value_of(made.u) for node, made in inputs.items()] for row in slopes])
-    return errors @ errors.T
+    return np.asarray(errors @ errors.T)
 
 
 def coverage_factor(inverse_dof: Number) -> Number:
@@ -110,4 +110,4 @@ def _student() -> list[float]:
 
     x = (1 - np.cos(np.linspace(0, np.pi, 41)[1:])) / 2
     t = stdtrit(1 / x, 0.975)
-    return np.polyfit(x, (t - NORMAL_K) / x, 7, w=x / t).tolist()
+    return list(np.polyfit(x, (t - NORMAL_K) / x, 7, w=x / t).tolist())

@@ -37,7 +37,7 @@ class Finding:
     @property
     def error(self) -> float:
         """The root mean square error, relative: known bias counts as well as u."""
-        return (self.budget.u**2 + self.bias**2) ** 0.5 / (abs(self.value) or 1e-300)
+        return float((self.budget.u**2 + self.bias**2) ** 0.5 / (abs(self.value) or 1e-300))
 
     @property
     def linear_ok(self) -> bool:

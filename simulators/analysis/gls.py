@@ -126,7 +126,7 @@ def projector(rows: Sequence[Linearised]) -> np.ndarray:
     priors = shared.shape[1]
     design = np.block([[free, shared], [np.zeros((priors, free.shape[1])), np.identity(priors)]])
     basis = np.linalg.qr(design / np.linalg.norm(design, axis=0))[0][: len(rows)]
-    return np.identity(len(rows)) - basis @ basis.T
+    return np.asarray(np.identity(len(rows)) - basis @ basis.T)
 
 
 def chi2_drops(rows: Sequence[Linearised]) -> dict[str, float]:

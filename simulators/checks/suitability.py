@@ -62,7 +62,7 @@ def with_ratio(campaign: Campaign) -> Campaign:
     if campaign.ratio or not method.uses_spike:
         return campaign
     stocks = Stocks(campaign, Noiseless().stated, {})
-    x, y = (stocks.composition(present(campaign, role, campaign.element)[0].name) for role in ("sample", "spike"))  # type: ignore[arg-type]
+    x, y = (stocks.composition(present(campaign, role, campaign.element)[0].name) for role in ("sample", "spike"))
     isotopes = sorted(
         campaign.elements[campaign.element].masses, key=lambda i: value_of(y.abundance(i) - x.abundance(i))
     )

@@ -88,7 +88,7 @@ def start(state: NDArray[np.uint64], key: NDArray[np.uint64], stream: int) -> No
 
 
 @part
-def _series(x: float, coefficients: Any) -> float:
+def _series(x: float, coefficients: Any) -> Any:
     value = coefficients[0]
     for k in range(1, len(coefficients)):
         value = value * x + coefficients[k]
@@ -96,12 +96,12 @@ def _series(x: float, coefficients: Any) -> float:
 
 
 @part
-def _one_to_two(word: Any) -> float:
+def _one_to_two(word: Any) -> Any:
     return as_float(_ONE | (word >> _U(12)))
 
 
 @part
-def _minus_two_log(x: float) -> float:
+def _minus_two_log(x: float) -> Any:
     """x = 2^e · m with m between √½ and √2, and ln m = 2 atanh((m − 1)/(m + 1))."""
     shifted = as_bits(x) + (_ONE - _ROOT_HALF)
     e = as_float(_TWO_TO_52 | (shifted >> _U(52))) - (2.0**52 + 1023.0)

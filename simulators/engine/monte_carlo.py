@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,14 +135,16 @@ def _whole_streams(trials: float) -> int:
     return max(1, math.ceil(trials / STREAM)) * STREAM
 
 
-def _tasks(experiment: Experiment, seed: int, start: int, stop: int, size: int, frames: Floats) -> Iterator[tuple]:
+def _tasks(
+    experiment: Experiment, seed: int, start: int, stop: int, size: int, frames: Floats
+) -> Iterator[tuple[Any, ...]]:
     for first in range(start, stop, size):
         yield experiment.sampler, seed, first, min(size, stop - first), frames
 
 
 def _count(
     sampler: Sampler, seed: int, first: int, trials: int, frames: Floats
-) -> tuple[int, Floats, NDArray, NDArray]:
+) -> tuple[int, Floats, NDArray[Any], NDArray[Any]]:
     """One task. Only its sums and its occupied bins travel back."""
     sums, histograms = kernels.count(sampler.program, sampler.uniforms, seed, first, trials, frames)
     occupied = np.flatnonzero(histograms.any(axis=0))

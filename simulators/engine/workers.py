@@ -32,13 +32,14 @@ class Workers:
         parallel = Parallel(
             self.jobs or -1, backend=backend, return_as="generator", batch_size=1, pre_dispatch="8*n_jobs"
         )
-        return parallel(delayed(function)(*task) for task in tasks)
+        found: Iterator[T] = parallel(delayed(function)(*task) for task in tasks)
+        return found
 
 
 def _threads() -> Any:
     from joblib.parallel import ThreadingBackend
 
-    class Threads(ThreadingBackend):
+    class Threads(ThreadingBackend):  # type: ignore[misc]
         """Waits for each result. joblib's own looks every 10 ms, which is much of a short run."""
 
         supports_retrieve_callback, supports_return_generator = False, True

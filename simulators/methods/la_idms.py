@@ -29,7 +29,7 @@ class LaIdms(Idms):
 
     def rules(self, campaign: Campaign) -> Rules:
         elements = (campaign.element, self._matrix_element(campaign))
-        standards, spikes = (tuple(first(campaign, role, e) for e in elements) for role in ("standard", "spike"))  # type: ignore[arg-type]
+        standards, spikes = (tuple(first(campaign, role, e) for e in elements) for role in ("standard", "spike"))
         kinds = (
             Kind("spiked", spikes, 0, "solutions"),
             Kind("addition", (*standards, *spikes), 1, "solutions", standards),

@@ -108,7 +108,7 @@ class Bench:
         """Factors on every mass: the design as it stands, and then `count` dosings in opposite pairs."""
         half = np.random.default_rng(1).standard_normal((len(self.cells), count // 2 if scatter else 0))
         half /= np.sqrt((half**2).sum(axis=1, keepdims=True) / max(count // 2, 1)) if half.size else 1.0
-        return 1 + scatter * np.hstack([np.zeros((len(half), 1)), half, -half])
+        return np.asarray(1 + scatter * np.hstack([np.zeros((len(half), 1)), half, -half]))
 
     def run(self, designs: Designs, dosings: Floats) -> tuple[Floats, dict[str, Floats]]:
         """Squared relative errors [result, content, dosing, candidate], and the readings that limits are about."""
@@ -139,4 +139,4 @@ class Bench:
 
 def worst_mean(squares: Floats) -> Floats:
     """The root mean square over the dosings, of the worst result at the worst content."""
-    return np.sqrt((squares[:, :, 1:] if squares.shape[2] > 1 else squares).mean(axis=2).max(axis=(0, 1)))
+    return np.asarray(np.sqrt((squares[:, :, 1:] if squares.shape[2] > 1 else squares).mean(axis=2).max(axis=(0, 1))))

@@ -136,7 +136,7 @@ class Rules:
 
 def _outside(rows: Floats, low: float, high: float) -> Floats:
     with np.errstate(all="ignore"):
-        return np.log(np.maximum(low / rows.min(axis=0), rows.max(axis=0) / high) + 1e-9)
+        return np.asarray(np.log(np.maximum(low / rows.min(axis=0), rows.max(axis=0) / high) + 1e-9))
 
 
 def _crowding(levels: Floats, wanted: int) -> Floats:
@@ -145,4 +145,4 @@ def _crowding(levels: Floats, wanted: int) -> Floats:
     for _ in range(wanted - 1):
         gaps = levels[:, None] - levels[None]
         narrowest = np.minimum(gaps, narrowest[None]).max(axis=1)
-    return 1 - narrowest[-1] / (0.5 * levels[-1] / (wanted - 1))
+    return np.asarray(1 - narrowest[-1] / (0.5 * levels[-1] / (wanted - 1)))
