@@ -101,7 +101,7 @@ def _outcome(
     if breaking is None:
         breaking = _grazing_point(probes, probe)
     seen = None
-    if breaking and stated.dof:
+    if breaking and alarm(stated) is not None:
         with suppress(InputError):
             seen = alarm(at(breaking, tested=True))
     return Outcome(scenario, stated, breaking, seen)

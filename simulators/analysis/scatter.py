@@ -77,7 +77,7 @@ def _critical(dof: int, doubt: float, chance: float) -> float:
 def _log_critical(dof: int, chance: float) -> list[float]:
     """As a polynomial in the doubt, which a kernel can evaluate."""
     doubts = (1 - np.cos(np.linspace(0, np.pi, 25))) / 2
-    return list(np.polyfit(doubts, np.log([_critical(dof, doubt, chance) for doubt in doubts]), 5).tolist())
+    return list(np.polyfit(doubts, np.log([_critical(dof, doubt, chance) for doubt in doubts]), 7).tolist())
 
 
 def _alarms(tests: Sequence[ScatterTest]) -> list[Number]:

@@ -25,9 +25,8 @@ def evaluated(folder, rows, settings=()):
 def test_replicates_that_scatter_too_much_enlarge_u_or_give_it(tmp_path):
     offsets = np.array([0.02, -0.02, 0.0])
     rows = [{"blend": f"b{k}", "ratio": R * (1 + offset)} for k, offset in enumerate(offsets)]
-    stated = math.sqrt(0.002**2 + (MAGNIFICATION * 0.002) ** 2 / 3)
     averaged, unweighted = (evaluated(tmp_path, rows, settings) for settings in ({}, {"fit": "ols"}))
-    assert averaged["results"][0]["u"] == pytest.approx(stated * offsets.std(ddof=1) / 0.002, rel=0.002)
+    assert averaged["results"][0]["u"] == pytest.approx(math.hypot(0.002, MAGNIFICATION * stats.sem(offsets)), 0.002)
     assert unweighted["results"][0]["u"] == pytest.approx(math.hypot(0.002, stats.sem(found(R * (1 + offsets)))), 1e-4)
     assert [blend["result"] for blend in averaged["blends"]] == pytest.approx(found(R * (1 + offsets)), rel=1e-6)
 
@@ -78,13 +77,13 @@ def test_a_mass_bias_that_is_stated_but_not_corrected_is_reported(tmp_path):
     raw, corrected = ([{"blend": "b", "ratio": R / k} | more] for more in ({}, {"K": k}))
     document = evaluated(tmp_path, raw, {"mass_bias.exponent": -2})
     assert document["results"][0]["bias"] == pytest.approx(found(R / k) - 1, rel=0.02)
-    assert codes(document) == ["biased"]
-    assert codes(evaluated(tmp_path, corrected, {"mass_bias.exponent": -2})) == []
+    assert codes(document) == ["biased", "unchecked"]
+    assert codes(evaluated(tmp_path, corrected, {"mass_bias.exponent": -2})) == ["unchecked"]
 
 
 def test_corrections_that_are_not_made_are_pointed_out(tmp_path):
     bracket = {"blend": "S", "kind": "bracket", "sample": None, "spike": None}
-    assert codes(evaluated(tmp_path, [bracket, {"blend": "b"}])) == ["correction-unused"]
+    assert codes(evaluated(tmp_path, [bracket, {"blend": "b"}])) == ["correction-unused", "unchecked"]
     blank = {"run": 1, "blend": "pb", "kind": "procedural-blank", "sample": None, "ratio": 90}
     document = evaluated(tmp_path, [{"run": 1, "blend": "b"}, blank, {"run": 2, "blend": "b"}])
     assert "Run 2 has none" in document["warnings"][0]["message"]

@@ -34,11 +34,16 @@ def covered(bias, reach=K95):
     return stats.norm.cdf(reach - bias) - stats.norm.cdf(-reach - bias)
 
 
-def covered_after_the_test(bias, spread=1.0, scatter=1.0, outlier=0.0):
-    """Of three blends, whose u grows if χ² fails. `spread` is the mean's over u, `scatter` theirs over the stated."""
+def covered_after_the_test(bias, spread=1.0, scatter=1.0, outlier=0.0, shared=None):
+    """Of three blends, whose own part of u² follows their scatter if χ² has p < 0.1.
+
+    `spread` is the mean's over u, `scatter` theirs over the stated, and `shared` the part of u² that is not theirs.
+    """
+    shared = (0.002 / U) ** 2 if shared is None else shared
     chi2 = scatter**2 * stats.ncx2.ppf((np.arange(4000) + 0.5) / 4000, 2, outlier**2 * 2 / 3 + 1e-12)
-    enlarged = np.sqrt(np.where(chi2 > stats.chi2.isf(0.05, 2), chi2 / 2, 1))
-    return np.mean(covered(bias / spread, K95 * enlarged / spread))
+    own = (1 - shared) * chi2 / 2
+    enlarged = np.sqrt(shared + own) * stats.t.ppf(0.975, 2 * (1 + shared / own) ** 2)
+    return np.mean(covered(bias / spread, np.where(chi2 > stats.chi2.isf(0.1, 2), enlarged, K95) / spread))
 
 
 def assert_breaks_at_90(coverage):
@@ -133,12 +138,18 @@ def test_a_bias_of_two_thirds_of_u_breaks_the_interval(plain):
     assert_breaks_at_90(covered_after_the_test(blank["breaking_point"] * 1e-9 / SAMPLE / U))
 
 
-def test_a_coverage_that_only_grazes_90_per_cent_counts_as_broken(plain):
+def test_a_coverage_that_only_grazes_90_per_cent_counts_as_broken(tmp_path):
     """Replicates that disagree enlarge u, so coverage dips to within its sampling error of 90 % and recovers."""
-    scenario = plain[1]["misweighed-b2"]
-    size = scenario["breaking_point"] / 100
-    assert covered_after_the_test(size / 3 / U, outlier=size / OWN) == pytest.approx(0.902, abs=0.004)
-    expected = covered_after_the_test(0.01 / 3 / U, outlier=0.01 / OWN)
+
+    def coverage(size, certificate):
+        u = math.sqrt(certificate**2 + OWN**2 / 3)
+        return covered_after_the_test(size / 3 / u, outlier=size / OWN, shared=(certificate / u) ** 2)
+
+    certificate = optimize.brentq(lambda u: min(coverage(k / 1000, u) for k in range(4, 11)) - 0.902, 1e-5, 0.002)
+    settings = {"materials.spike.mass_fraction": f"1 ug/g +- {100 * certificate} %"}
+    scenario = stressed(copper.load(tmp_path, settings), trials=TRIALS)[1]["misweighed-b2"]
+    assert coverage(scenario["breaking_point"] / 100, certificate) == pytest.approx(0.902, abs=0.004)
+    expected = coverage(0.01, certificate)
     assert scenario["results"][0]["monte_carlo"]["coverage"] == pytest.approx(
         expected, abs=4 * sampling_error(expected)
     )
@@ -182,7 +193,7 @@ def test_the_first_breaking_point_is_found_where_coverage_recovers(tmp_path):
 
     def coverage(size):
         shift = size / (MAGNIFICATION * 1e-4)
-        return covered_after_the_test(shift / math.sqrt(3), outlier=shift)
+        return covered_after_the_test(shift / math.sqrt(3), outlier=shift, shared=0.0)
 
     assert scenario["results"][0]["monte_carlo"]["coverage"] > 0.99
     assert_breaks_at_90(coverage(scenario["breaking_point"] / 100))

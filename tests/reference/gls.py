@@ -13,7 +13,7 @@ def jacobian(function, at):
 def dense_gls(residuals, start, inputs):
     """`residuals(unknowns, errors)` takes `inputs` errors of variance 1.
 
-    Gives the unknowns, the effect of each error on them, and χ².
+    Gives the unknowns, the effect of each error on them and on the mean of χ², and χ².
     """
     unknowns, zero = np.array(start, float), np.zeros(inputs)
     for _ in range(12):
@@ -22,7 +22,8 @@ def dense_gls(residuals, start, inputs):
         design = whiten @ jacobian(lambda at: residuals(at, zero), unknowns)
         left = whiten @ residuals(unknowns, zero)
         unknowns = unknowns - np.linalg.lstsq(design, left, rcond=None)[0]
-    return unknowns, -np.linalg.pinv(design) @ whiten @ spread, left @ left
+    effects = -np.linalg.pinv(design) @ whiten @ spread
+    return unknowns, effects, np.sum((whiten @ spread + design @ effects) ** 2, axis=0), left @ left
 
 
 def cramer_rao(observations, parameters):

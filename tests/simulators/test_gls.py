@@ -54,7 +54,7 @@ def line_residuals(analyst, w_x, slope):
 
 
 def densely(campaign, run, residuals_of, start):
-    """The content in ug/g, the effect of each error on it, and χ²."""
+    """The content in ug/g, the effect of each error on it and on the mean of χ², and χ²."""
     places = {}
 
     def residuals(unknowns, errors):
@@ -72,8 +72,8 @@ def densely(campaign, run, residuals_of, start):
         return np.array(residuals_of(Analyst(Shelf(campaign, z), Record(masses, measurements), z), *unknowns))
 
     residuals(start, np.zeros(200))
-    unknowns, effects, chi2 = dense_gls(residuals, start, len(places))
-    return unknowns[0], dict(zip(places, effects[0], strict=True)), chi2
+    unknowns, effects, shares, chi2 = dense_gls(residuals, start, len(places))
+    return unknowns[0], dict(zip(places, effects[0], strict=True)), dict(zip(places, shares, strict=True)), chi2
 
 
 @pytest.mark.parametrize("noise", ["0.1 %", "0.8 %"])
@@ -88,7 +88,7 @@ def test_bracketed_blends_with_shared_inputs_equal_the_dense_solution(method, bl
     campaign = copper(BRACKETED | {"truth.instrument.ratio_noise": noise}, method, blends)
     (run,) = synthetic(campaign, seed=1).runs
     evaluation = evaluate(campaign, [run], None)
-    value, effects, chi2 = densely(campaign, run, residuals, start)
+    value, effects, _, chi2 = densely(campaign, run, residuals, start)
     u, dof = math.hypot(*effects.values()), len(run.blends) - 2
     excess = [part for part in evaluation.findings[0].budget.contributions if part.source == EXCESS]
 
@@ -101,11 +101,12 @@ def test_bracketed_blends_with_shared_inputs_equal_the_dense_solution(method, bl
 
 def test_published_silicon_equals_the_dense_solution():
     evaluation = published("silicon-tmah", {"fit": "gls"})
-    value, effects, chi2 = densely(example("silicon-tmah"), evaluation.runs[0].run, line_residuals, (0.1, 90))
+    value, effects, shares, chi2 = densely(example("silicon-tmah"), evaluation.runs[0].run, line_residuals, (0.1, 90))
     assert evaluation.findings[0].value * 1e6 == close(value, 1e-6)
     # The stated values have names. The weighings and readings, which alone the scatter enlarges, have places.
-    variance = sum(effect**2 * (1 if isinstance(name, str) else chi2 / 3) for name, effect in effects.items())
-    assert evaluation.findings[0].budget.u * 1e6 == close(math.sqrt(variance), 1e-3)
+    times = 1 + (chi2 - 3) / sum(share for name, share in shares.items() if not isinstance(name, str))
+    variance = sum(effect**2 * (1 if isinstance(name, str) else times) for name, effect in effects.items())
+    assert evaluation.findings[0].budget.u * 1e6 == close(math.sqrt(variance), 1e-5)
 
 
 def bound(campaign, free):

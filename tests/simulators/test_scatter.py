@@ -1,0 +1,209 @@
+"""The rule for excess scatter, against what it gives by hand for matched blends of copper."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from simulators.analysis.scatter import ScatterTest
+from simulators.engine import tally
+from simulators.evaluate import evaluate
+from simulators.model.observations import CycleScatter, Measurement, Run
+from simulators.simulate import expected_run, first_order, simulate
+from simulators.synthesize import synthesize
+from simulators.tape.graph import Graph
+from tests.simulators.support import R_X, W_X, close, codes, copper, example, magnification, message, trials
+
+PAIR = (63, 65)
+NOISE, CERTIFICATE = 1e-4, 2e-4
+STATED = {"instrument.ratio_noise": "0.01 %", "materials.standard.mass_fraction": "10 ug/g +- 0.02 %"}
+GAIN = abs(magnification())
+EVEN = np.zeros(3)
+SPREAD = np.array([-1.0, 0.0, 1.0])
+
+
+def matched(settings=(), count=3):
+    blends = {f"x{k}": {"sample": 1.0, "spike": 2.0} for k in range(count)}
+    blends |= {f"z{k}": {"standard": 0.8, "spike": 2.0} for k in range(count)}
+    return copper(STATED | dict(settings), "double-idms", blends)
+
+
+def moved(run, offsets, name="", **fields):
+    """The run with each ratio off by so much, relatively."""
+    rows = zip(run.measurements, offsets, strict=True)
+    return Run(run.blends, tuple(replace(m, ratios={PAIR: m.ratios[PAIR] * (1 + e)}, **fields) for m, e in rows), name)
+
+
+def relative(evaluation):
+    budget = evaluation.findings[0].budget
+    return budget.u / W_X, budget.dof
+
+
+def by_hand(own, dof, *others):
+    """u and its degrees of freedom, where only `own` is an estimate."""
+    u = math.hypot(own, *others)
+    return close(u, 2e-3), close(dof * (u / own) ** 4, 1e-2)
+
+
+@pytest.mark.parametrize("fit", [{}, {"fit": "gls"}])
+def test_only_the_group_that_scatters_is_enlarged_and_gets_its_degrees_of_freedom(fit):
+    campaign = matched(fit)
+    evaluation = evaluate(campaign, [moved(expected_run(campaign), [*(5 * NOISE * SPREAD), *EVEN])], None)
+    assert relative(evaluation) == by_hand(5 * GAIN * NOISE / 3**0.5, 2, GAIN * NOISE / 3**0.5, CERTIFICATE)
+    budget = {part.name: part for part in evaluation.findings[0].budget.contributions}
+    assert (budget["standard.mass_fraction"].u, budget["standard.mass_fraction"].dof) == (close(2e-9), math.inf)
+    assert message(evaluation.notices, "lack-of-fit").startswith("The blends of sample scatter 5.0 times")
+
+
+@pytest.mark.parametrize(("p", "enlarged", "warned"), [(0.11, False, False), (0.09, True, False), (0.024, True, True)])
+def test_u_follows_below_one_in_ten_and_two_groups_share_the_chance_of_a_warning(p, enlarged, warned):
+    campaign, size = matched(), math.sqrt(stats.chi2.isf(p, 2) / 2)
+    evaluation = evaluate(campaign, [moved(expected_run(campaign), [*EVEN, *(size * NOISE * SPREAD)])], None)
+    assert math.isfinite(relative(evaluation)[1]) == enlarged
+    assert ("lack-of-fit" in codes(evaluation.notices)) == warned
+
+
+def test_monte_carlo_draws_an_enlarged_group_from_students_t():
+    campaign = matched({"materials.standard.mass_fraction": "10 ug/g"}, count=5)
+    offsets = [*(100 * NOISE * np.linspace(-0.1, 0.1, 5)), *np.zeros(5)]
+    finding = evaluate(campaign, [moved(expected_run(campaign), offsets)], trials(2**16)).findings[0]
+    low, high = finding.distribution.interval
+    assert (high - low) / 2 == close(stats.t.ppf(0.975, 4) * finding.budget.u, 0.025)
+
+
+@pytest.mark.parametrize(("times", "follows"), [(1.1, False), (4.0, True)])
+def test_cycles_take_the_place_of_a_stated_noise_that_they_rule_out(times, follows):
+    campaign = matched(count=1)
+    run = expected_run(campaign)
+    first = run.measurements[0]
+    cycles = CycleScatter({(PAIR, PAIR): (times * NOISE * first.ratios[PAIR]) ** 2}, 9)
+    evaluation = evaluate(campaign, [Run(run.blends, (replace(first, cycles=cycles), *run.measurements[1:]))], None)
+    expected = by_hand(times * GAIN * NOISE, 9, GAIN * NOISE, CERTIFICATE)
+    assert relative(evaluation) == (
+        expected if follows else (close(math.hypot(*[GAIN * NOISE] * 2, CERTIFICATE)), math.inf)
+    )
+    assert codes(evaluation.notices) == ["excess-scatter"] * follows
+
+
+def test_repeats_that_explain_the_scatter_of_blends_are_not_counted_twice():
+    campaign = matched({"instrument.repeats": 3})
+    offsets = np.zeros((3, 6))
+    offsets[:, :3] = 10 * NOISE * (SPREAD[:, None] + SPREAD[None, :] / 3**0.5)
+    evaluation = evaluate(campaign, [moved(expected_run(campaign), offsets.ravel())], None)
+    assert relative(evaluation) == by_hand(10 * GAIN * NOISE / 3, 6, GAIN * NOISE / 3, CERTIFICATE)
+    assert codes(evaluation.notices) == ["excess-scatter"]
+
+
+@pytest.mark.parametrize(("size", "follows"), [(0.5, False), (6.0, True)])
+def test_runs_that_differ_enlarge_only_what_they_do_not_share(size, follows):
+    campaign = matched(count=1)
+    runs = [moved(expected_run(campaign), [size * NOISE * e, 0.0], str(k)) for k, e in enumerate(SPREAD)]
+    evaluation = evaluate(campaign, runs, None)
+    stated = close(math.hypot(GAIN * NOISE * (2 / 3) ** 0.5, CERTIFICATE), 1e-3), math.inf
+    assert relative(evaluation) == (by_hand(size * GAIN * NOISE / 3**0.5, 2, CERTIFICATE) if follows else stated)
+    assert codes(evaluation.notices) == ["runs-disagree"] * follows
+
+
+def test_uneven_aliquots_do_not_average_down_over_runs():
+    campaign = matched()
+    runs = [moved(expected_run(campaign), [*(20 * NOISE * SPREAD), *EVEN], str(k)) for k in range(4)]
+    u, dof = relative(evaluate(campaign, runs, None))
+    assert (u, dof) == (close(math.hypot(20 * GAIN * NOISE / 3**0.5, CERTIFICATE), 5e-3), close(2, 0.1))
+
+
+@pytest.mark.parametrize("fit", [{}, {"fit": "ols"}, {"fit": "gls"}])
+def test_blanks_that_scatter_more_than_stated_do_so_in_every_blend(fit):
+    masses = 1e-7 * (1 + 0.3 * SPREAD)
+    settings = {"blank": {"mass": "100 ng", "scatter": "1 ng"}, "instrument.ratio_noise": "1e-6 %"} | fit
+    campaign = copper(settings)
+    (blend,) = campaign.blends
+    blanks = [replace(blend, name=f"pb{k}", masses={"spike": 2.0}, procedural_blank=True) for k in range(3)]
+
+    def measured(mass, own):
+        held = replace(campaign, blends=(own,), blank=replace(campaign.blank, mass=campaign.blank.mass.moved_to(mass)))
+        return expected_run(held).measurements[0]
+
+    rows = (measured(1e-7, blend), *map(measured, masses, blanks))
+    evaluation = evaluate(campaign, [Run((blend, *blanks), rows)], None)
+    assert evaluation.findings[0].value == close(W_X, 1e-4)
+    assert relative(evaluation) == (close(3e-8 * math.sqrt(1 + 1 / 3) / W_X, 0.01), close(2, 1e-3))
+    assert "procedural blanks" in message(evaluation.notices, "lack-of-fit")
+
+
+@pytest.mark.parametrize("shared", [0.0, 6e-4, 1e-3])
+def test_the_shared_part_of_k_does_not_average_down(shared):
+    blends = {f"b{k}": {"sample": 1.0, "spike": 2.0} for k in range(4)}
+    campaign = copper({"instrument.ratio_noise": "1e-6 %"}, blends=blends)
+    run = expected_run(campaign)
+    ks = 1 + 1e-9 * np.arange(4)
+    rows = (
+        replace(m, ratios={PAIR: m.ratios[PAIR] / k}, factors={PAIR: (k, 1e-3)}, shared_factors={PAIR: shared})
+        for m, k in zip(run.measurements, ks.tolist(), strict=True)
+    )
+    u = relative(evaluate(campaign, [Run(run.blends, tuple(rows))], None))[0]
+    assert u == close(GAIN * math.sqrt(shared**2 + (1e-6 - shared**2) / 4), 1e-4)
+
+
+def test_a_bracket_that_corrects_several_blends_stays_in_the_budget_of_an_unweighted_fit():
+    blends = {f"b{k}": {"sample": 1.0, "spike": 2.0} for k in range(3)}
+    bracketing = {"mass_bias": {"exponent": 0, "correction": "bracketing"}, "fit": "ols"}
+    campaign = copper({"instrument.ratio_noise": "0.01 %"} | bracketing, blends=blends)
+    run, bracket = expected_run(campaign), Measurement("S", "bracket", {PAIR: R_X})
+    rows = (bracket, *(m for m in run.measurements if m.kind == "blend"), bracket)
+    assert relative(evaluate(campaign, [Run(run.blends, rows)], None))[0] == close(GAIN * NOISE / 2**0.5, 1e-6)
+
+
+def test_a_fit_that_sets_stated_uncertainties_aside_says_so():
+    campaign = matched({"fit": "ols"})
+    run = moved(expected_run(campaign), [*(1e-7 * SPREAD)] * 2, u_ratios={PAIR: 1e-3})
+    assert "far less than" in message(evaluate(campaign, [run], None).notices, "stated-u-unused")
+    bare = matched({"instrument": "off"})
+    partly = Run(run.blends, (replace(run.measurements[0], u_ratios={}), *run.measurements[1:]))
+    assert "x1, x2 are not used" in message(evaluate(bare, [partly], None).notices, "stated-u-unused")
+
+
+@pytest.mark.parametrize(("count", "repeats", "unchecked"), [(1, 1, True), (2, 1, False), (1, 2, False)])
+def test_a_campaign_with_nothing_to_spare_is_unchecked(count, repeats, unchecked):
+    campaign = matched({"instrument.repeats": repeats}, count)
+    assert codes(evaluate(campaign, [expected_run(campaign)], None).notices) == ["unchecked"] * unchecked
+
+
+@pytest.mark.parametrize("fit", ["ols", "gls"])
+def test_a_bending_line_is_called_curved_and_keeps_its_unspiked_solution(fit):
+    campaign = example("sulfur-diesel", {"fit": fit, "instrument.response_noise": "0.05 %"})
+    run = expected_run(campaign)
+    most = max(m.response for m in run.measurements)
+    rows = tuple(replace(m, response=m.response / (1 + 0.2 * m.response / most)) for m in run.measurements)
+    said = message(evaluate(campaign, [Run(run.blends, rows)], None).notices, "lack-of-fit")
+    assert "is curved" in said
+    assert "--blends" not in said
+
+
+@pytest.mark.parametrize("dof", [1, 4, 30])
+def test_a_kernel_takes_the_critical_value_of_f_as_scipy_does(dof):
+    for doubt in (0.0, 0.1, 0.5, 1.0):
+        critical = -ScatterTest("blends", "", 0.0, dof, Graph().leaf(doubt)).beyond(0.025).value
+        assert critical == close(dof * stats.f.isf(0.025, dof, 1 / max(doubt, 1e-9)), 0.01)
+
+
+@pytest.mark.parametrize("settings", [{}, {"instrument.repeats": 2}, {"fit": "gls"}])
+def test_simulated_trials_cover_and_warn_as_evaluate_does(settings):
+    campaign, count = matched(settings | {"truth.instrument.ratio_noise": "0.02 %"}, count=2), 200
+    evaluations = [evaluate(campaign, made.runs, None) for made in synthesize(campaign, count, seed=3)]
+    covered = np.mean([abs(f.value - W_X) < f.budget.k * f.budget.u for e in evaluations for f in e.findings])
+    warned = np.mean([bool({"lack-of-fit", "excess-scatter"} & {*codes(e.notices)}) for e in evaluations])
+    # The same seed draws the same campaigns, so only those on the very edge of a test can differ.
+    distribution = simulate(campaign, trials(count, seed=3), alarm=True).findings[0].distribution
+    assert distribution.share(tally.COVERED) == pytest.approx(covered, abs=2 / count)
+    assert distribution.share(tally.ALARMED) == pytest.approx(warned, abs=2 / count)
+
+
+@pytest.mark.parametrize("name", ["silicon-tmah", "sulfur-diesel"])
+def test_the_expected_u_of_an_unweighted_fit_is_what_data_give(name):
+    campaign, count = example(name), 200
+    squares = np.array(
+        [evaluate(campaign, m.runs, None).findings[0].budget.u ** 2 for m in synthesize(campaign, count, 0)]
+    )
+    assert first_order(campaign)[0].expected_u ** 2 == pytest.approx(squares.mean(), abs=4 * stats.sem(squares))
