@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 from blendplan.campaign_file.fields import Table, printable
+from blendplan.tables.encodings import is_japanese
 from simulators.model.errors import InputError, Notice
 
 MOST_BYTES = 1_000_000
@@ -26,7 +27,7 @@ def _too_large() -> InputError:
 
 
 def read_text(path: Path) -> tuple[str, tuple[Notice, ...]]:
-    if path.suffix.lower() in (".xlsx", ".csv"):
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".csv"):
         raise InputError("", "This is a data file, not a campaign.", "Give the campaign (.toml) first, then the data.")
     try:
         with path.open("rb") as file:
@@ -44,6 +45,8 @@ def read_text(path: Path) -> tuple[str, tuple[Notice, ...]]:
     except UnicodeDecodeError:
         if encoding != "utf-8" or b"\0" in data:
             raise InputError("", "The file is not text.", _SAVE_AS_UTF8) from None
+    if is_japanese(data):
+        return data.decode("cp932"), ()
     # The Windows code pages for Latin, Greek and Cyrillic all put µ and ± in the same places, so a wrong
     # guess among them can spoil a title but not a number.
     text = data.decode("cp1252", errors="replace")

@@ -62,9 +62,6 @@ def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Repor
     for predicted in known_biases(found, measured):
         next(r for r in results if r["name"] == predicted.name)["bias"] = predicted.bias / predicted.unit.factor
         notices += biased(predicted, "Through effects that the campaign names and does not correct")
-    if data.exports and first.campaign.instrument.dead_time:
-        message = "The exports were corrected for dead time here. If the instrument's software had done so, "
-        notices.append(Notice("dead-time-twice", message + "remove instrument.dead_time."))
     document = documents.document(
         "evaluate",
         job.file,

@@ -1,45 +1,57 @@
-"""What each column of a data file holds, from its name."""
+"""What one column of a data file holds, from its heading."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from dataclasses import dataclass, field, replace
-from difflib import SequenceMatcher
-from typing import Any
+from dataclasses import dataclass, replace
 
-from blendplan.data_file.isotope_names import pair_name, parse_isotope, signal_factor
-from blendplan.data_file.values import Column, grams_in
+from blendplan.campaign_file.units import MASS
+from blendplan.campaign_file.units import tidy as tidy_unit
+from blendplan.data_file.isotope_names import signal_factor
+from blendplan.data_file.spreads import Spread, split_spread
+from blendplan.instruments.headings import Heading, Isotope, parse_heading
+from blendplan.instruments.signal_units import signal_unit
 from blendplan.tables.cells import quoted
-from blendplan.tables.table import Table
 from simulators.model.campaign import FINAL, Campaign, Pair
-from simulators.model.errors import InputError, Notice
+from simulators.model.errors import InputError
 
-_LABELS = ("blend", "kind", "sample_id", "run", "measurement", "file")
-_SCALARS = ("response", "u_response", "response_blank", "weighing_order")
-_PAIRED = {"ratio": "ratio", "u_ratio": "u_ratio", "k": "K", "u_k": "u_K"}
-_REMARKS = re.compile(r"(comment|note|remark)s?(_.*)?|cycle|unnamed:_\d+")
+LABELS = ("blend", "kind", "sample_id", "run", "measurement", "file", "name_in_file", "tune_mode", "leave_out")
+WINDOWS = ("signal_from", "signal_to", "gas_blank_from", "gas_blank_to")
+SCALARS = ("response", "response_blank", "weighing_order", *WINDOWS)
+BALANCE_READINGS = {"tare": "gross", "gross": "tare", "before": "after", "after": "before"}
+SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "minutes": 60.0}
+
 _BRACKETS = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _TRAILING_UNIT = re.compile(r"(.+?)(?: ?/ ?|, ?| in | |_)([^\s/,_]+)")
-_PAIR = re.compile(r"(?:(u_ratio|ratio|u_k|k|u|r)_)?([a-z0-9+]+)_?[/:]_?([a-z0-9+]+)")
+_REPEAT = re.compile(r"(ratio|k|response|response_blank)_?(?:#|no\.?_?|rep(?:eat|licate)?_?)?(\d{1,2})")
+_PAIR_AND_REPEAT = re.compile(r"(.+[/:].+?)[ _]+(?:#|rep(?:eat|licate)? ?)?(\d{1,2})", re.IGNORECASE)
+_FACTOR = re.compile(r"k(?:[ _]+|(?=[(\[]))(?!\d+[ _]?/[ _]?k)(.+[/:].+)", re.IGNORECASE)
+_SHARED = re.compile(r"[ _]*\(?(?<![a-z])shared(?![a-z])\)?", re.IGNORECASE)
 _NO_UNIT = ("", "1", "-", "mol/mol")
 
 
-@dataclass
-class Layout:
-    columns: dict[str, dict[Any, Column]] = field(default_factory=dict)  # by what they hold, then by key
-    ignored: list[int] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
+@dataclass(frozen=True)
+class Column:
+    """`holds` is a column's name in the manual, or "mass", "signal" or a word of `BALANCE_READINGS`.
 
-    def all(self, holds: str) -> dict[Any, Column]:
-        return self.columns.get(holds, {})
+    The column of an uncertainty holds "u_" and the name of its value, or just "u_" if the heading names none.
+    """
 
-    def one(self, holds: str) -> Column | None:
-        return self.all(holds).get(None)
+    index: int
+    holds: str
+    key: str | int | Pair | None = None  # the material, isotope or pair
+    factor: float = 1.0  # turns the cells into base units
+    named: bool = True  # False where the header only implies the pair, or the unit of a mass
+    unit: str = ""  # of a response, as it is written; of an intensity, its tune mode
+    repeat: int | None = None
+    spread: Spread | None = None  # in a column of values, that of uncertainties typed in its cells
 
-    def numeric(self) -> list[int]:
-        groups = (group for holds, group in self.columns.items() if holds not in _LABELS)
-        return [column.index for group in groups for column in group.values()]
+
+def grams_in(unit: str) -> float | None:
+    """The grams in one `unit`, or None if it is not a unit of mass."""
+    scale = MASS.find(tidy_unit(unit))
+    return float(scale.factor) if scale else None
 
 
 def sample_column(campaign: Campaign) -> str | None:
@@ -48,205 +60,143 @@ def sample_column(campaign: Campaign) -> str | None:
     return "sample" if "sample" in names else next(iter(names), None)
 
 
-def read_layout(table: Table, campaign: Campaign) -> Layout:
-    names = _Names(campaign, has_ids="sample_id" in map(_key, table.header))
-    layout = Layout()
-    found: list[Column] = []
-    unknown: list[str] = []
-    titles = [table.text(table.header_row, index) for index in range(table.width)]
-    for index, title in enumerate(titles):
-        if column := names.recognise(index, title):
-            found.append(column)
-            continue
-        layout.ignored.append(index)
-        if title and not _REMARKS.fullmatch(_key(title)):
-            unknown.append(title)
-    for column in _with_pairs(found, titles, campaign):
-        first = layout.columns.setdefault(column.holds, {}).setdefault(column.key, column)
-        if first is not column:
-            raise InputError(
-                _where(titles[column.index]),
-                f"It holds the same thing as column {quoted(titles[first.index])}.",
-                "Remove or rename one of them.",
-            )
-    for title in unknown:
-        _refuse_if_meant(title, layout, campaign)
-    _match_mass_uncertainties(layout, titles)
-    if unknown:
-        listed = ", ".join(map(quoted, unknown[:12])) + (", …" if len(unknown) > 12 else "")
-        layout.notices.append(Notice("unknown-column", f"{table.name}: these columns are not used: {listed}."))
-    if "blend" in titles:
-        layout.notices += [
-            Notice(
-                "capital-u",
-                f"{table.name}: column {quoted(titles[column.index])} is read as a standard uncertainty. "
-                "If it is an expanded one, divide it by its coverage factor.",
-            )
-            for column in found
-            if column.holds.startswith("u_") and titles[column.index].startswith("U")
-        ]
-    return layout
-
-
-def _where(title: str) -> str:
-    return f"column {quoted(title)}"
-
-
-def _key(text: str) -> str:
+def as_key(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).casefold()).strip("_")
 
 
-def _readings(title: str) -> list[tuple[str, str]]:
+def names_and_units(title: str) -> list[tuple[str, str]]:
     """The ways in which a title may divide into a name and a unit."""
-    title = re.sub(r"^([uU]) ?\((.+?)\)", r"\1_\2", title.replace("（", "(").replace("）", ")"))
-    readings = [(title, "")]
+    title = title.replace("（", "(").replace("）", ")")
     if match := _BRACKETS.fullmatch(title):
-        inside = (match[2] or match[3] or "").strip()
-        if _PAIR.fullmatch(_key(inside)) and any(map(str.isdigit, inside)):
-            readings.append((f"{match[1]} {inside}", ""))
-        readings.append((match[1], inside))
-    elif (match := _TRAILING_UNIT.fullmatch(title)) and (match[2] == "%" or grams_in(match[2])):
-        readings.append((match[1], match[2]))
-    return readings
+        return [(title, ""), (match[1], (match[2] or match[3] or "").strip())]
+    if (match := _TRAILING_UNIT.fullmatch(title)) and (match[2] == "%" or grams_in(match[2])):
+        return [(title, ""), (match[1], match[2])]
+    return [(title, "")]
 
 
-class _Names:
-    """The column names that one campaign allows."""
+class ColumnNames:
+    """The headings that one campaign allows. Refusals leave it to the caller to say which column is meant."""
 
     def __init__(self, campaign: Campaign, has_ids: bool) -> None:
         self._campaign = campaign
         self._materials: dict[str, list[str]] = {}
         for name in campaign.materials:
-            self._materials.setdefault(_key(name), []).append(name)
+            self._materials.setdefault(as_key(name), []).append(name)
         self._materials.setdefault(FINAL, [FINAL])
         sample = sample_column(campaign)
         if sample and (has_ids or len(campaign.with_role("sample")) == 1):
             self._materials.setdefault("sample", [sample])
+        # A material may be called SD or 2s. Its name is masked while the words about an uncertainty are read.
+        odd = [re.escape(name).replace(r"\ ", "[ _]") for name in campaign.materials if _reads_as_spread(name)]
+        self._odd = re.compile(rf"(?<![^\W_])(?:{'|'.join(odd) or '(?!)'})(?![^\W_])", re.IGNORECASE)
 
     def recognise(self, index: int, title: str) -> Column | None:
-        where = _where(title)
-        for name, unit in _readings(title):
-            if not grams_in(unit) and (column := self._fixed(index, _key(name), unit, where)):
-                if _key(name) in self._materials and not unit and column.holds not in _LABELS:
-                    cause = "It may be the mass of the material of that name, or a measured value."
-                    raise InputError(where, cause, 'Add "(g)" to a mass, or the isotopes to a ratio or K.')
-                return column
-            if column := self._mass(index, name, unit, where) or self._isotopic(index, name, unit, where):
-                return column
-        return None
-
-    def _fixed(self, index: int, key: str, unit: str, where: str) -> Column | None:
-        if key in _LABELS:
-            return Column(index, key)
-        if key in _SCALARS:
-            return Column(index, key, relative=key == "u_response" and unit == "%")
-        if key in _PAIRED:
-            return _paired(index, _PAIRED[key], None, unit, where)
-        return None
-
-    def _mass(self, index: int, name: str, unit: str, where: str) -> Column | None:
-        key = _key(name)
-        for holds, rest in [("mass", key), *([("u_mass", key[2:])] if key.startswith("u_") else [])]:
-            bare = re.sub(r"^(m|mass|mass_of)_|_mass$", "", rest)
-            candidates = self._materials.get(rest) or self._materials.get(bare)
-            if not candidates:
-                continue
-            if len(candidates) > 1:
-                candidates = [c for c in candidates if name in (c, f"u_{c}")]
-            if len(candidates) != 1:
-                raise InputError(where, "It may mean several materials.", "Spell it as the campaign does.")
-            if holds == "u_mass" and unit == "%":
-                return Column(index, holds, candidates[0], relative=True)
-            factor = grams_in(unit or "g")
-            if factor is None:
-                raise InputError(where, f"{quoted(unit)} is not a unit of mass.", "Use g, mg or kg.")
-            return Column(index, holds, candidates[0], factor, named=bool(unit))
-        return None
-
-    def _isotopic(self, index: int, name: str, unit: str, where: str) -> Column | None:
-        key = _key(name)
-        match = _PAIR.fullmatch(key)
-        isotopes = [parse_isotope(part) for part in (match.groups()[1:] if match else [key])]
-        ours = [isotope for isotope in isotopes if isotope and not isotope.is_foreign(self._campaign)]
-        if len(ours) < len(isotopes) or grams_in(unit):
+        odd = [*self._odd.finditer(title)][-1:]
+        masked = title[: odd[0].start()] + "ʘʘ" + title[odd[0].end() :] if odd else title
+        heading = None if odd else parse_heading(title)
+        if heading and all(map(_is_no_spread, heading.isotopes)) and not _reads_as_spread(heading.unit):
+            return self._value(index, title)
+        rest, spread = split_spread(re.sub(r"(?<=[a-zA-Z)])\.\d+$", "", unicodedata.normalize("NFKC", masked)))
+        if spread is None:
+            return self._value(index, title)
+        if not rest or signal_unit(rest):
+            return Column(index, "u_", unit=rest, spread=spread)
+        rest, shared = _SHARED.subn("", rest) if rest[0] in "kK" else (rest, 0)
+        column = self._value(index, rest.replace("ʘʘ", odd[0][0]) if odd else rest)
+        if column is None or column.holds not in (("K",) if shared else ("mass", "ratio", "K", "response", "signal")):
             return None
-        for isotope in ours:
+        if spread.share and column.holds == "mass" and column.named:
+            raise InputError("", "It is both relative and in a unit of mass.", "Give one or the other.")
+        return replace(column, holds="u_K_shared" if shared else f"u_{column.holds}", spread=spread)
+
+    def _value(self, index: int, title: str) -> Column | None:
+        for name, unit in names_and_units(title):
+            if not grams_in(unit) and (column := self._fixed(index, as_key(name), unit)):
+                if as_key(name) in self._materials and not unit and column.holds not in LABELS:
+                    cause = "It may be the mass of the material of that name, or a measured value."
+                    raise InputError("", cause, 'Add "(g)" to a mass, or the isotopes to a ratio or K.')
+                return column
+            if column := self._mass(index, name, unit):
+                return column
+        return None if grams_in(names_and_units(title)[-1][1]) else self._isotopic(index, title)
+
+    def _fixed(self, index: int, key: str, unit: str) -> Column | None:
+        repeat = None
+        if (numbered := _REPEAT.fullmatch(key)) and key not in self._materials:
+            key, repeat = numbered[1], int(numbered[2])
+        elif key in ("ratio", "response") and re.fullmatch("[0-9]{1,2}", unit):
+            repeat, unit = int(unit), ""
+        if key in LABELS:
+            return Column(index, key)
+        if key in WINDOWS:
+            if unit.casefold() not in SECONDS:
+                raise InputError("", f"{quoted(unit)} is not a unit of time.", "Use s, ms or min.")
+            return Column(index, key, factor=SECONDS[unit.casefold()])
+        if key in SCALARS:
+            return Column(index, key, unit=unit, repeat=repeat)
+        if key in ("ratio", "k") and not parse_heading(unit):
+            return _paired(index, "K" if key == "k" else key, None, unit, repeat)
+        return None
+
+    def _mass(self, index: int, name: str, unit: str) -> Column | None:
+        key = as_key(name)
+        words, bare = "|".join(BALANCE_READINGS), as_key(re.sub("[()]", " ", name))
+        reading = None if key in self._materials else re.fullmatch(rf"(.+)_({words})|({words})_(.+)", bare)
+        holds, key = (reading[2] or reading[3], reading[1] or reading[4]) if reading else ("mass", key)
+        candidates = self._materials.get(key) or self._materials.get(re.sub(r"^(m|mass|mass_of)_|_mass$", "", key))
+        if not candidates:
+            return None
+        if len(candidates) > 1:
+            candidates = [c for c in candidates if name in (c, f"{c} {holds}")]
+        if len(candidates) != 1:
+            raise InputError("", "It may mean several materials.", "Spell it as the campaign does.")
+        factor = grams_in(unit or "g")
+        if factor is None:
+            raise InputError("", f"{quoted(unit)} is not a unit of mass.", "Use g, mg or kg.")
+        return Column(index, holds, candidates[0], factor, named=bool(unit))
+
+    def _isotopic(self, index: int, title: str) -> Column | None:
+        holds, repeat = "ratio", None
+        if factor := _FACTOR.fullmatch(title):
+            holds, title = "K", f"ratio {factor[1]}"
+        heading = parse_heading(title)
+        if heading is None and (numbered := _PAIR_AND_REPEAT.fullmatch(title)):
+            heading, repeat = parse_heading(numbered[1]), int(numbered[2])
+        if heading is None or any(isotope.is_foreign(self._campaign) for isotope in heading.isotopes):
+            return None
+        for isotope in heading.isotopes:
             if not isotope.is_known(self._campaign):
                 cause = f"The campaign has no isotope of mass {isotope.mass}."
-                raise InputError(where, cause, "Correct the mass number, or remove the column.")
-        if not match:
-            return Column(index, "signal", ours[0].mass, signal_factor(unit, ours[0].mass, self._campaign, where))
-        if ours[0].mass == ours[1].mass:
-            raise InputError(where, "A ratio needs two different isotopes.", "Correct the mass numbers.")
-        holds = _PAIRED.get(match[1], "u_ratio" if match[1] == "u" else "ratio")
-        return _paired(index, holds, (ours[0].mass, ours[1].mass), unit, where)
+                raise InputError("", cause, "Correct the mass number, or remove the column.")
+        return self._of_heading(index, heading, holds, repeat)
+
+    def _of_heading(self, index: int, heading: Heading, holds: str, repeat: int | None) -> Column:
+        above, below = heading.masses[0], heading.masses[-1]
+        if len(heading.masses) == 1:
+            factor = signal_factor(heading.unit, above, self._campaign, "")
+            return Column(index, "signal", above, factor, unit=heading.mode)
+        if above == below:
+            raise InputError("", "A ratio needs two different isotopes.", "Correct the mass numbers.")
+        return _paired(index, holds, (above, below), heading.unit, repeat)
 
 
-def _paired(index: int, holds: str, pair: Pair | None, unit: str, where: str) -> Column:
-    relative = unit == "%" and holds.startswith("u_")
-    if not relative and unit.casefold() not in _NO_UNIT:
+def _is_no_spread(isotope: Isotope) -> bool:
+    """`U 238` and `78 SE` are isotopes, but `U95` and `2SE` are not."""
+    return bool(isotope.symbol) and isotope.mass > (200 if isotope.symbol == "U" else 3)
+
+
+def _reads_as_spread(text: str) -> bool:
+    try:
+        return split_spread(text) != (text, None) or bool(re.search("[%‰]", text))
+    except InputError:
+        return True
+
+
+def _paired(index: int, holds: str, pair: Pair | None, unit: str, repeat: int | None) -> Column:
+    if unit.casefold() not in _NO_UNIT:
         raise InputError(
-            where,
+            "",
             f"{quoted(unit)} is not understood: {holds} has no unit.",
             f'Name the column "{holds}", or with its isotopes, as in "{holds} 30/28".',
         )
-    return Column(index, holds, pair, relative=relative, named=pair is not None)
-
-
-def _with_pairs(columns: list[Column], titles: list[str], campaign: Campaign) -> list[Column]:
-    """A bare `ratio` is the campaign's. A bare `u_ratio`, `K` or `u_K` goes with the column it qualifies."""
-    columns = list(columns)
-    for holds, qualified in (("ratio", ""), ("u_ratio", "ratio"), ("K", "ratio"), ("u_K", "K")):
-        for place, column in enumerate(columns):
-            if column.holds != holds or column.named:
-                continue
-            others = [other for other in columns if other.holds == qualified]
-            pairs = [other.key for other in others if not other.named] or [other.key for other in others]
-            pair = pairs[0] if pairs else campaign.ratio
-            if pair is None or len(pairs) > 1:
-                why = "the file has several" if pair else "the campaign names none"
-                example = pair_name(pair) if isinstance(pair, tuple) else "30/28"
-                raise InputError(
-                    _where(titles[column.index]),
-                    f"It does not say which ratio it is for, and {why}.",
-                    f'Add the isotopes, as in "{holds} {example}".',
-                )
-            columns[place] = replace(column, key=pair)
-    return columns
-
-
-def _match_mass_uncertainties(layout: Layout, titles: list[str]) -> None:
-    for material, column in layout.all("u_mass").items():
-        mass, where = layout.all("mass").get(material), _where(titles[column.index])
-        if mass is None:
-            raise InputError(where, f"There is no column for the mass of {material}.", "Add one.")
-        if not column.named and mass.factor != 1.0:
-            raise InputError(where, "It has no unit, and its mass is not in grams.", "Add the unit in brackets.")
-
-
-def _refuse_if_meant(title: str, layout: Layout, campaign: Campaign) -> None:
-    """Refuses an unknown column that the result would probably have depended on."""
-    name, unit = _readings(title)[-1]
-    key = _key(name)
-    stem = re.sub(r"_?\d+\w*[/:]\w+$", "", key)
-    absent = [material for material in (*campaign.materials, FINAL) if material not in layout.all("mass")]
-    uncertain = [f"u_{material}" for material in layout.all("mass") if material not in layout.all("u_mass")]
-    known = [*absent, *uncertain, *_PAIRED.values(), *(n for n in _LABELS + _SCALARS if not layout.one(n))]
-    score, nearest = max((_likeness(stem, _key(name)), name) for name in known)
-    mentioned = [name for name in absent if len(name) > 2 and f"_{_key(name)}_" in f"_{key}_"]
-    ignore = 'To have it ignored, start its name with "note".'
-    if score >= 0.75 or mentioned:
-        suggestion = nearest if score >= 0.75 else mentioned[0]
-        raise InputError(_where(title), "There is no such column.", f'Did you mean "{suggestion}"? {ignore}')
-    if grams_in(unit):
-        raise InputError(
-            _where(title),
-            "It holds masses, but names no material of the campaign.",
-            f"The materials are {', '.join(campaign.materials)}. {ignore}",
-        )
-
-
-def _likeness(typed: str, known: str) -> float:
-    if abs(len(typed) - len(known)) > max(1, len(known) // 4):
-        return 0.0
-    return SequenceMatcher(None, typed, known).ratio()
+    return Column(index, holds, pair, named=pair is not None, repeat=repeat)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from blendplan.tables.cells import MAX_BLENDS, quoted
+from blendplan.data_file.run_builder import MAX_BLENDS
+from blendplan.tables.cells import quoted
 from simulators.model.errors import InputError
 from simulators.model.observations import GAP, Run
 

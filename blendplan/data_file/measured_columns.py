@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from blendplan.data_file.columns import Layout
+from blendplan.data_file.header import Header
 from blendplan.data_file.isotope_names import campaign_pairs, pair_name
 from blendplan.data_file.run_builder import Kind
 from blendplan.data_file.values import Values
 from blendplan.tables.cells import Row
 from blendplan.tables.table import Table
-from simulators.model.campaign import Campaign, Pair
+from simulators.model.campaign import Campaign, Pair, Quantity
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement
 
@@ -16,18 +16,20 @@ _LEAST_COVERAGE_FACTOR = 1.9
 
 
 class MeasuredColumns:
-    def __init__(self, table: Table, layout: Layout, values: Values, campaign: Campaign) -> None:
-        self._table, self._layout, self._values = table, layout, values
+    def __init__(self, table: Table, header: Header, values: Values, campaign: Campaign) -> None:
+        self._table, self._header, self._values = table, header, values
         self._inverted = {
-            holds: {pair[::-1] for pair in campaign_pairs(campaign) if pair not in layout.all(holds)}
+            holds: {pair[::-1] for pair in campaign_pairs(campaign) if pair not in header.all(holds)}
             for holds in ("ratio", "K")
         }
-        self._response, self._u_response, self._blank = map(layout.one, ("response", "u_response", "response_blank"))
+        self._response, self._u_response, self._blank = map(header.one, ("response", "u_response", "response_blank"))
 
     def read(self, row: Row, label: str, kind: Kind, *, has_signals: bool) -> Measurement:
         """A row's measurement, without its intensities."""
         ratios, u_ratios = self._by_pair(row, "ratio", positive=kind != "pure", implied=has_signals)
         factors, u_factors = self._by_pair(row, "K", positive=True, implied=False)
+        shared = self._shared(row, factors, u_factors)
+        u_factors = shared | u_factors
         reading = self._response and self._values.reading(row, self._response, self._u_response)
         if not reading and self._u_response:
             self._values.lone_uncertainty(row, self._u_response, allowed=False)
@@ -38,10 +40,37 @@ class MeasuredColumns:
             ratios,
             u_ratios,
             factors={pair: (factor, u_factors.get(pair, 0.0)) for pair, factor in factors.items()},
+            shared_factors=shared,
             response=response,
             u_response=u_response,
             response_blank=self._values.number(row, self._blank) if self._blank else None,
         )
+
+    def is_empty(self, row: Row) -> bool:
+        """Whether the row has neither a ratio nor a response in these columns."""
+        columns = (column for holds in ("ratio", "response") for column in self._header.all(holds).values())
+        return all(self._values.is_missing(row, column) for column in columns)
+
+    def _shared(self, row: Row, factors: dict[Pair, float], wholes: dict[Pair, float]) -> dict[Pair, float]:
+        """The part of each u(K) that all rows have in common."""
+        shared = {}
+        for written, column in self._header.all("u_K_shared").items():
+            inverted = written in self._inverted["K"]
+            pair = written[::-1] if inverted else written
+            if pair not in factors or self._values.is_missing(row, column):
+                self._values.lone_uncertainty(row, column, allowed=False)
+                continue
+            factor = factors[pair]
+            u = self._values.uncertainty(row, column, Quantity(1 / factor if inverted else factor)).u
+            u *= factor * factor if inverted else 1.0
+            if u > wholes.get(pair, factor) * (1 + 1e-9):
+                raise InputError(
+                    self._table.where(row, column.index),
+                    f"It is larger than {'u_K, of which it is a part' if pair in wholes else 'K itself'}.",
+                    "Give the whole uncertainty under u_K, or leave that empty if all of it is shared.",
+                )
+            shared[pair] = min(u, wholes.get(pair, u))
+        return shared
 
     def _by_pair(
         self, row: Row, holds: str, *, positive: bool, implied: bool
@@ -52,8 +81,8 @@ class MeasuredColumns:
         """
         values: dict[Pair, float] = {}
         uncertainties: dict[Pair, float] = {}
-        u_columns = dict(self._layout.all(f"u_{holds}"))
-        for pair, column in self._layout.all(holds).items():
+        u_columns = dict(self._header.all(f"u_{holds}"))
+        for pair, column in self._header.all(holds).items():
             reading = self._values.reading(row, column, u_columns.get(pair))
             if reading is None:
                 continue

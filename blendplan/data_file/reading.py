@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
 
+from blendplan.data_file.cycle_log import CyclesRead
 from blendplan.data_file.joining import joined
 from blendplan.data_file.rows import RowReader
 from blendplan.tables.table import Source, naming, read_table
@@ -25,7 +26,7 @@ class Data:
     name: str
     paths: tuple[Path, ...] = ()
     notices: tuple[Notice, ...] = ()
-    exports: bool = False  # whether any intensities come from an instrument's files
+    cycles: tuple[CyclesRead, ...] = ()  # for every export, and for other measurements that lost cycles
 
 
 def read_data(source: Source | Sequence[Source], campaign: Campaign) -> Data:
@@ -44,7 +45,7 @@ def read_data(source: Source | Sequence[Source], campaign: Campaign) -> Data:
                     cause = "An earlier file has other masses for it."
                     raise InputError(f"dilution of {name}", cause, "Make the blends of all files from one dilution.")
         paths, notices = (*data.paths, *more.paths), (*data.notices, *more.notices)
-        data = Data(runs, more.campaign, f"{data.name}, {more.name}", paths, notices, data.exports or more.exports)
+        data = Data(runs, more.campaign, f"{data.name}, {more.name}", paths, notices, (*data.cycles, *more.cycles))
     return data
 
 
@@ -57,5 +58,5 @@ def _read(source: Source, campaign: Campaign) -> Data:
             return Data((run,), campaign, table.name, paths, tuple(notices))
         reader = RowReader(table, campaign)
         runs = reader.read()
-    paths = (*paths, *reader.paths)
-    return Data(runs, reader.materials.campaign(), table.name, paths, tuple(reader.notices), bool(reader.paths))
+    paths = (*paths, *reader.exports.paths)
+    return Data(runs, reader.materials.campaign(), table.name, paths, tuple(reader.notices), tuple(reader.log.read))

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-import os
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from blendplan.data_file.columns import read_layout, sample_column
+import numpy as np
+
+from blendplan.data_file.columns import WINDOWS, sample_column
+from blendplan.data_file.cycle_log import CycleLog, CyclesRead
+from blendplan.data_file.export_files import ExportFiles
+from blendplan.data_file.header import read_header, with_unit_row
+from blendplan.data_file.isotope_names import campaign_pairs, integration_time, isotope_name
 from blendplan.data_file.measured_columns import MeasuredColumns
 from blendplan.data_file.run_builder import PROCEDURAL_BLANK, Kind, Materials, RunBuilder, Weighing, read_kind
+from blendplan.data_file.screening import Choice, Screening
 from blendplan.data_file.values import Values
-from blendplan.instruments.exports import read_export
 from blendplan.tables.cells import MAX_ROWS, Row, quoted, too_many_rows
 from blendplan.tables.table import Table
-from simulators.model.campaign import Campaign
+from simulators.model.campaign import Campaign, Quantity
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement, Run
 
@@ -28,36 +35,35 @@ class _Cycles:
 
     row: int
     place: int
+    choice: Choice
     signals: dict[int, list[float]] = field(default_factory=dict)
 
 
 class RowReader:
     def __init__(self, table: Table, campaign: Campaign) -> None:
+        table = with_unit_row(table)
         self._table, self._campaign = table, campaign
-        self._layout = layout = read_layout(table, campaign)
-        self._values = Values(table, table.number_parser(layout.numeric()))
+        self._header = header = read_header(table, campaign)
+        self._values = Values(table, table.number_parser(header.numeric()))
         self._sample = sample_column(campaign)
         self._planned = {blend.name for blend in campaign.blends}
         self._runs: dict[str, RunBuilder] = {}
         self._cycles: dict[tuple[str, str], _Cycles] = {}
         self._numbered: dict[tuple[str, str, str], int] = {}
-        self._exports: dict[Path, int] = {}
-        self._exported_cycles = 0
+        self._count = 0
         self._short: list[int] = []
-        self._described = [i for i in range(table.width) if i not in layout.ignored]
-        for column in layout.all("signal").values():
-            self._described.remove(column.index)
-        self._last_used = max([*self._described, *layout.numeric()])
-        self._measured = MeasuredColumns(table, layout, self._values, campaign)
+        self._used = {column.index for column in header.used()}
+        self._described = sorted(self._used - {column.index for column in header.all("signal").values()})
+        self._last_used = max(self._used)
+        self._ratios = [column for column in header.used() if column.holds == "ratio"]
+        self._measured = [MeasuredColumns(table, own, self._values, campaign) for own in header.each_repeat()]
+        self.log = CycleLog()
+        self.exports = ExportFiles(table.path.parent if table.path else Path(), campaign, self._requests(), self.log)
         self.materials = Materials(campaign)
-        self.notices = list(layout.notices)
-
-    @property
-    def paths(self) -> list[Path]:
-        return list(self._exports)
+        self.notices = list(header.notices)
 
     def read(self) -> tuple[Run, ...]:
-        if not any(self._layout.all(holds) for holds in ("ratio", "signal", "response", "file")):
+        if not any(column.holds in ("ratio", "signal", "response", "file") for column in self._header.used()):
             raise InputError(
                 f"row {self._table.header_row.number}" if self._table.path else "",
                 "No column holds a measured value.",
@@ -79,8 +85,8 @@ class RowReader:
             raise InputError("", "There are no rows under the header.", "Give each measurement a row.")
         for (name, _), cycles in self._cycles.items():
             measurements = self._runs[name].measurements
-            signals = {mass: tuple(values) for mass, values in cycles.signals.items()}
-            measurements[cycles.place] = replace(measurements[cycles.place], signals=signals)
+            measurements[cycles.place] = self._screened(measurements[cycles.place], cycles, name)
+        self.notices += self.log.notices()
         if self._short:
             rows = ", ".join(map(str, self._short[:5])) + (", …" if len(self._short) > 5 else "")
             message = (
@@ -91,6 +97,42 @@ class RowReader:
         earlier: dict[str, Weighing] = {}
         campaign = self.materials.campaign()
         return tuple(run.finish(earlier, campaign) for run in self._runs.values())
+
+    def _screened(self, measurement: Measurement, cycles: _Cycles, run: str) -> Measurement:
+        """A measurement with those of its rows of cycles that count."""
+        raw = {mass: np.array(values) for mass, values in cycles.signals.items()}
+        count = len(next(iter(raw.values())))
+        screening = Screening(count, f"{quoted(measurement.label)} from row {cycles.row}", self.log)
+        screening.leave_out_listed(cycles.choice)
+        screening.leave_out_padding(raw.values(), integration_time(self._campaign))
+        if not screening.kept:
+            raise InputError(cycles.choice.where, "All its cycles are left out.", "Delete its rows instead.")
+        kept = {mass: values[screening.kept] for mass, values in raw.items()}
+        screening.look_at_signals(kept, campaign_pairs(self._campaign), self._campaign.instrument)
+        if screening.left_out:
+            titles, file = tuple(isotope_name(mass, self._campaign) for mass in raw), self._table.name
+            used, left_out = len(screening.kept), tuple(screening.left_out)
+            self.log.read.append(CyclesRead(run, measurement.label, file, "data file", titles, count, used, left_out))
+        return replace(measurement, signals={mass: tuple(values.tolist()) for mass, values in kept.items()})
+
+    def _requests(self) -> Iterator[tuple[str, str]]:
+        for row in self._table.rows() if self._header.one("file") else ():
+            yield self._label(row, "file"), self._label(row, "name_in_file") or self._label(row, "blend")
+
+    def _choice(self, row: Row) -> Choice:
+        where = f"row {row.number}"
+        times = [self._values.number(row, column) if (column := self._header.one(w)) else None for w in WINDOWS]
+        signal, blank = (
+            None
+            if start is None and end is None
+            else (-math.inf if start is None else start, math.inf if end is None else end)
+            for start, end in (times[:2], times[2:])
+        )
+        if (signal or blank) and not self._label(row, "file"):
+            raise InputError(where, "The row has a time window, but no file.", "Name the export, or clear the times.")
+        if signal and blank and signal[0] < blank[1] and blank[0] < signal[1]:
+            raise InputError(where, "The windows of the signal and of the gas blank overlap.", "Correct the times.")
+        return Choice(where, signal, blank, *(self._label(row, c) for c in ("leave_out", "name_in_file", "tune_mode")))
 
     def _check_shape(self, row: Row) -> None:
         table, cells = self._table, row.cells
@@ -104,9 +146,9 @@ class RowReader:
             return
         # A ratio split at its decimal comma spills into the next column, or lengthens the row.
         longer = len(cells) > len(table.header)
-        for column in self._layout.all("ratio").values():
+        for column in self._ratios:
             whole, rest = str(row.at(column.index)), str(row.at(column.index + 1))
-            if whole.isdigit() and rest.isdigit() and (longer or column.index + 1 in self._layout.ignored):
+            if whole.isdigit() and rest.isdigit() and (longer or column.index + 1 not in self._used):
                 raise InputError(
                     table.where(row, column.index),
                     f"{quoted(f'{whole},{rest}')} may be one number with a decimal comma, or two cells.",
@@ -114,7 +156,7 @@ class RowReader:
                 )
 
     def _label(self, row: Row, holds: str) -> str:
-        column = self._layout.one(holds)
+        column = self._header.one(holds)
         return self._table.text(row, column.index) if column else ""
 
     def _read_row(self, row: Row, signals: dict[int, float]) -> _Cycles | None:
@@ -127,16 +169,20 @@ class RowReader:
             raise InputError(
                 where,
                 'The cell under "blend" is empty.',
-                'Label every row, and keep units in the header: "sample (g)".',
+                "Label every row. Units belong in the header, or in the row directly under it.",
             )
         label, kind = self._identify(row, run, label, first.kind if first else "")
         export = self._label(row, "file")
         if export and signals:
             raise InputError(where, "The row has both intensities and a file.", "Keep one.")
-        measurement = self._measured.read(row, label, kind, has_signals=bool(signals or export))
-        if export:
-            measurement = replace(measurement, signals=self._export(export, row))
+        filled = [columns for columns in self._measured if not columns.is_empty(row)] if self._header.repeats else []
+        has_signals, choice = bool(signals or export), self._choice(row)
+        measurements = [own.read(row, label, kind, has_signals=has_signals) for own in filled or self._measured[:1]]
+        measurement = measurements[0]
         if cycles and first:
+            if choice.leave_out not in ("", cycles.choice.leave_out):
+                cause = "A later cycle has another leave_out than the first."
+                raise InputError(where, cause, "List the numbers of the cycles in the measurement's first row.")
             run.measurements[cycles.place] = _merged(first, measurement, f"rows {cycles.row} and {row.number}")
             self._add_cycle(cycles, signals, row)
             return cycles
@@ -148,16 +194,23 @@ class RowReader:
                     f"Both are measurement {quoted(number)}, but only intensities come in cycles.",
                     "Give one row with the mean, or number the rows as separate measurements.",
                 )
-        if not (signals or measurement.signals or measurement.ratios or measurement.response is not None):
+        if not (has_signals or measurement.ratios or measurement.response is not None):
             raise InputError(where, f"Nothing is measured for {quoted(label)}.", "Fill in the row, or delete it.")
-        if signals and number:
-            cycles = _Cycles(row.number, len(run.measurements), {m: [v] for m, v in signals.items()})
+        if choice.leave_out and not (export or (signals and number)):
+            raise InputError(where, "The row has a leave_out, but no cycles.", "To leave out a row, delete it.")
+        if export:
+            measurements = self.exports.read(export, choice, run.name, measurement)
+        elif signals and number:
+            cycles = _Cycles(row.number, len(run.measurements), choice, {m: [v] for m, v in signals.items()})
             self._cycles[run.name, number] = cycles
         elif signals:
-            if self._layout.one("measurement"):
+            if self._header.one("measurement"):
                 raise InputError(where, 'The cell under "measurement" is empty.', "Number every cycle's row.")
-            measurement = replace(measurement, signals={mass: (value,) for mass, value in signals.items()})
-        run.measurements.append(measurement)
+            measurements = [replace(measurement, signals={mass: (value,) for mass, value in signals.items()})]
+        self._count += len(measurements)
+        if self._count > MAX_ROWS:
+            raise too_many_rows()
+        run.measurements += measurements
         return cycles
 
     def _run(self, row: Row) -> RunBuilder:
@@ -211,8 +264,7 @@ class RowReader:
 
     def _weighing(self, row: Row, sample_id: str) -> Weighing:
         masses, own = {}, {}
-        for name, column in self._layout.all("mass").items():
-            mass = self._values.mass(row, column, self._layout.all("u_mass").get(name))
+        for name, mass in self._masses(row):
             if mass is None:
                 continue
             where = f"row {row.number}"
@@ -225,19 +277,27 @@ class RowReader:
             masses[name] = mass.value
             if not mass.bare:
                 own[name] = mass
-        order = self._layout.one("weighing_order")
+        order = self._header.one("weighing_order")
         return Weighing(row.number, masses, own, order=self._values.number(row, order) if order else None)
+
+    def _masses(self, row: Row) -> Iterator[tuple[str, Quantity | None]]:
+        header, values, uncertain = self._header, self._values, self._header.all("u_mass")
+        for name, column in header.all("mass").items():
+            yield name, values.mass(row, column, uncertain.get(name))
+        for first, second in (("tare", "gross"), ("before", "after")):
+            for name, column in header.all(first).items():
+                yield name, values.difference(row, column, header.all(second)[name], uncertain.get(name))
 
     @cached_property
     def _identifies_samples(self) -> bool:
-        rows = self._table.rows() if self._layout.one("sample_id") else ()
+        rows = self._table.rows() if self._header.one("sample_id") else ()
         return any(self._label(row, "sample_id") for row in rows)
 
     def _signals(self, row: Row) -> dict[int, float]:
         number = self._values.number
         return {
             mass: value
-            for mass, column in self._layout.all("signal").items()
+            for mass, column in self._header.all("signal").items()
             if (value := number(row, column)) is not None
         }
 
@@ -251,23 +311,6 @@ class RowReader:
         for mass, value in signals.items():
             cycles.signals[mass].append(value)
 
-    def _export(self, name: str, row: Row) -> dict[int, tuple[float, ...]]:
-        folder = self._table.path.parent if self._table.path else Path()
-        path = Path(os.path.abspath(folder / name.replace("\\", "/")))
-        where = f'row {row.number}, column "file"'
-        if not os.path.isfile(path):
-            raise InputError(where, f"There is no file {quoted(name)}.", "Give its path from the data file's folder.")
-        if path in self._exports:
-            cause = f"{quoted(name)} is also the file of row {self._exports[path]}."
-            raise InputError(where, cause, "Give each measurement its own export.")
-        self._exports[path] = row.number
-        export = read_export(path, self._campaign)
-        self.notices += export.notices
-        self._exported_cycles += max(map(len, export.signals.values()))
-        if self._exported_cycles > MAX_ROWS:
-            raise too_many_rows()
-        return export.signals
-
 
 def _merged(first: Measurement, later: Measurement, where: str) -> Measurement:
     """What two cycles say about their measurement, where each value is repeated or left empty."""
@@ -278,6 +321,7 @@ def _merged(first: Measurement, later: Measurement, where: str) -> Measurement:
         "ratios",
         "u_ratios",
         "factors",
+        "shared_factors",
         "response",
         "u_response",
         "response_blank",

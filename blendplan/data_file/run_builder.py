@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Literal, NamedTuple, TypeAlias
 
-from blendplan.tables.cells import MAX_BLENDS, quoted
+from blendplan.tables.cells import quoted
 from simulators.model.campaign import FINAL, Blend, Campaign, Quantity
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run
 
 Kind: TypeAlias = Literal["blend", "pure", "bracket"]
 
+MAX_BLENDS = 500
 PROCEDURAL_BLANK = "procedural-blank"
 KINDS = ("blend", "pure", "bracket", PROCEDURAL_BLANK)
 

@@ -3,38 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+import re
+from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache
 
 from blendplan.campaign_file.quantities import parse_quantity
 from blendplan.campaign_file.units import MASS, NUMBER, Kind
-from blendplan.campaign_file.units import tidy as tidy_unit
+from blendplan.data_file.columns import BALANCE_READINGS, Column
+from blendplan.data_file.spreads import Spread
 from blendplan.tables.cells import Row, quoted
 from blendplan.tables.numbers import NumberParser, is_empty, is_missing, tidy
 from blendplan.tables.table import Table
-from simulators.model.campaign import Pair, Quantity
+from simulators.model.campaign import Quantity
 from simulators.model.errors import InputError
 
+_WEIGHED = ("mass", *BALANCE_READINGS)
 _SMALLEST, _LARGEST = 1e-40, 1e30
-
-
-@dataclass(frozen=True)
-class Column:
-    """`holds` is a column's name in the manual, or "mass", "u_mass" or "signal"."""
-
-    index: int
-    holds: str
-    key: str | int | Pair | None = None  # the material, isotope or pair
-    factor: float = 1.0  # turns the cells into base units
-    relative: bool = False  # an uncertainty in per cent
-    named: bool = True  # False where the header only implies the pair, or the unit of a mass
-
-
-def grams_in(unit: str) -> float | None:
-    """The grams in one `unit`, or None if it is not a unit of mass."""
-    scale = MASS.find(tidy_unit(unit))
-    return float(scale.factor) if scale else None
 
 
 @lru_cache
@@ -67,6 +52,18 @@ class Values:
             raise self._refusal(row, column, "is a negative mass.", "Give the net mass that was added.")
         return mass if mass and mass.value else None
 
+    def difference(self, row: Row, first: Column, second: Column, u_column: Column | None) -> Quantity | None:
+        """The mass between two readings of the balance. None stands for empty cells and for no difference."""
+        one, other = self._typed(row, first), self._typed(row, second)
+        if one is None or other is None:
+            if one or other:
+                raise self._refusal(row, first if one else second, "is only one of two readings.", "Give both.")
+            return self._with_uncertainty(row, first, None, u_column)
+        # In decimal, so that the digits which both readings share leave no rounding error.
+        net = float(abs(Decimal(repr(one.value)) - Decimal(repr(other.value))))
+        mass = Quantity(net, math.hypot(one.u, other.u), bare=one.bare and other.bare)
+        return self._with_uncertainty(row, first, mass, u_column) if net else None
+
     def reading(self, row: Row, column: Column, u_column: Column | None) -> tuple[float, float | None] | None:
         """A measured value and its standard uncertainty."""
         found = self._quantity(row, column, u_column)
@@ -88,34 +85,52 @@ class Values:
         """An uncertainty in a row that lacks the value it belongs to."""
         if self.is_missing(row, column):
             return None
-        u = self._uncertainty(row, column, Quantity(1.0))
+        u = self.uncertainty(row, column, Quantity(1.0))
         if not allowed or u.relative:
             raise self._refusal(row, column, "is an uncertainty with no value.", "Give both, or neither.")
         return u.u
 
     def _quantity(self, row: Row, column: Column, u_column: Column | None) -> Quantity | None:
         found = self._typed(row, column)
+        if found and column.spread:
+            found = self._as_its_heading_says(row, column, found, column.spread)
+        return self._with_uncertainty(row, column, found, u_column)
+
+    def _as_its_heading_says(self, row: Row, column: Column, found: Quantity, spread: Spread) -> Quantity:
+        """A value with its uncertainty in one cell, under a heading such as `ratio (2s)`."""
+        if found.bare or bool(spread.share) > found.relative:
+            cause = "is not a value with such an uncertainty, and no other column holds the value."
+            raise self._refusal(row, column, cause, "Give the value and its uncertainty a column each.")
+        own = found.shape != "normal" or re.search("[kK] ?=", str(row.at(column.index)))
+        return found if own else replace(found, u=found.u / spread.divisor)
+
+    def _with_uncertainty(
+        self, row: Row, column: Column, found: Quantity | None, u_column: Column | None
+    ) -> Quantity | None:
         if not u_column or not found or self.is_missing(row, u_column):
-            if u_column and not found and column.holds == "mass" and self._typed_above_zero(row, u_column):
+            if u_column and not found and u_column.holds == "u_mass" and self._typed_above_zero(row, u_column):
                 raise self._refusal(row, u_column, "is an uncertainty with no mass.", "Give both, or neither.")
             return found
         if not found.bare:
             raise self._refusal(row, column, "has an uncertainty, and so has its own column.", "Keep one.")
-        return self._uncertainty(row, u_column, found)
+        return self.uncertainty(row, u_column, found)
 
     def _typed_above_zero(self, row: Row, u_column: Column) -> bool:
-        return not self.is_missing(row, u_column) and self._uncertainty(row, u_column, Quantity(1.0)).u > 0
+        return not self.is_missing(row, u_column) and self.uncertainty(row, u_column, Quantity(1.0)).u > 0
 
-    def _uncertainty(self, row: Row, column: Column, of: Quantity) -> Quantity:
-        cell = row.at(column.index)
-        if isinstance(cell, str) and cell.endswith("%"):
+    def uncertainty(self, row: Row, column: Column, of: Quantity) -> Quantity:
+        cell, spread = row.at(column.index), column.spread or Spread()
+        share = spread.share
+        if isinstance(cell, str) and cell.endswith(("%", "‰")):
             row = Row(row.number, [*row.cells[: column.index], cell[:-1].strip()])
-            column = replace(column, relative=True, factor=1.0)
+            share = 1e-2 if cell.endswith("%") else 1e-3
+        if share:
+            column = replace(column, holds="share", factor=1.0)
         u = self._typed(row, column)
         if u is None or u.value < 0 or not u.bare:
             raise self._refusal(row, column, "is not an uncertainty.", "Give one number, zero or above.")
-        size = abs(of.value) * u.value / 100 if column.relative else u.value
-        return Quantity(of.value, size, relative=column.relative)
+        size = abs(of.value) * u.value / round(1 / share) if share else u.value
+        return Quantity(of.value, size / spread.divisor, relative=bool(share))
 
     def _typed(self, row: Row, column: Column) -> Quantity | None:
         cell = row.at(column.index)
@@ -123,7 +138,7 @@ class Values:
             value = self._parse.plain(cell)
             if value is None:
                 # A mass that is "not available" may well have been added, so it cannot count as none.
-                absent = is_empty(cell) if column.holds == "mass" else is_missing(cell)
+                absent = is_empty(cell) if column.holds in _WEIGHED else is_missing(cell)
                 return None if absent else self._from_text(tidy(str(cell)), column)
         except InputError as error:
             raise self._placed(error, row, column) from None
@@ -134,13 +149,14 @@ class Values:
         return Quantity(value, bare=True)
 
     def _from_text(self, text: str, column: Column) -> Quantity:
-        is_mass = column.holds.endswith("mass") and not column.relative
+        is_mass = column.holds in (*_WEIGHED, "u_mass")
         if not any(map(str.isdigit, text[:3])):
             raise InputError("", f"{quoted(text)} is not a number.", "Type a number, or leave the cell empty.")
         found = parse_quantity(self._parse.settled(text, ""), _mass_kind(column.factor) if is_mass else NUMBER)
         if is_mass and column.named and float(found.scale.factor) != column.factor:
             raise InputError("", f"{quoted(text)} is not in the unit of its column.", "Convert it.")
-        return found.quantity
+        quantity, factor = found.quantity, 1.0 if is_mass else column.factor
+        return replace(quantity, value=quantity.value * factor, u=quantity.u * factor)
 
     def _placed(self, error: InputError, row: Row, column: Column) -> InputError:
         return InputError(error.where or self._table.where(row, column.index), error.cause, error.fix)

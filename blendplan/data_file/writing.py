@@ -21,6 +21,7 @@ from simulators.model.observations import Measurement, Run
 Record: TypeAlias = dict[str, Any]
 """The cells of a row, by column name."""
 
+_PAIRED = ("ratio", "u_ratio", "K", "u_K", "u_K_shared")
 _SCALARS = ("response", "u_response", "response_blank")
 
 
@@ -80,7 +81,7 @@ def _values(measurement: Measurement) -> Record:
     record |= {f"u_ratio {pair_name(pair)}": u for pair, u in measurement.u_ratios.items()}
     for pair, (factor, u) in measurement.factors.items():
         record |= {f"K {pair_name(pair)}": factor, f"u_K {pair_name(pair)}": u}
-    return record
+    return record | {f"u_K_shared {pair_name(pair)}": u for pair, u in measurement.shared_factors.items()}
 
 
 def _signal_title(mass: int, campaign: Campaign) -> str:
@@ -94,7 +95,7 @@ def _header(runs: Sequence[Run], records: list[Record], campaign: Campaign) -> l
     titles = [
         *("run", "measurement", "blend", "kind", "weighing_order"),
         *(f"{prefix}{name} (g)" for name in (*campaign.materials, FINAL) for prefix in ("", "u_")),
-        *(f"{what} {pair_name(pair)}" for pair in sorted(pairs) for what in ("ratio", "u_ratio", "K", "u_K")),
+        *(f"{what} {pair_name(pair)}" for pair in sorted(pairs) for what in _PAIRED),
         *(_signal_title(mass, campaign) for mass in isotopes),
         *_SCALARS,
     ]

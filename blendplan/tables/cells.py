@@ -13,12 +13,13 @@ from simulators.model.errors import InputError
 MAX_ROWS = 1_000_000
 MAX_BYTES = 200_000_000
 MAX_COLUMNS = 1_000
-MAX_BLENDS = 500
+MAX_CELLS = 20_000_000
 HEAD_ROWS = 1_000
 """The header is looked for among this many rows that are not empty."""
 
 _SPACE = re.compile(r"\s")
 _SHOWN_LENGTH = 40
+_LITERALS = re.compile(r'"[^"]*"|\\.|[_*].|\[(?![hms]+\])[^\]]*\]|general')
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +36,10 @@ Cell: TypeAlias = str | float | Unreadable
 DATE = Unreadable(
     "a date or time",
     "Excel turns entries such as 1.5 into dates: format the cell as General and type it again.",
+)
+FORMULA = Unreadable(
+    "a formula that has never been calculated",
+    "Open the workbook in Excel or LibreOffice, recalculate it and save it, or type the value.",
 )
 
 
@@ -69,10 +74,33 @@ def quoted(cell: Cell) -> str:
     return f'"{text[:_SHOWN_LENGTH]}…"' if len(text) > _SHOWN_LENGTH else f'"{text}"'
 
 
+def error_cell(text: str) -> Unreadable:
+    return Unreadable(f"the error {quoted(text)}", "Mend the formula, or type the value.")
+
+
+def format_kind(code: str) -> str:
+    """Whether a spreadsheet's number format shows a "date", a "percent" or neither."""
+    code = _LITERALS.sub("", code[:255].lower())
+    return "date" if re.search("[dmyhs]", code) else "percent" if "%" in code else ""
+
+
+def as_shown(number: float, kind: str) -> Cell:
+    """A stored number as its reader saw it, for a kind of format."""
+    return DATE if kind == "date" else f"{number * 100:.15g} %" if kind == "percent" else number
+
+
 def column_letters(column: int) -> str:
     """A, B, … AA for 0, 1, … 26."""
     rest, last = divmod(column, 26)
     return (column_letters(rest - 1) if rest else "") + chr(ord("A") + last)
+
+
+def damaged_workbook() -> InputError:
+    return InputError(
+        "",
+        "The file is not a workbook, is damaged, or has a password.",
+        "Open it in your spreadsheet program and save it as plain xlsx or as CSV.",
+    )
 
 
 def too_many_rows() -> InputError:

@@ -5,19 +5,15 @@ from __future__ import annotations
 import datetime
 import numbers
 import os
-import stat
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from blendplan.tables.cells import (
     DATE,
-    HEAD_ROWS,
-    MAX_BYTES,
     MAX_COLUMNS,
     MAX_ROWS,
     Cell,
@@ -27,20 +23,15 @@ from blendplan.tables.cells import (
     printable,
     quoted,
     text_of,
-    too_many_bytes,
     too_many_columns,
     too_many_rows,
 )
-from blendplan.tables.delimited import DELIMITERS, TextFile
+from blendplan.tables.grids import Grid, read_grids
 from blendplan.tables.numbers import NumberParser, looks_numeric
-from blendplan.tables.xlsx import Workbook
 from simulators.model.errors import InputError
 
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 """In a text file, an apostrophe before one of these keeps a spreadsheet from running the label."""
-
-_ZIP = b"PK\x03\x04"
-_OLE = b"\xd0\xcf\x11\xe0"
 
 
 class DataFrame(Protocol):
@@ -65,6 +56,18 @@ class Table:
     all_rows: Callable[[], Iterable[Row]]
     delimiter: str = ""
     only_points: bool = False  # no cell can hold a comma
+    repeated: tuple[Sequence[Cell], ...] = ()  # the rows from which the header was put together
+
+    @classmethod
+    def under(cls, header: Row, grid: Grid) -> Table:
+        if grid.text is None:
+            rows = list(grid.rows())
+            return cls(grid.name, grid.path, header, lambda: rows)
+        if grid.text.line_count() - header.number > MAX_ROWS:
+            raise too_many_rows()
+        only_points = grid.delimiter == "," and b'"' not in grid.text.content
+        lines = partial(grid.text.rows, grid.delimiter, header.number)
+        return cls(grid.name, grid.path, header, lines, grid.delimiter, only_points)
 
     @cached_property
     def header(self) -> tuple[str, ...]:
@@ -77,7 +80,7 @@ class Table:
         with naming(self.name):
             for row in self.all_rows():
                 number, cells = row
-                if number <= header_number or cells == header:
+                if number <= header_number or cells == header or cells in self.repeated:
                     continue
                 if isinstance(cells[0], str) and cells[0].startswith("#") and _filled(row) == 1:
                     continue
@@ -159,32 +162,9 @@ def read_table(source: Source, required: Sequence[str] = ()) -> Table:
         with naming("data frame"):
             return _from_frame(source, required)
     path = Path(source)
-    name = printable(str(path))
-    with naming(name):
-        content = read_bytes(path)
-        if content.startswith(_ZIP):
-            return _from_workbook(Workbook(content), name, path, required)
-        if content.startswith(_OLE):
-            raise InputError("", "This is an old xls workbook, or has a password.", "Save it as plain xlsx or as CSV.")
-        return _from_text(TextFile(content), name, path, required)
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError("", "This is a folder or a device, not a file.", "Give the name of a file.")
-        content = path.read_bytes() if status.st_size <= MAX_BYTES else None
-    except InputError:
-        raise
-    except (FileNotFoundError, ValueError):
-        raise InputError("", "There is no such file.", "Check its name and folder.") from None
-    except OSError as error:
-        cause = f"The file cannot be read ({error.strerror})."
-        raise InputError("", cause, "Close it in other programs, and check its permissions.") from None
-    if content is None:
-        raise too_many_bytes()
-    return content
+    with naming(printable(str(path))):
+        grids = read_grids(path)
+        return (_from_text if grids and grids[0].delimiter else _from_workbook)(grids, required)
 
 
 def _filled(row: Row) -> int:
@@ -195,7 +175,7 @@ def _find_header(rows: Iterable[Row], required: Sequence[str]) -> Row | None:
     """The fullest row that has the required names and no number; the first, among equals."""
     wanted = {name.casefold() for name in required}
     best = None
-    for row in islice(rows, HEAD_ROWS):
+    for row in rows:
         if any(map(looks_numeric, row.cells)) or _filled(row) <= (_filled(best) if best else 1):
             continue
         if wanted <= {text_of(cell).casefold() for cell in row.cells}:
@@ -214,40 +194,26 @@ def _no_header(required: Sequence[str]) -> InputError:
     )
 
 
-def _from_text(file: TextFile, name: str, path: Path, required: Sequence[str]) -> Table:
-    found: list[tuple[Row, str]] = []
-    refusal = None
-    for delimiter in DELIMITERS:
-        try:
-            if header := _find_header(file.rows(delimiter), required):
-                found.append((header, delimiter))
-        except InputError as error:
-            refusal = refusal or error
+def _from_text(grids: Sequence[Grid], required: Sequence[str]) -> Table:
+    found = [(header, grid) for grid in grids if (header := _find_header(grid.head, required))]
     if not found:
-        raise refusal or _no_header(required)
-    header, delimiter = max(found, key=lambda candidate: _filled(candidate[0]))
-    if file.line_count() - header.number > MAX_ROWS:
-        raise too_many_rows()
-    only_points = delimiter == "," and b'"' not in file.content
-    return Table(name, path, header, partial(file.rows, delimiter, header.number), delimiter, only_points)
+        raise next((grid.fault for grid in grids if grid.fault), _no_header(required))
+    header, grid = max(found, key=lambda candidate: _filled(candidate[0]))
+    return Table.under(header, grid)
 
 
-def _from_workbook(book: Workbook, name: str, path: Path, required: Sequence[str]) -> Table:
-    headers = {sheet: row for sheet in book.visible if (row := _find_header(book.rows(sheet), required))}
-    if not headers:
+def _from_workbook(grids: Sequence[Grid], required: Sequence[str]) -> Table:
+    found = {grid.sheet: (header, grid) for grid in grids if (header := _find_header(grid.head, required))}
+    if not found:
         raise _no_header(required)
-    named_data = [sheet for sheet in headers if sheet.casefold() == "data"]
-    if len(headers) > 1 and not named_data:
+    named_data = [sheet for sheet in found if sheet.casefold() == "data"]
+    if len(found) > 1 and not named_data:
         raise InputError(
             "",
-            f"Several sheets hold such a table: {', '.join(map(quoted, list(headers)[:5]))}.",
+            f"Several sheets hold such a table: {', '.join(map(quoted, list(found)[:5]))}.",
             'Name the one to be read "data", or hide the others.',
         )
-    sheet = (named_data or list(headers))[0]
-    if len(book.sheets) > 1:
-        name = f"{name}, sheet {quoted(sheet)}"
-    rows = list(book.rows(sheet))
-    return Table(name, path, headers[sheet], lambda: rows)
+    return Table.under(*found[(named_data or list(found))[0]])
 
 
 def _from_frame(frame: Any, required: Sequence[str]) -> Table:

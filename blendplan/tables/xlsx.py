@@ -6,100 +6,53 @@ pass for an empty cell. It also builds each row and the string table as a tree, 
 
 from __future__ import annotations
 
-import io
 import posixpath
 import re
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import TypeAlias
-from xml.parsers import expat
 
 from blendplan.tables.cells import (
     DATE,
+    FORMULA,
     HEAD_ROWS,
-    MAX_BYTES,
+    MAX_CELLS,
     MAX_COLUMNS,
     MAX_ROWS,
     Cell,
     Row,
-    Unreadable,
+    as_shown,
+    error_cell,
+    format_kind,
     printable,
-    quoted,
     too_many_bytes,
     too_many_columns,
     too_many_rows,
 )
-from simulators.model.errors import InputError
+from blendplan.tables.zipped_xml import Archive, Attributes, local_name, refusing_damage
 
-Attributes: TypeAlias = dict[str, str]
-
-FORMULA = Unreadable(
-    "a formula that has never been calculated",
-    "Open the workbook in Excel or LibreOffice, recalculate it and save it, or type the value.",
-)
-
-_CHUNK = 1 << 16
 _MAX_INDEX_BYTES = 20_000_000  # of the list of sheets or styles
-_MAX_CELLS = 20_000_000
-_MAX_DEPTH = 50
-_MAX_TOKEN = 1 << 21
 _ROW_TAG = re.compile(rb"</(?:\w+:)?row>")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
-_LITERALS = re.compile(r'"[^"]*"|\\.|[_*].|\[(?![hms]+\])[^\]]*\]|general')
 _DATE_FORMATS = frozenset(map(str, (*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59))))
 _PERCENT_FORMATS = frozenset({"9", "10"})
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    expat.ExpatError,
-    EOFError,
-    LookupError,
-    NotImplementedError,
-    OSError,
-    OverflowError,
-    RuntimeError,
-    ValueError,
-)
 
 
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except _DAMAGE:
-        raise InputError(
-            "",
-            "The file is not an xlsx workbook, or is damaged.",
-            "Open it in your spreadsheet program and save it as xlsx or CSV.",
-        ) from None
-
-
-class Workbook:
+class XlsxWorkbook:
     """`sheets` names the worksheets in order, and `visible` those that are not hidden."""
 
-    def __init__(self, content: bytes) -> None:
-        with _refusing_damage():
-            self._archive = zipfile.ZipFile(io.BytesIO(content))
-            # zipfile unpacks no more than a part declares, so the declared sizes are a true bound.
-            parts = self._archive.infolist()
-            if sum(part.file_size for part in parts) > MAX_BYTES:
-                raise too_many_bytes()
-            if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
-                raise zipfile.BadZipFile
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        with refusing_damage():
             self._read_index()
 
     def rows(self, sheet: str, *, results: bool = True) -> Iterator[Row]:
         """The rows that are not empty. Without `results`, every formula is `FORMULA`."""
-        with _refusing_damage():
+        with refusing_damage():
             if self._row_count(self._parts[sheet]) > MAX_ROWS + HEAD_ROWS:
                 raise too_many_rows()
             cells = _SheetCells(self._strings, self._styles, results, self._stale)
-            for _ in self._parse(self._parts[sheet], cells.start, cells.end, cells.pieces.append):
+            for _ in self._archive.parse(self._parts[sheet], cells.start, cells.end, cells.pieces.append):
                 yield from cells.rows
                 cells.rows.clear()
 
@@ -113,7 +66,7 @@ class Workbook:
             if tag == "calcPr":
                 self._stale = attributes.get("fullCalcOnLoad") in ("1", "true")
                 continue
-            kind, part = links[{_local(key): value for key, value in attributes.items()}["id"]]
+            kind, part = links[{local_name(key): value for key, value in attributes.items()}["id"]]
             if kind == "worksheet":
                 name = printable(attributes["name"])
                 self._parts[name] = part
@@ -147,9 +100,7 @@ class Workbook:
             if tag in sections:
                 section = tag
             elif (section, tag) == ("numFmts", "numFmt"):
-                code = _LITERALS.sub("", attributes.get("formatCode", "")[:255].lower())
-                kind = "date" if re.search("[dmyhs]", code) else "percent" if "%" in code else ""
-                shown[attributes["numFmtId"]] = kind
+                shown[attributes["numFmtId"]] = format_kind(attributes.get("formatCode", ""))
             elif (section, tag) == ("cellXfs", "xf"):
                 formats.append(attributes.get("numFmtId", "0"))
         return {str(style): shown[code] for style, code in enumerate(formats) if shown.get(code)}
@@ -168,61 +119,22 @@ class Workbook:
                 strings.append(_unescaped("".join(runs)))
                 runs.clear()
 
-        for _ in self._parse(part, lambda *_: pieces.clear(), end, pieces.append):
+        for _ in self._archive.parse(part, lambda *_: pieces.clear(), end, pieces.append):
             if len(strings) > 3 * MAX_ROWS:
                 raise too_many_rows()
         return strings
 
     def _elements(self, part: str, tags: set[str]) -> Iterator[tuple[str, Attributes]]:
-        if self._archive.getinfo(part).file_size > _MAX_INDEX_BYTES:
+        if self._archive.zip.getinfo(part).file_size > _MAX_INDEX_BYTES:
             raise zipfile.BadZipFile
         found: list[tuple[str, Attributes]] = []
-        for _ in self._parse(part, lambda *element: found.append(element), lambda _: None, None):
+        for _ in self._archive.parse(part, lambda *element: found.append(element), lambda _: None, None):
             yield from (element for element in found if element[0] in tags)
             found.clear()
 
     def _row_count(self, part: str) -> int:
-        with self._archive.open(part) as stream:
+        with self._archive.zip.open(part) as stream:
             return sum(len(_ROW_TAG.findall(chunk)) for chunk in iter(lambda: stream.read(1 << 20), b""))
-
-    def _parse(
-        self,
-        part: str,
-        start: Callable[[str, Attributes], object],
-        end: Callable[[str], object],
-        text: Callable[[str], object] | None,
-    ) -> Iterator[None]:
-        """Calls the handlers with tags stripped of their prefix, and pauses after each chunk."""
-        depth = 0
-
-        def opened(tag: str, attributes: Attributes) -> None:
-            nonlocal depth
-            depth += 1
-            start(_local(tag) if ":" in tag else tag, attributes)
-
-        def closed(tag: str) -> None:
-            nonlocal depth
-            depth -= 1
-            end(_local(tag) if ":" in tag else tag)
-
-        def refuse(*_: object) -> None:
-            raise expat.ExpatError
-
-        parser = expat.ParserCreate()
-        parser.buffer_text = True
-        parser.StartDoctypeDeclHandler = refuse  # its entities could expand without bound
-        parser.StartElementHandler, parser.EndElementHandler = opened, closed
-        parser.CharacterDataHandler = text
-        since_tag = 0
-        with self._archive.open(part) as stream:
-            for chunk in iter(lambda: stream.read(_CHUNK), b""):
-                since_tag = 0 if b"<" in chunk else since_tag + len(chunk)
-                if depth > _MAX_DEPTH or since_tag > _MAX_TOKEN:
-                    refuse()
-                parser.Parse(chunk, False)
-                yield
-        parser.Parse(b"", True)
-        yield
 
 
 class _SheetCells:
@@ -236,12 +148,14 @@ class _SheetCells:
         self._cell: Attributes = {}
         self._number = self._column = self._count = 0
         self._value = ""
+        self._runs: list[str] = []  # of an inline string
         self._formula = False
 
     def start(self, tag: str, attributes: Attributes) -> None:
         self.pieces.clear()
         if tag == "c":
             self._cell, self._value, self._formula = attributes, "", False
+            self._runs.clear()
             address = attributes.get("r")
             self._column = _column_of(address.rstrip("0123456789")) if address else self._column + 1
         elif tag == "row":
@@ -249,8 +163,12 @@ class _SheetCells:
             self._cells, self._column = [], -1
 
     def end(self, tag: str) -> None:
-        if tag == "v" or tag == "t":
-            self._value += "".join(self.pieces)
+        if tag == "v":
+            self._value = "".join(self.pieces)
+        elif tag == "t":
+            self._runs.append("".join(self.pieces))
+        elif tag == "rPh" and self._runs:  # how the text is pronounced
+            self._runs.pop()
         elif tag == "c":
             if (cell := self._content()) != "":
                 self._place(cell)
@@ -258,7 +176,7 @@ class _SheetCells:
             self._formula = True
         elif tag == "row" and self._cells:
             self._count += len(self._cells)
-            if self._count > _MAX_CELLS:
+            if self._count > MAX_CELLS:
                 raise too_many_bytes()
             self.rows.append(Row(self._number, self._cells))
 
@@ -273,27 +191,22 @@ class _SheetCells:
 
     def _content(self) -> Cell:
         value, kind = self._value, self._cell.get("t", "n")
+        if self._runs:  # a stored value beside an inline string is only a copy of it
+            value, kind = "".join(self._runs), "inlineStr"
         # Libraries that cannot calculate store no result, or store 0 and ask for a recalculation.
         if self._formula and (not self._results or (not value and kind != "str") or (self._stale and value == "0")):
             return FORMULA
         if not value:
             return ""
         if kind == "n":
-            shown = self._styles.get(self._cell.get("s", "0"))
-            if not shown:
-                return float(value)
-            return DATE if shown == "date" else f"{float(value) * 100:.15g} %"
+            return as_shown(float(value), self._styles.get(self._cell.get("s", "0"), ""))
         if kind == "s":
             return self._strings[int(value)]
         if kind == "e":
-            return Unreadable(f"the error {quoted(value)}", "Mend the formula, or type the value.")
+            return error_cell(value)
         if kind == "b":
             return "TRUE" if value == "1" else "FALSE"
         return DATE if kind == "d" else _unescaped(value)
-
-
-def _local(name: str) -> str:
-    return name.rpartition(":")[2]
 
 
 def _unescaped(text: str) -> str:

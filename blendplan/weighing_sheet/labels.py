@@ -13,8 +13,9 @@ from itertools import islice
 from pathlib import Path
 
 from blendplan.tables.cells import HEAD_ROWS, Cell, Row, text_of
-from blendplan.tables.table import read_bytes
-from blendplan.tables.xlsx import Workbook
+from blendplan.tables.grids import read_bytes
+from blendplan.tables.xlsx import XlsxWorkbook
+from blendplan.tables.zipped_xml import Archive
 from simulators.model.errors import InputError
 
 VERSION = 1
@@ -59,7 +60,7 @@ def content_code(rows: Iterable[Row]) -> str:
 def is_untouched(path: Path) -> bool:
     """Whether a file is a weighing sheet that still holds only what blendplan wrote."""
     try:
-        book = Workbook(read_bytes(path))
+        book = XlsxWorkbook(Archive(read_bytes(path)))
         rows = [row for sheet in book.sheets for row in book.rows(sheet, results=False)]
     except InputError:
         return False

@@ -8,9 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, takewhile
 
-from blendplan.data_file.isotope_names import Isotope, campaign_pairs
+from blendplan.data_file.columns import Column
+from blendplan.data_file.isotope_names import campaign_pairs
 from blendplan.data_file.run_builder import PROCEDURAL_BLANK, Materials, RunBuilder, Weighing, read_kind
-from blendplan.data_file.values import Column, Values
+from blendplan.data_file.values import Values
+from blendplan.instruments.headings import Isotope
 from blendplan.tables.cells import Row, column_letters, quoted, text_of
 from blendplan.tables.table import Table
 from blendplan.weighing_sheet import labels as words

@@ -9,8 +9,7 @@ from typing import Any, TypeAlias, cast
 
 from blendplan.data_file.isotope_names import pair_name
 from blendplan.data_file.run_builder import PROCEDURAL_BLANK
-from blendplan.tables.cells import Cell, Row, printable
-from blendplan.tables.xlsx import FORMULA
+from blendplan.tables.cells import FORMULA, Cell, Row, printable
 from blendplan.tables.xlsx_writing import put, workbook_bytes
 from blendplan.weighing_sheet import labels as words
 from simulators.model.campaign import FINAL, Blend, Campaign

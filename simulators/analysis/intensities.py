@@ -2,48 +2,76 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from simulators.analysis.traces import Series
 from simulators.lab.detector import net
 from simulators.model.campaign import Instrument, Pair
 from simulators.model.errors import InputError
 from simulators.model.observations import CycleScatter, Measurement
 from simulators.tape.graph import Number, value_of
 
-Series: TypeAlias = NDArray[np.float64]
-"""One value for each cycle."""
+
+def is_saturated(instrument: Instrument, raw: Iterable[Series]) -> bool:
+    """Whether a rate is more than a counter with the stated dead time can show."""
+    return bool(instrument.dead_time and any(rates.max() * instrument.dead_time.value >= 1 for rates in raw))
+
+
+def net_series(instrument: Instrument, raw: Series) -> Series:
+    """Each cycle on its own is corrected for dead time, which is not linear in the rate, and for background."""
+    return np.array([value_of(net(instrument, rate)) for rate in raw.tolist()])
 
 
 def net_cycles(instrument: Instrument, measurement: Measurement) -> dict[int, Series]:
-    """Each cycle on its own is corrected for dead time, which is not linear in the rate, and for background."""
+    """The mean of a gas blank, where there is one, is subtracted in place of the stated background."""
     raw = {isotope: np.asarray(cycles, float) for isotope, cycles in measurement.signals.items()}
-    if instrument.dead_time and max(cycles.max() for cycles in raw.values()) * instrument.dead_time.value >= 1:
+    blank = {isotope: np.asarray(cycles, float) for isotope, cycles in measurement.gas_blank.items()}
+    if is_saturated(instrument, (*raw.values(), *blank.values())):
         raise InputError(
             measurement.label,
             "Its count rate is more than a counter with the stated dead time can show.",
             "Check instrument.dead_time and the unit of the intensities.",
         )
-    return {isotope: np.array([value_of(net(instrument, x)) for x in rates.tolist()]) for isotope, rates in raw.items()}
+    levels = {isotope: float(net_series(instrument, rates).mean()) for isotope, rates in blank.items()}
+    return {isotope: net_series(instrument, rates) - levels.get(isotope, 0.0) for isotope, rates in raw.items()}
 
 
-def net_rates(instrument: Instrument, measurement: Measurement) -> dict[int, Number]:
-    return {isotope: float(cycles.mean()) for isotope, cycles in net_cycles(instrument, measurement).items()}
+class Seen(NamedTuple):
+    """What the intensities tell the model of the noise.
+
+    `peaking` is how many times more a varying beam loses to dead time than a steady one with its mean rate.
+    `gas_blank` is the one background that adds as much counting noise as the gas blanks of all isotopes do.
+    """
+
+    rates: dict[int, Number]
+    cycles: int
+    peaking: float
+    gas_blank: float | None
 
 
-def with_ratios(
-    instrument: Instrument, measurement: Measurement, pairs: Iterable[Pair], by_scatter: bool = False
-) -> Measurement:
-    """Adds the ratios that the intensities give, and their scatter. With `by_scatter`, that is their uncertainty."""
+def seen(instrument: Instrument, repeats: Sequence[Measurement]) -> Seen:
+    """The rates are those of the first measurement."""
+    cycles = net_cycles(instrument, repeats[0])
+    rates = {isotope: float(series.mean()) for isotope, series in cycles.items()}
+    strongest = cycles[max(rates, key=rates.__getitem__)]
+    peaking = float(np.mean(strongest**2) / strongest.mean() ** 2) if strongest.mean() > 0 else 1.0
+    blanks = {i: max(float(np.mean(own)), 0.0) for i, own in repeats[0].gas_blank.items() if rates[i]}
+    blank = float(np.average([*blanks.values()], weights=[rates[i] ** -2 for i in blanks])) if blanks else None
+    count = np.mean([max(map(len, measurement.signals.values()), default=0) for measurement in repeats])
+    return Seen(dict(rates), max(1, round(count)), peaking, blank)
+
+
+def with_ratios(instrument: Instrument, measurement: Measurement, pairs: Iterable[Pair]) -> Measurement:
+    """Adds the ratios that the intensities give, and the scatter of their cycles and of their gas blank."""
     if not measurement.signals:
         return measurement
     rates = net_cycles(instrument, measurement)
-    ratios, deviations = {}, {}
+    blank = {isotope: np.array(cycles) - np.mean(cycles) for isotope, cycles in measurement.gas_blank.items()}
+    ratios, deviations, through_blank = {}, {}, {}
     for a, b in pairs:
         if a in rates and b in rates and (a, b) not in measurement.ratios:
             below = float(rates[b].mean())
@@ -57,18 +85,39 @@ def with_ratios(
             ratios[a, b] = ratio = float(rates[a].mean()) / below
             if len(rates[a]) == len(rates[b]):
                 deviations[a, b] = (rates[a] - ratio * rates[b]) / below
-    cycles = _scatter(deviations)
-    u_ratios, dof = {}, {}
-    if by_scatter and cycles and cycles.dof > 1:
-        u_ratios = {p: math.sqrt(cycles.covariance[p, p]) for p in deviations if p not in measurement.u_ratios}
-        dof = dict.fromkeys(u_ratios, cycles.dof)
+            if blank:
+                through_blank[a, b] = (blank[a] - ratio * blank[b]) / below
     return replace(
         measurement,
         ratios={**ratios, **measurement.ratios},
-        u_ratios={**u_ratios, **measurement.u_ratios},
-        dof_ratios={**dof, **measurement.dof_ratios},
-        cycles=cycles or measurement.cycles,
+        cycles=_scatter(deviations) or measurement.cycles,
+        gas_blank_scatter=_scatter(through_blank),
     )
+
+
+def from_cycle_ratios(measurement: Measurement, shown: Mapping[Pair, Series], pairs: Iterable[Pair]) -> Measurement:
+    """Adds those `pairs` that follow from the ratios an instrument has `shown` for each cycle, and their scatter.
+
+    Each column is averaged as it stands, negative cycles too, before any is inverted or multiplied.
+    """
+    ratios, deviations = {}, {}
+    for pair in (pair for pair in pairs if pair not in measurement.ratios):
+        found = {pair[1]: (1.0, np.zeros(len(next(iter(shown.values())))))}
+        while pair[0] not in found and (links := [p for p in shown if (p[0] in found) != (p[1] in found)]):
+            for a, b in links:
+                mean = float(shown[a, b].mean())
+                if a not in found:
+                    level, deviation = found[b]
+                    found[a] = level * mean, deviation * mean + level * (shown[a, b] - mean)
+                elif b not in found:
+                    if mean <= 0:
+                        cause = f"Its mean {a}/{b} is not above zero, so it cannot be inverted."
+                        raise InputError(measurement.label, cause, f'Set the campaign\'s ratio to "{a}/{b}".')
+                    level, deviation = found[a]
+                    found[b] = level / mean, (deviation - level * (shown[a, b] / mean - 1)) / mean
+        if pair[0] in found:
+            ratios[pair], deviations[pair] = found[pair[0]]
+    return replace(measurement, ratios={**ratios, **measurement.ratios}, cycles=_scatter(deviations))
 
 
 def _scatter(deviations: Mapping[Pair, Series]) -> CycleScatter | None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
+from simulators.analysis.intensities import Seen
 from simulators.lab.forward import Laboratory
 from simulators.lab.mass_bias import k_factor
 from simulators.lab.measuring import Spectrometer
@@ -71,8 +72,8 @@ class NoiseModel:
         rates = {isotope: maximum(rate - interference.get(isotope, 0.0), 0.0) for isotope, rate in shown.items()}
         return rates | {a: rates[a] * k_factor(campaign, (a, b), Noiseless().stated) for a, b in step.pairs}
 
-    def of(self, step: Step, seen: tuple[Mapping[int, Number], int] | None = None) -> Precision:
-        """`seen` are the net rates and the number of cycles, where the data give them."""
+    def of(self, step: Step, seen: Seen | None = None) -> Precision:
+        """`seen` comes from the intensities, where the data give them."""
         campaign, probes = self._campaign, Draws(self._graph)
         marks: dict[tuple[str, Quantity], Node] = {}
 
@@ -82,13 +83,16 @@ class NoiseModel:
             return marks.setdefault((name, quantity), self._graph.mark(quantity.value))
 
         if seen:
-            campaign = replace(campaign, instrument=replace(campaign.instrument, cycles=seen[1]))
+            instrument = replace(campaign.instrument, cycles=seen.cycles)
+            if seen.gas_blank is not None:
+                instrument = replace(instrument, background=Quantity(seen.gas_blank))
+            campaign = replace(campaign, instrument=instrument)
         spectrometer = Spectrometer(campaign, campaign.instrument, probes, stated)
         by_signal = campaign.instrument.sensitivity is not None
         if step.response:
             measurement = spectrometer.response(step, self._signals.levels(step) if by_signal else (1.0, None), "")
         elif seen:
-            measurement = spectrometer.ratios(step, self._arriving(step, seen[0]), "")
+            measurement = spectrometer.ratios(step, self._arriving(step, seen.rates), "")
         elif not by_signal:
             measurement = spectrometer.ratios(step, dict.fromkeys(step.isotopes, 1.0), "")
         else:
@@ -104,4 +108,6 @@ class NoiseModel:
             relative = {node: hold(divide(slope, size)) for node, slope in slopes.items() if value_of(value)}
             own[channel] = {node: slope for node, slope in relative.items() if node in draws}
             shared[channel] = {key: relative[mark] for key, mark in marks.items() if mark in relative}
+            if seen and (key := ("instrument.dead_time", campaign.instrument.dead_time)) in shared[channel]:
+                shared[channel] = {k: x * seen.peaking if k == key else x for k, x in shared[channel].items()}
         return Precision(own, shared)

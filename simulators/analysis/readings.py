@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from simulators.analysis.brackets import Brackets
 from simulators.analysis.inputs import Inputs
-from simulators.analysis.intensities import net_rates
+from simulators.analysis.intensities import seen
 from simulators.analysis.precision import Channel, NoiseModel, Precision, channels
 from simulators.analysis.repeats import Repeats, repeatability, repeats_test
 from simulators.analysis.scatter import ScatterTest, group_of
@@ -21,7 +21,7 @@ from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
 from simulators.model.observations import Measurement, Run
 from simulators.model.stocks import Stocks
-from simulators.tape.graph import Number, divide, dot, hold, mean, sqrt, total, value_of
+from simulators.tape.graph import Number, divide, dot, hold, sqrt, total, value_of
 
 Key: TypeAlias = tuple[str, str]
 """A solution: its kind and its label."""
@@ -207,9 +207,7 @@ class Readings:
         label = reference_of(campaign, campaign.element) if first.kind == "bracket" else first.label
         step = Step(label, first.kind, pairs, None if pairs else self._responses.get(label) or "external")
         if first.signals and all(isotope in first.signals for isotope in step.isotopes):
-            rates = net_rates(campaign.instrument, first)
-            cycles = mean(float(len(self._all[row].signals.get(pairs[0][1], ()))) for row in rows)
-            return self._model.of(step, (rates, max(1, round(value_of(cycles)))))
+            return self._model.of(step, seen(campaign.instrument, self._listed(rows)))
         if step not in self._precisions:
             self._precisions[step] = self._model.of(step)
         return self._precisions[step]

@@ -51,6 +51,12 @@ class Repeats:
                     self._as_cycles[a, b] += rest_a
                 elif not (isinstance(a, str) or isinstance(b, str)) and seen.get((a, b)):
                     self._as_cycles[a, b] += seen[a, b] * math.sqrt(rest_a / seen[a, a] * rest_b / seen[b, b])
+        if blank := measurement.gas_blank_scatter:
+            for (a, b), covariance in blank.covariance.items():
+                self._as_cycles[a, b] += covariance
+                if a == b and (variance := self.variances[a][-1]) is not None:
+                    self.variances[a][-1] = variance + covariance
+                    self._fourths[a] += covariance * covariance / blank.dof
 
     def _parts(self, measurement: Measurement, channel: Channel) -> tuple[float, float]:
         """One measurement's error, as a multiple of the campaign's noise and a variance besides."""

@@ -31,7 +31,8 @@ def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[
         campaign = replace(campaign, ratio=found.pop())
     campaign = with_ratio(campaign)
 
-    measurements = tuple(with_ratios(campaign.instrument, m, _pairs(campaign, m)) for m in run.measurements)
+    pairs = ratios_to_form(campaign)
+    measurements = tuple(with_ratios(campaign.instrument, m, pairs) for m in run.measurements)
     campaign, notices = prepared(_with_pure_materials(campaign, measurements))
     # Measurements of blends that are left out stay in place: they keep the brackets apart.
     run = Run(campaign.blends, measurements, run.name)
@@ -39,9 +40,9 @@ def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[
     return _with_first_estimates(campaign, run), run, notices
 
 
-def _pairs(campaign: Campaign, measurement: Measurement) -> list[Pair]:
+def ratios_to_form(campaign: Campaign) -> list[Pair]:
     """The ratios to form from a measurement's intensities."""
-    if not measurement.signals or campaign.ratio is None:
+    if campaign.ratio is None:
         return []
     main = [campaign.ratio, *([campaign.ablation.reference_ratio] if campaign.ablation else [])]
     if METHODS[campaign.method].measurand == "content" and not any(m.measured for m in campaign.materials.values()):

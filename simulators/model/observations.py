@@ -36,9 +36,10 @@ class Measurement:
     response: Number | None = None
     u_response: float | None = None
     response_blank: Number | None = None
-    dof_ratios: Mapping[Pair, float] = field(default_factory=dict)  # of u_ratios that come from a scatter
     cycles: CycleScatter | None = None
     shared_factors: Mapping[Pair, float] = field(default_factory=dict)  # the part of u(K) that all rows have in common
+    gas_blank: Mapping[int, Sequence[float]] = field(default_factory=dict)  # raw cycles, in place of the background
+    gas_blank_scatter: CycleScatter | None = None  # what the mean of the gas blank adds to the ratios' covariance
 
 
 GAP = Measurement("")

@@ -19,6 +19,7 @@ fuzz = settings(
 TITLES = [
     *("sample (mg)", "u_sample (mg)", "standard", "final", "kind", "run", "measurement", "sample_id", "file"),
     *("u_ratio", "K", "u_K", "ratio 28/30", "28Si", "30Si (V)", "response", "u_response", "weighing_order", ""),
+    *("u_K_shared", "2SE", "ratio 2", "final tare", "final gross", "U (%, k=2)", "leave_out", "signal_to", "SD (n=0)"),
 ]
 CELLS = [
     *("", "", "1", "1", "2.5", "2.5", "0", "-1", "1,044", "1.044", "1e-320", "1e308", "1.0(2)", "3 %", "%", "nan"),

@@ -32,6 +32,7 @@ EVERYTHING = Run(
         Measurement("spike", "pure", ratios={SI: 204.0}),
         Measurement("b2", response=7000.0, u_response=0.0, response_blank=-2.5),
         Measurement("pb", signals={28: (5.0, 6.0), 30: (7.0, 8.0)}, u_ratios={SI: 0.1}, factors={SI: (1.0, 0.0)}),
+        Measurement("b1", ratios={SI: 0.3}, factors={SI: (0.95, 0.002)}, shared_factors={SI: 0.001}),
         Measurement("pb", signals={28: (5.0,), 30: (7.0,)}),
     ),
     "day 1",

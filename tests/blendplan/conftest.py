@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -40,3 +41,18 @@ def refusal(read):
         return str(caught.value)
 
     return refusal
+
+
+@pytest.fixture
+def exported(tmp_path, example):
+    """Saves an export, and gives a data file that names it with a campaign for lead (ratio 208/207, a counter)."""
+
+    def exported(content, campaign=None, **cells):
+        (tmp_path / "raw").mkdir(exist_ok=True)
+        (tmp_path / "raw" / "b1.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
+        titles, row = ("".join(f",{text}" for text in texts) for texts in (cells, cells.values()))
+        lead = example("lead-cacao")
+        plain = replace(lead, instrument=replace(lead.instrument, dead_time=None, background=None))
+        return f"blend,sample,spike,file{titles}\nb1,0.25,0.25,raw\\b1.txt{row}\n", campaign or plain
+
+    return exported

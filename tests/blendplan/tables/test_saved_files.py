@@ -181,7 +181,7 @@ def test_files_that_are_not_tables(refusal, tmp_path, silicon):
     content = workbook({"s": [HEADER, ["a", 1, 2]]})
     assert "damaged" in refusal(content[: len(content) // 2])
     assert "damaged" in refusal(edited(content, "sheet1.xml", lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml))
-    assert "old xls" in refusal(b"\xd0\xcf\x11\xe0" + bytes(100))
+    assert "damaged" in refusal(b"\xd0\xcf\x11\xe0" + bytes(100))
     for path, words in ((tmp_path / "absent.csv", "no such file"), (tmp_path, "folder")):
         with pytest.raises(InputError, match=words):
             read_data(path, silicon)

@@ -1,0 +1,82 @@
+"""What was read from each export, which cycles were left out, and the warnings about them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from simulators.model.errors import Notice
+
+_MOST_NAMED = 5
+_WARNINGS = {
+    "rejected-cycles": "Cycles that the instrument marked as rejected are left out: {}.",
+    "empty-cycles": "Cycles that hold no readings, or zeros that only fill up the file, are left out: {}.",
+    "gas-blank": "The signal has a step, as where a gas blank or washout was left in: {}. These cycles count as "
+    "signal. Set them apart with the columns signal_from, signal_to, gas_blank_from and gas_blank_to, or leave_out.",
+    "wild-cycle": "A ratio lies far outside the scatter of the other cycles: {}. It is kept. If you find its cause, "
+    "give the cycle's number in a column leave_out.",
+    "normalised-ratio": "The instrument has normalised this ratio for mass bias: {}. That holds only if the spike "
+    "leaves the normalising ratio unchanged, and it must not be corrected again. Prefer an export of raw ratios.",
+    "column-chosen": "Several columns could give the ratio, and the first was used: {}. To choose a line of the "
+    "method, give its number in a column tune_mode.",
+    "mixed-modes": "The isotopes of a ratio come from different tune modes: {}. Their sensitivities differ, so the "
+    "ratio needs a standard measured in the same way.",
+    "uncertainty-unused": "Standard deviations of intensities do not give that of their ratio, and are not used: {}. "
+    "Export each replicate, or give u_ratio or instrument.ratio_noise.",
+    "dead-time-twice": "The exports were corrected for dead time here. If the instrument's software had done so, "
+    "remove instrument.dead_time.",
+}
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """`cycles` counts from 1, and reads like "5, 10 to 12"."""
+
+    cycles: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class CyclesRead:
+    """Where one measurement came from. `gas_blank` lists the cycles whose mean was subtracted."""
+
+    run: str
+    label: str
+    file: str
+    kind: str
+    columns: tuple[str, ...]
+    cycles: int
+    used: int
+    left_out: tuple[LeftOut, ...] = ()
+    gas_blank: str = ""
+    steps: tuple[str, ...] = ()  # what was done to the readings
+
+
+@dataclass
+class CycleLog:
+    """Gives one warning of each kind, however many files it concerns."""
+
+    read: list[CyclesRead] = field(default_factory=list)
+    _places: dict[str, dict[str, None]] = field(default_factory=dict)
+
+    def warn(self, code: str, place: str = "") -> None:
+        self._places.setdefault(code, {})[place] = None
+
+    def notices(self) -> list[Notice]:
+        notices = []
+        for code, found in self._places.items():
+            places, more = list(found)[:_MOST_NAMED], len(found) - _MOST_NAMED
+            notices.append(Notice(code, _WARNINGS[code].format("; ".join(places) + f"; and {more} more" * (more > 0))))
+        return notices
+
+
+def cycle_numbers(places: Iterable[int], most: int = 200) -> str:
+    """Places in a list, which count from 0, as "5, 10 to 12"."""
+    spans = [[k + 1 for _, k in group] for _, group in groupby(enumerate(sorted(places)), lambda x: x[1] - x[0])]
+    words = [f"{span[0]} to {span[-1]}" if len(span) > 2 else ", ".join(map(str, span)) for span in spans]
+    return ", ".join(words[:most]) + ", …" * (len(words) > most)
+
+
+def in_words(places: list[int]) -> str:
+    return f"cycle{'s' * (len(places) > 1)} {cycle_numbers(places, 6)}"

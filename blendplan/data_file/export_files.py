@@ -1,0 +1,115 @@
+"""The exports that the rows of a data file name: each is read once, and none of its cycles counts twice."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+from blendplan.data_file.cycle_log import CycleLog
+from blendplan.data_file.export_columns import choose
+from blendplan.data_file.export_cycles import ExportCycles
+from blendplan.data_file.isotope_names import campaign_pairs
+from blendplan.data_file.screening import Choice
+from blendplan.instruments import read_export
+from blendplan.instruments.export import Acquisition, Export
+from blendplan.tables.cells import MAX_ROWS, quoted, too_many_rows
+from blendplan.tables.numbers import NumberParser
+from blendplan.tables.table import naming
+from simulators.checks.reconciling import ratios_to_form
+from simulators.checks.suitability import with_ratio
+from simulators.model.campaign import Campaign, Pair
+from simulators.model.errors import InputError
+from simulators.model.observations import Measurement
+
+_ALWAYS = (-float("inf"), float("inf"))
+
+
+class ExportFiles:
+    """`requests` has the file and the sample's name of every row that will ask."""
+
+    def __init__(self, folder: Path, campaign: Campaign, requests: Iterable[tuple[str, str]], log: CycleLog) -> None:
+        self._folder, self._campaign, self._log = folder, campaign, log
+        self._requests = Counter((self._path(file), name.casefold()) for file, name in requests)
+        self._exports: dict[Path, tuple[Export, NumberParser]] = {}
+        self._served: Counter[tuple[Path, str]] = Counter()
+        self._windows: dict[tuple[Path, str], list[tuple[tuple[float, float], str]]] = {}
+        self._cycles = 0
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._exports)
+
+    def read(self, file: str, choice: Choice, run: str, stated: Measurement) -> list[Measurement]:
+        """`stated` has what the row itself gives. A sample that a batch has several times may give repeats."""
+        path, where = self._path(file), f'{choice.where}, column "file"'
+        if not os.path.isfile(path):
+            raise InputError(where, f"There is no file {quoted(file)}.", "Give its path from the data file's folder.")
+        if path not in self._exports:
+            self._open(path)
+        (export, parse), (main, wanted) = self._exports[path], self._pairs
+        found = []
+        for acquisition in self._acquisitions(path, file, choice, choice.name or stated.label):
+            name = file + (f", {quoted(acquisition.name)}" if acquisition.name else "")
+            with naming(export.table.name):
+                chosen = choose(export, self._campaign, main, wanted, choice.mode)
+                cycles = ExportCycles(export, acquisition, chosen, parse, name, self._log)
+                cycles.select(choice)
+                found.append(cycles.into(stated, self._campaign, main, wanted))
+            self._log.read.append(cycles.record(run, stated.label, name))
+            if acquisition.summarised and not stated.u_ratios:
+                self._log.warn("uncertainty-unused", file)
+        return found
+
+    @cached_property
+    def _pairs(self) -> tuple[list[Pair], list[Pair]]:
+        campaign = with_ratio(self._campaign)
+        if not (wanted := ratios_to_form(campaign)):
+            cause = "An export gives isotope ratios, and the campaign names none."
+            raise InputError('column "file"', cause, 'Give the responses in a column "response".')
+        return campaign_pairs(campaign), wanted
+
+    def _path(self, file: str) -> Path:
+        return Path(os.path.abspath(self._folder / file.replace("\\", "/")))
+
+    def _open(self, path: Path) -> None:
+        export = read_export(path, self._campaign)
+        self._cycles += sum(len(acquisition.rows) for acquisition in export.acquisitions)
+        if self._cycles > MAX_ROWS:
+            raise too_many_rows()
+        self._exports[path] = export, export.table.number_parser([column.index for column in export.channels])
+
+    def _acquisitions(self, path: Path, file: str, choice: Choice, name: str) -> list[Acquisition]:
+        every, where = self._exports[path][0].acquisitions, f'{choice.where}, column "file"'
+        if not any(acquisition.name for acquisition in every):
+            self._claim((path, ""), choice, file)
+            return list(every)
+        key = (path, name.casefold())
+        named = [acquisition for acquisition in every if acquisition.name.casefold() == key[1]]
+        sound = [acquisition for acquisition in named if not acquisition.rejected]
+        for acquisition in (acquisition for acquisition in named if acquisition.rejected):
+            self._log.warn("rejected-cycles", f"{file}, row {acquisition.rows[0].number}")
+        if not sound:
+            names = ", ".join(map(quoted, list(dict.fromkeys(a.name for a in every if not a.rejected))[:8]))
+            cause = f"{quoted(file)} has no sample {quoted(name)}{' that is not rejected' * bool(named)}."
+            raise InputError(where, cause, f'Give its name in a column "name_in_file". The file has {names or "none"}.')
+        if len(sound) == 1:
+            self._claim(key, choice, file)
+            return sound
+        if self._requests[key] == 1 and self._campaign.mass_bias.correction != "bracketing":
+            return sound
+        if self._requests[key] != len(sound):
+            cause = f"{quoted(file)} has {quoted(name)} {len(sound)} times, and the data file {self._requests[key]}."
+            raise InputError(where, cause, "Give it a row each time that it was measured, in the order of measuring.")
+        self._served[key] += 1
+        return [sound[self._served[key] - 1]]
+
+    def _claim(self, key: tuple[Path, str], choice: Choice, file: str) -> None:
+        start, end = window = choice.signal or _ALWAYS
+        for (first, last), row in self._windows.setdefault(key, []):
+            if start <= last and first <= end:
+                fix = "Give each measurement its own export, or a time window that no other touches."
+                raise InputError(f'{choice.where}, column "file"', f"{quoted(file)} is also the file of {row}.", fix)
+        self._windows[key].append((window, choice.where))

@@ -1,0 +1,127 @@
+"""The cells of an OpenDocument spreadsheet (OASIS ODF 1.3, part 3, chapter 9), read as a stream."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from blendplan.tables.cells import (
+    DATE,
+    FORMULA,
+    HEAD_ROWS,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    Cell,
+    Row,
+    as_shown,
+    error_cell,
+    printable,
+    too_many_bytes,
+    too_many_columns,
+    too_many_rows,
+)
+from blendplan.tables.zipped_xml import Archive, Attributes, refusing_damage
+
+_CELLS = ("table-cell", "covered-table-cell")
+_FLOATING = ("annotation", "frame", "custom-shape", "shapes")  # their text lies over the cells
+_SPACES = ("s", "tab", "line-break", "p")
+_ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
+
+
+class OdsWorkbook:
+    """`sheets` names the sheets in order, and `visible` those that are not hidden."""
+
+    def __init__(self, archive: Archive) -> None:
+        self.visible: list[str] = []
+        self._sheets: dict[str, list[Row]] = {}
+        self._hiding: set[str] = set()  # the styles of hidden sheets
+        self._rows: list[Row] = []
+        self._cells: list[Cell] = []
+        self._cell: Attributes = {}
+        self._text: list[str] = []
+        self._style = ""
+        self._number = self._column = self._repeats = self._floating = self._row_count = self._cell_count = 0
+        with refusing_damage():
+            for _ in archive.parse("content.xml", self._start, self._end, self._characters):
+                pass
+        self.sheets = list(self._sheets)
+
+    def rows(self, sheet: str) -> Iterator[Row]:
+        """The rows that are not empty."""
+        return iter(self._sheets[sheet])
+
+    def _start(self, tag: str, attributes: Attributes) -> None:
+        if tag in _FLOATING or self._floating:
+            self._floating += 1
+        elif tag in _CELLS:
+            self._cell, self._text = attributes, []
+        elif tag in _SPACES:
+            self._text.append(" ")
+        elif tag == "table-row":
+            self._cells, self._column, self._repeats = [], 0, _repeats(attributes, "rows")
+        elif tag == "table":
+            name = printable(attributes.get("table:name", ""))
+            if name in self._sheets:
+                raise ValueError("two sheets of one name")
+            self._number, self._rows = 0, self._sheets.setdefault(name, [])
+            if attributes.get("table:style-name") not in self._hiding:
+                self.visible.append(name)
+        elif tag == "style":
+            self._style = attributes.get("style:name", "")
+        elif tag == "table-properties" and attributes.get("table:display") == "false":
+            self._hiding.add(self._style)
+
+    def _characters(self, text: str) -> None:
+        if not self._floating:
+            self._text.append(text)
+
+    def _end(self, tag: str) -> None:
+        if self._floating:
+            self._floating -= 1
+        elif tag in _CELLS:
+            self._end_cell()
+        elif tag == "table-row":
+            self._end_row()
+
+    def _end_cell(self) -> None:
+        repeats = _repeats(self._cell, "columns")
+        if (cell := _content(self._cell, "".join(self._text))) != "":
+            if self._column + repeats > MAX_COLUMNS:
+                raise too_many_columns(self._number + 1)
+            self._cells += [""] * (self._column - len(self._cells)) + [cell] * repeats
+        self._column += repeats
+
+    def _end_row(self) -> None:
+        if self._cells:
+            self._row_count += self._repeats
+            self._cell_count += self._repeats * len(self._cells)
+            if self._row_count > MAX_ROWS + HEAD_ROWS:
+                raise too_many_rows()
+            if self._cell_count > MAX_CELLS:
+                raise too_many_bytes()
+            self._rows += (Row(self._number + k + 1, self._cells) for k in range(self._repeats))
+        self._number += self._repeats
+
+
+def _repeats(attributes: Attributes, what: str) -> int:
+    count = int(attributes.get(f"table:number-{what}-repeated", "1"))
+    if not 0 < count < 2**31:
+        raise ValueError("not a count")
+    return count
+
+
+def _content(cell: Attributes, text: str) -> Cell:
+    kind = cell.get("office:value-type", "")
+    if "table:formula" in cell and not kind and not text:  # a result of empty text still has its paragraph
+        return FORMULA
+    text = text.strip()
+    if cell.get("calcext:value-type") == "error" or ("table:formula" in cell and _ERROR.fullmatch(text)):
+        return error_cell(text)
+    if kind in ("float", "currency", "percentage"):
+        return as_shown(float(cell["office:value"]), "percent" if kind == "percentage" else "")
+    if kind in ("date", "time"):
+        return DATE
+    if kind == "boolean":
+        return cell["office:boolean-value"].upper()
+    return cell.get("office:string-value", "").strip() or text
