@@ -14,7 +14,8 @@ from simulators.analysis.budget import budget, covariance
 from simulators.analysis.findings import Finding
 from simulators.analysis.fitting import Picture
 from simulators.analysis.inputs import Inputs
-from simulators.analysis.runs import Equivalence, Mean, disagreement, lasting_scatter, mean_of_runs, weighings
+from simulators.analysis.lasting import LastingScatter
+from simulators.analysis.runs import Equivalence, Mean, disagreement, mean_of_runs, weighings
 from simulators.analysis.scatter import ScatterTest
 from simulators.checks.corrections import unused_data
 from simulators.checks.reconciling import reconciled
@@ -68,13 +69,13 @@ def evaluate(
     seen: dict[str, object] = {}
     analyses = [Analysis(own, run, inputs, {}, weighings(run, seen)) for own, run in records]
 
-    replacements, lasting = lasting_scatter(analyses)
-    claimed = reported(inputs, analyses) | lasting
+    lasting = LastingScatter(analyses, reported(inputs, analyses))
+    claimed = lasting.inputs
     results = {result.name: result for analysis in analyses for result in analysis.outcome.results}
     by_run = []
     for analysis in analyses:
         names, values = zip(*((result.name, result.value) for result in analysis.outcome.results), strict=True)
-        by_run.append(dict(zip(names, substituted(values, replacements), strict=True)))
+        by_run.append(dict(zip(names, substituted(values, lasting.replacements), strict=True)))
     means = {
         name: mean_of_runs(name, [own[name] for own in by_run if name in own], claimed, inputs.graph)
         for name in results
@@ -103,6 +104,7 @@ def evaluate(
         evaluated.append(EvaluatedRun(own, run, analysis.fit, statistics, pictures, compared, _replicates(analysis)))
 
     tests = [test for analysis in analyses for test in analysis.tests] if diagnose else []
+    tests += lasting.tests
     tests += [mean.test for name, mean in means.items() if mean.test and results[name].main]
     notices += _diagnosed(analyses, evaluated, scatter.alarming(tests)) if diagnose else []
     certified = {
@@ -144,6 +146,8 @@ def _diagnosed(
         where = f"Run {run.run.name}: " if run.run.name else ""
         for notice in diagnostics.fit_notices(analysis, alarming):
             yield Notice(notice.code, where + notice.message)
+    if not any(test.level == "blends" and test.run for test in alarming):
+        yield from (diagnostics.lasting_misfit(test) for test in alarming if test.level == "blends" and len(runs) > 1)
     for name in (test.subject for test in alarming if test.level == "runs"):
         yield from disagreement(name, {run.run.name: run.results[name][2] for run in runs if name in run.results})
     yield from diagnostics.unchecked(analyses)

@@ -20,6 +20,7 @@ _CURVED_BELOW = WARN_BELOW / 2  # for all the lines of a run together
 _MOST_OF_IT = 0.8  # of χ²
 _CLEARLY_BETTER = 4.0  # times less χ² left
 _TOO_EVEN = 0.01
+_FOLLOWS = "u follows their scatter."
 
 
 def chi_squared(analysis: Analysis) -> dict[str, float]:
@@ -74,11 +75,8 @@ def fit_notices(analysis: Analysis, alarming: Sequence[ScatterTest]) -> Iterator
 
 
 def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float) -> Notice:
-    test, chi2 = group.test, value_of(group.test.chi2)
-    message = (
-        f"{test.subject[0].upper()}{test.subject[1:]} scatter {_times(test)} times as much as the stated noise "
-        f"allows (χ² = {chi2:.3g}, where about {test.dof} is expected). "
-    )
+    book, test, chi2 = analysis.book, group.test, value_of(group.test.chi2)
+    message = _scatters(test)
     drops = {blend: drop for blend, drop in gls.chi2_drops(group.rows).items() if blend in group.blends}
     best = max(drops.values())
     suspects = [blend for blend, drop in drops.items() if drop > best * (1 - 1e-3)]
@@ -100,14 +98,27 @@ def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float) -> No
             f"{suspects[0]} fits worst: check its masses and readings. If you find a cause, leave it out with "
             f"--blends, which removes {_share(best, chi2)} of χ². "
         )
-    if all(analysis.book.weighing(blend) in analysis.scattered for blend in group.blends):
+    if all(book.weighing(blend) in analysis.scattered for blend in group.blends):
         message += "u comes from their scatter"
         message += "." if curved else ', but an unweighted fit lets one blend pull the result: compare fit = "gls".'
     elif test.subject == PROCEDURAL_BLANKS:
         message += "u allows for that scatter in the blank of every blend."
     else:
-        message += "u follows their scatter."
+        # Uneven aliquots weigh most on the least addition, where the stated noise is least.
+        uneven = line and not curved and any(b.name in group.blends and book.takes_blank(b) for b in book.blends)
+        message += "If the sample may be uneven, state its heterogeneity. " * bool(uneven) + _FOLLOWS
     return Notice("lack-of-fit", message)
+
+
+def lasting_misfit(test: ScatterTest) -> Notice:
+    return Notice("lack-of-fit", f"{_scatters(test)}Check their masses, and the evenness of the sample. {_FOLLOWS}")
+
+
+def _scatters(test: ScatterTest) -> str:
+    return (
+        f"{test.subject[0].upper()}{test.subject[1:]} scatter {_times(test)} times as much as the stated noise "
+        f"allows (χ² = {value_of(test.chi2):.3g}, where about {test.dof} is expected). "
+    )
 
 
 def _share(part: float, whole: float) -> str:

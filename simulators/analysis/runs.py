@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.analysis.analysis import Analysis
-from simulators.analysis.blend_scatter import RowError
 from simulators.analysis.budget import combined, coverage_factor
 from simulators.analysis.inputs import SCATTER_OF_RUNS, Input
 from simulators.analysis.scatter import ScatterTest
@@ -50,40 +47,6 @@ def weighings(run: Run, seen: dict[str, object]) -> Callable[[str], str]:
                 names[blend.name] = name
                 break
     return lambda label: names.get(label, label)
-
-
-def lasting_scatter(analyses: Sequence[Analysis]) -> tuple[dict[Node, Number], dict[Node, Input]]:
-    """Splits the scatter of blends that were measured in several runs: what to put for each error, and new inputs.
-
-    A weighing error comes back in every run and does not average down. Its share of the residual variance is
-    the intraclass correlation of the residuals.
-    """
-    residuals: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    errors: dict[tuple[str, str], list[RowError]] = defaultdict(list)
-    for analysis in analyses if len(analyses) > 1 else ():
-        for stage in analysis.plain.stages:
-            for row, residual in zip(stage.rows, stage.solved.residuals, strict=True):
-                residuals[stage.name][analysis.book.weighing(row.blend)].append(value_of(residual))
-        for error in analysis.row_errors:
-            errors[error.stage, error.weighing].append(error)
-    shares = {name: _intraclass(list(by_weighing.values())) for name, by_weighing in residuals.items()}
-    replacements, added = {}, {}
-    for (name, weighing), listed in errors.items():
-        common = listed[0].made.node.graph.mark(0.0)
-        for error in listed if len(residuals[name][weighing]) > 1 and shares[name] else ():
-            if u := value_of(error.made.u):
-                made, lasting = error.made.settled(), min(shares[name] / error.share, 1.0)
-                replacements[made.node] = made.node * math.sqrt(1 - lasting) + common * (u * math.sqrt(lasting))
-                label = f"scatter about the {name} that comes back in every run"
-                added[common] = replace(made, name=label, family=label, node=common, u=1.0)
-    return replacements, added
-
-
-def _intraclass(groups: Sequence[Sequence[float]]) -> float:
-    listed = [np.array(own) for own in groups if len(own) > 1]
-    squares = sum(own @ own / len(own) for own in listed)
-    products = sum((own.sum() ** 2 - own @ own) / (len(own) * (len(own) - 1)) for own in listed)
-    return float(np.clip(products / squares, 0.0, 1.0)) if squares else 0.0
 
 
 @dataclass(frozen=True)

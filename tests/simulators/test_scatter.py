@@ -113,6 +113,14 @@ def test_uneven_aliquots_do_not_average_down_over_runs():
     assert (u, dof) == (close(math.hypot(20 * GAIN * NOISE / 3**0.5, CERTIFICATE), 5e-3), close(2, 0.1))
 
 
+def test_the_mean_of_many_runs_shows_unevenness_that_each_run_hides():
+    campaign = matched()
+    runs = [moved(expected_run(campaign), [*(NOISE * SPREAD), *EVEN], str(k)) for k in range(9)]
+    evaluation = evaluate(campaign, runs, None)
+    assert relative(evaluation) == by_hand(GAIN * NOISE / 3**0.5, 2, GAIN * NOISE / 27**0.5, CERTIFICATE)
+    assert codes(evaluation.notices) == ["lack-of-fit"]
+
+
 @pytest.mark.parametrize("fit", [{}, {"fit": "ols"}, {"fit": "gls"}])
 def test_blanks_that_scatter_more_than_stated_do_so_in_every_blend(fit):
     masses = 1e-7 * (1 + 0.3 * SPREAD)
