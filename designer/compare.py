@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 from designer.plan import Design, design, unconfirmed
 from designer.search.request import request_for
-from simulators.checks.suitability import nominal_contents, with_ratio
+from simulators.checks.suitability import nominal_contents
 from simulators.engine.monte_carlo import Sampling
 from simulators.methods import METHODS
 from simulators.methods.base import Method
+from simulators.methods.needs import measures_ratios, weighs, with_ratio
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.simulate import Prediction, simulate
@@ -43,8 +44,8 @@ def compare(campaign: Campaign, sampling: Sampling, starting: Callable[[str], No
     for name, method in METHODS.items():
         starting(name)
         try:
-            if method.measurand != own.measurand:
-                raise InputError("", f"It determines {method.measurand}, not {own.measurand}.", "")
+            if (finds := _measurand(campaign, method)) != _measurand(campaign, own):
+                raise InputError("", f"It determines {finds}, not {_measurand(campaign, own)}.", "")
             found = design(_for(campaign, method, blends))
             prediction = simulate(found.campaign, sampling)
             entries.append(Entry(found, prediction, [*found.notices, *prediction.notices, *unconfirmed(prediction)]))
@@ -57,21 +58,26 @@ def compare(campaign: Campaign, sampling: Sampling, starting: Callable[[str], No
     return Comparison(entries, left_out)
 
 
+def _measurand(campaign: Campaign, method: Method) -> str:
+    return "content" if method.unknowns(campaign) else "mass bias"
+
+
 def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:
-    instrument = campaign.instrument
-    if campaign.ablation and not method.ablates:
-        raise InputError("", "It needs a sample that can be weighed, and this one is ablated.", "")
-    if method.name != campaign.method:
-        noise = instrument.ratio_noise if method.uses_ratios else instrument.response_noise
-        other = instrument.response_noise if method.uses_ratios else instrument.ratio_noise
-        if other and not noise and not (method.uses_ratios and instrument.detector):
-            key = "ratio_noise" if method.uses_ratios else "response_noise"
-            raise InputError("", f"instrument.{key} is not stated, so it would look better than it is.", "")
+    instrument, other_method = campaign.instrument, method.name != campaign.method
     campaign = campaign.changed(method=method.name)
+    if campaign.ablation and other_method and weighs(campaign, "sample"):
+        raise InputError("", "It needs a sample that can be weighed, and this one is ablated.", "")
+    if other_method:
+        ratios = measures_ratios(campaign)
+        noise = instrument.ratio_noise if ratios else instrument.response_noise
+        other = instrument.response_noise if ratios else instrument.ratio_noise
+        if other and not noise and not (ratios and instrument.detector):
+            key = "ratio_noise" if ratios else "response_noise"
+            raise InputError("", f"instrument.{key} is not stated, so it would look better than it is.", "")
     bare = replace(with_ratio(campaign), blends=())
     rules = method.rules(bare)
     if nominal_contents(bare):
-        role = "spike" if method.uses_spike else "parents"
+        role = "spike" if weighs(bare, "spike") else "parents"
         raise InputError("", f"It relies on the mass fraction of the {role}, which has no stated uncertainty.", "")
     count = rules.usual if rules.fixed and rules.usual < blends else max(blends, rules.least)
     repeats = instrument.repeats * blends // count

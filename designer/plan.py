@@ -93,7 +93,7 @@ def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
         timing = {key: getattr(planned.instrument, key) for key in ("repeats", "integration_time", "integration_times")}
         instrument = replace(truth.instrument, **timing) if campaign.limits.time else truth.instrument
         planned = replace(
-            planned, truth=replace(truth, blends=planned.blends, ratio=planned.ratio, instrument=instrument)
+            planned, truth=truth.replaced(blends=planned.blends, ratio=planned.ratio, instrument=instrument)
         )
     planned, warned = prepared(planned)
     return Design(solution, planned, blends, ranking, [*notices, *warned])

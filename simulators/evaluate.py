@@ -35,6 +35,7 @@ class EvaluatedRun:
     campaign: Campaign  # with this run's blends, and its estimates as the samples' contents
     run: Run
     fit: Fit
+    fitted_by: str
     statistics: dict[str, float]
     pictures: list[Picture]
     results: dict[str, tuple[float, float, Equivalence]]  # value, u, and the difference from the mean
@@ -101,7 +102,11 @@ def evaluate(
         statistics = {name: value_of(value) for name, value in analysis.outcome.coefficients.items()}
         statistics |= {"dof": analysis.dof, **diagnostics.chi_squared(analysis)} if analysis.dof and diagnose else {}
         pictures, own = analysis.outcome.pictures(), analysis.book.campaign
-        evaluated.append(EvaluatedRun(own, run, analysis.fit, statistics, pictures, compared, _replicates(analysis)))
+        evaluated.append(
+            EvaluatedRun(
+                own, run, analysis.fit, analysis.fitted_by, statistics, pictures, compared, _replicates(analysis)
+            )
+        )
 
     tests = [test for analysis in analyses for test in analysis.tests] if diagnose else []
     tests += lasting.tests

@@ -93,6 +93,7 @@ def expected_run(campaign: Campaign) -> Run:
 class Prediction:
     campaign: Campaign
     fit: str
+    fitted_by: str
     dof: int
     findings: list[Finding]
     covariance: np.ndarray
@@ -114,7 +115,9 @@ def simulate(campaign: Campaign, sampling: Sampling, alarm: bool = False, shared
     notices = [notice for finding in findings for notice in (*biased(finding), *finding.notices())]
     notices += separately_natural(campaign, findings)
     spread = covariance([result.value for result in trial.results], propagated(trial.inputs))
-    return Prediction(campaign, trial.analysis.fit, trial.analysis.dof, findings, spread, notices)
+    return Prediction(
+        campaign, trial.analysis.fit, trial.analysis.fitted_by, trial.analysis.dof, findings, spread, notices
+    )
 
 
 def draw_names(campaign: Campaign) -> list[str]:

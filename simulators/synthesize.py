@@ -11,6 +11,7 @@ from simulators.engine.kernels import STREAM
 from simulators.engine.monte_carlo import sampler
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
+from simulators.methods.needs import measures_ratios
 from simulators.model.campaign import Blend, Campaign, Quantity
 from simulators.model.errors import InputError
 from simulators.model.noise import Draws, Noiseless
@@ -63,7 +64,7 @@ class _Recording(Noiseless):
 def for_cycles(campaign: Campaign) -> Campaign:
     """The campaign as raw data need it: with a signal to show, and its stated blank as procedural blanks."""
     method = METHODS[campaign.method]
-    if not method.uses_ratios:
+    if not measures_ratios(campaign):
         raise InputError("--cycles", f"{method.name} has a response, not isotopes' intensities.", "Leave it out.")
 
     def completed(one: Campaign) -> Campaign:

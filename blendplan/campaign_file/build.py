@@ -10,9 +10,9 @@ from blendplan.campaign_file.fields import OFF, Table, inside
 from blendplan.campaign_file.instrument import read_ablation, read_instrument, read_mass_bias
 from blendplan.campaign_file.materials import check_material, read_blank, read_materials, read_symbol
 from blendplan.campaign_file.presets import supplied_by_preset
-from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, STATED
+from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, RATIO_KEYS, STATED
 from blendplan.campaign_file.truth import check_truth, true_document
-from simulators.model.campaign import FINAL, Balance, Blend, Campaign, Element, Limits, Material, Preparation
+from simulators.model.campaign import FINAL, Analyte, Balance, Blend, Campaign, Element, Limits, Material, Preparation
 from simulators.model.dilutions import check_holds_no_stock
 from simulators.model.errors import InputError, Notice
 from simulators.model.nuclides import element
@@ -81,20 +81,32 @@ def _campaign(document: Table, notices: list[Notice]) -> Campaign:
         ablation = read_ablation(values["ablation"], symbol, materials, instrument.ions_per_volt)
     return Campaign(
         method=values["method"],
-        materials=materials,
-        element=symbol,
-        ratio=values.get("ratio"),
+        analytes=_analytes(values, symbol, materials, notices),
+        shelf=tuple(materials),
         title=values.get("title", ""),
         fit=values.get("fit"),
         balance=balance,
         preparation=Preparation(**values.get("preparation", {})),
         instrument=instrument,
-        mass_bias=read_mass_bias(values.get("mass_bias", {}), values.get("ratio"), materials),
-        blank=read_blank(values["blank"], symbol, materials, notices) if values.get("blank") else None,
         ablation=ablation,
         limits=_limits(values.get("limits", {}), materials),
         blends=tuple(_blend(name, table, materials) for name, table in values.get("blends", {}).items()),
     )
+
+
+def _analytes(
+    values: Table, symbol: str, materials: Mapping[str, Material], notices: list[Notice]
+) -> tuple[Analyte, ...]:
+    """The campaign's element and, where a solid is ablated, the element that it is measured against."""
+    bias = read_mass_bias(values.get("mass_bias", {}), values.get("ratio"), materials)
+    blank = read_blank(values["blank"], symbol, materials, notices) if values.get("blank") else None
+    if "ablation" not in values:
+        return (Analyte(symbol, materials, values.get("ratio"), bias, blank),)
+    other = next(m.element for m in materials.values() if m.role == "matrix" and m.element != symbol)
+    theirs = {name: material for name, material in materials.items() if material.element == other}
+    own = {name: material for name, material in materials.items() if name not in theirs}
+    reference = Analyte(other, theirs, values["ablation"]["reference_ratio"], bias)
+    return Analyte(symbol, own, values.get("ratio"), bias, blank), reference
 
 
 def _limits(table: Table, materials: Mapping[str, Material]) -> Limits:
@@ -170,11 +182,9 @@ def _check_isotopes(campaign: Campaign, prefix: str) -> None:
             raise InputError(prefix + key, cause, f"Here {listed}." if known else "Name the element.")
 
     instrument = campaign.instrument
-    if campaign.ratio:
-        check(campaign.ratio, [campaign.element], "ratio")
-    if campaign.ablation:
-        others = [material.element for material in campaign.with_role("matrix")]
-        check(campaign.ablation.reference_ratio, others, "ablation.reference_ratio")
+    for analyte, key in zip(campaign.analytes, RATIO_KEYS, strict=False):
+        if analyte.ratio:
+            check(analyte.ratio, [analyte.element], key)
     for pair in campaign.mass_bias.factors:
         check(pair, campaign.elements, f"mass_bias.factors.{pair[0]}/{pair[1]}")
     for number in instrument.interference:
@@ -188,8 +198,8 @@ def _check_isotopes(campaign: Campaign, prefix: str) -> None:
 
 
 def _measured_isotopes(campaign: Campaign) -> set[int]:
-    numbers = set(campaign.ablation.reference_ratio if campaign.ablation else ())
+    numbers = {number for pair in campaign.pairs for number in pair}
     in_full = any(m.measured_in_full or m.role == "parent" for m in campaign.materials.values())
     if campaign.ratio and not in_full:
-        return numbers.union(campaign.ratio)
+        return numbers
     return numbers.union(campaign.elements[campaign.element].masses if campaign.element else ())

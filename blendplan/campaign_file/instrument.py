@@ -123,7 +123,7 @@ def read_ablation(table: Table, symbol: str, materials: Mapping[str, Material], 
     if ("flow" in table) == ("comparison" in table):
         raise InputError("ablation", "This takes either flow or comparison.", "Give exactly one of them.")
     flow = table["flow"] if "flow" in table else _flow(table["comparison"], symbol, materials, ions_per_volt)
-    return Ablation(table["reference_ratio"], flow, table.get("scatter", 0.0))
+    return Ablation(flow, table.get("scatter", 0.0))
 
 
 def _flow(comparison: Table, analyte: str, materials: Mapping[str, Material], ions_per_volt: float) -> float:

@@ -41,6 +41,7 @@ FORMAT = 1
 MOST_BLENDS = 500
 METHODS = tuple(methods.METHODS)
 ROLES: tuple[Role, ...] = get_args(Role)
+RATIO_KEYS = ("ratio", "ablation.reference_ratio")  # of an analyte, and of the one that it is measured against
 SAMPLE_KEYS = ("range", "certified", "heterogeneity", "dry_mass", "suppression")
 
 

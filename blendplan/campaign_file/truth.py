@@ -89,10 +89,7 @@ def check_truth(stated: Campaign, truth: Campaign) -> None:
         key: (getattr(stated, key), getattr(truth, key)) for key in ("method", "fit", "element", "ratio")
     }
     fixed["materials"] = (list(stated.materials), list(truth.materials))
-    fixed["ablation.reference_ratio"] = (
-        stated.ablation and stated.ablation.reference_ratio,
-        truth.ablation and truth.ablation.reference_ratio,
-    )
+    fixed["ablation.reference_ratio"] = (stated.pairs, truth.pairs)
     for said, real in zip(stated.materials.values(), truth.materials.values(), strict=False):
         fixed[f"materials.{said.name}.role"] = (said.role, real.role)
         fixed[f"materials.{said.name}.element"] = (said.element, real.element)

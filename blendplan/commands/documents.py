@@ -18,6 +18,7 @@ from simulators.checks.suitability import effects_off
 from simulators.engine import tally
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
+from simulators.methods.needs import measures_ratios
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.errors import Notice
 from simulators.model.noise import Noiseless
@@ -41,7 +42,7 @@ def document(
         method=method.name,
         title=campaign.title,
         element=campaign.element or None,
-        ratio=f"{campaign.ratio[0]}/{campaign.ratio[1]}" if campaign.ratio and method.uses_ratios else None,
+        ratio=f"{campaign.ratio[0]}/{campaign.ratio[1]}" if campaign.ratio and measures_ratios(campaign) else None,
         **parts,
         effects_off=effects_off(campaign),
         assumed=assumed,
@@ -122,10 +123,6 @@ def _contribution(part: Contribution, campaign: Campaign, finding: Finding) -> d
 def covariance(matrix: np.ndarray, findings: Sequence[Finding]) -> list[list[float]]:
     factors = np.array([finding.unit.factor for finding in findings])
     return list((matrix / np.outer(factors, factors)).tolist())
-
-
-def fitted_by(fit: str, dof: int, method: str) -> str:
-    return "closed form" if not dof else "mean" if fit == "ols" and METHODS[method].averages else fit
 
 
 def _spike_to_sample(campaign: Campaign, blend: Blend) -> tuple[float, float] | None:

@@ -68,7 +68,7 @@ def evaluate(job: Job, source: Any, blends: str | Sequence[str] | None) -> Repor
         first.campaign,
         seed,
         notices,
-        fitted_by=documents.fitted_by(first.fit, int(first.statistics.get("dof", 0)), first.campaign.method),
+        fitted_by=first.fitted_by,
         results=results,
         covariance=documents.covariance(found.covariance, found.findings),
         blends=_blends(first),

@@ -87,7 +87,7 @@ def _bench_files(found: Plan, document: dict[str, Any], text: str) -> Iterator[t
     if found.design.request.second_round:
         # A diluted stock was made in the first round.
         materials = {name: replace(material, dilution=None) for name, material in campaign.materials.items()}
-        shown = replace(campaign, blends=tuple(found.design.blends), materials=materials)
+        shown = campaign.replaced(blends=tuple(found.design.blends), materials=materials)
         campaign = replace(campaign, blends=shown.blends)
         summary.append("A second round. Evaluate both together: blendplan evaluate plan.toml FIRST_DATA weighing.xlsx")
     summary += [f"blendplan {__version__}", *(f"Measure for {times}." for times in counting(document["measuring"]))]

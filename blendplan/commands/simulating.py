@@ -39,7 +39,7 @@ def _beyond_limits(campaign: Campaign) -> list[Notice]:
 
 def predicted(found: prediction.Prediction, seed: int) -> dict[str, Any]:
     return {
-        "fitted_by": documents.fitted_by(found.fit, found.dof, found.campaign.method),
+        "fitted_by": found.fitted_by,
         "results": documents.results(found.findings, found.campaign, seed),
         "covariance": documents.covariance(found.covariance, found.findings),
     }

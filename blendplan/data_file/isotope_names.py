@@ -19,8 +19,7 @@ def pair_name(pair: Pair) -> str:
 
 def campaign_pairs(campaign: Campaign) -> list[Pair]:
     """The ratios that the campaign names, each the way up that it is evaluated."""
-    reference = campaign.ablation.reference_ratio if campaign.ablation else None
-    return [pair for pair in (campaign.ratio, reference) if pair]
+    return campaign.pairs
 
 
 def integration_time(campaign: Campaign) -> float:

@@ -187,4 +187,4 @@ class Materials:
 
     def campaign(self) -> Campaign:
         grown = len(self._all) > len(self._campaign.materials)
-        return replace(self._campaign, materials=self._all) if grown else self._campaign
+        return self._campaign.replaced(materials=self._all) if grown else self._campaign

@@ -12,13 +12,14 @@ from blendplan.data_file.run_builder import PROCEDURAL_BLANK
 from blendplan.tables.cells import FORMULA, Cell, Row, printable
 from blendplan.tables.xlsx_writing import put, workbook_bytes
 from blendplan.weighing_sheet import labels as words
+from simulators.methods import METHODS
+from simulators.methods.needs import needs_final_mass
 from simulators.model.campaign import FINAL, Blend, Campaign
 from simulators.model.dilutions import in_order_of_making
 from simulators.model.observations import Measurement, Run
 
 Tolerances: TypeAlias = Mapping[tuple[str, str], tuple[float, float]]
 
-_RECORDS_FINAL_MASS = ("standard-addition", "la-idms")
 _COLUMNS = "ABCDEFGHIJK"
 _LAST_PRINTED = "J"
 _WIDTHS = (5, 10, 16, 11, 11, 11, 11, 15, 10, 9, 10)
@@ -93,7 +94,7 @@ def _preparation(campaign: Campaign) -> Iterator[str]:
         start = f"{'Then' if step else 'First'} make {stock:.6g} g of {source or name + ' stock'} up to {total:.6g} g"
         yield f'{start}, and label it "{name}".' if source else f"{start}, and weigh from that."
     final = campaign.preparation.final_mass
-    if final and campaign.method not in _RECORDS_FINAL_MASS:
+    if final and not needs_final_mass(campaign):
         yield f"Make each blend up to about {final:.4g} g before measuring."
 
 
@@ -109,7 +110,9 @@ def _masses(blend: Blend, campaign: Campaign) -> dict[str, float]:
     """In the order of weighing: the sample first, since it is the hardest to dose."""
     names = sorted(blend.masses, key=lambda name: campaign.materials[name].role != "sample")
     masses = {name: blend.masses[name] for name in names if blend.masses[name]}
-    stated = campaign.preparation.final_mass if campaign.method in _RECORDS_FINAL_MASS else None
+    stated = (
+        campaign.preparation.final_mass if METHODS[campaign.method].reading(campaign, blend).needs_final_mass else None
+    )
     if final := blend.final_mass or stated:
         masses[FINAL] = final
     return cast("dict[str, float]", masses)

@@ -54,7 +54,7 @@ def lower_bound(problem: Problem, campaign: Campaign, planned: Sequence[Blend]) 
     # Three blends of a kind are enough to keep the equations solvable beside the probe.
     shapes = [tuple(blend.masses) for blend in planned]
     kept = [b for k, b in enumerate(planned) if shapes[k + 1 :].count(shapes[k]) < 3]
-    campaign = replace(campaign, blends=(*request.fixed, *kept), truth=None, mass_bias=bias, fit="ols")
+    campaign = campaign.replaced(blends=(*request.fixed, *kept), truth=None, mass_bias=bias, fit="ols")
     most = scarce | {name: _most_in_a_blend(request, name) for name in campaign.materials}
     try:
         probes = [Probe(request, campaign, kind, planned, most) for kind in request.rules.kinds]

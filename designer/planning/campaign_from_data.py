@@ -10,6 +10,7 @@ from simulators.evaluate import Evaluation
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
 from simulators.methods.mixtures import pairs
+from simulators.methods.needs import finds_content
 from simulators.model.campaign import Campaign, MassBias, Pair, Quantity
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run
@@ -32,11 +33,11 @@ def as_measured(evaluation: Evaluation) -> Campaign:
                 replace(campaign.materials[finding.name], mass_fraction=Quantity(value), range=span)
             )
 
-    if METHODS[campaign.method].measurand == "mass bias":
+    if not finds_content(campaign):
         ks = zip(pairs(campaign), evaluation.findings, strict=False)  # the results begin with the K factors
         factors = {pair: Quantity(k.value) for pair, k in ks if k.value > 0}
         if len(factors) == len(pairs(campaign)):
-            campaign = replace(campaign, mass_bias=replace(campaign.mass_bias, exponent=None, factors=factors))
+            campaign = campaign.replaced(mass_bias=replace(campaign.mass_bias, exponent=None, factors=factors))
 
     instrument, rows = campaign.instrument, [m for m in last.run.measurements if m.kind == "blend"]
     ratios = [u / value_of(m.ratios[pair]) for m in rows for pair, u in _u_ratios(m).items() if m.ratios.get(pair)]
@@ -62,7 +63,7 @@ def known_biases(evaluation: Evaluation, campaign: Campaign) -> list[Finding]:
     others = (bias.drift, bias.matrix, instrument.interference, instrument.response_drift, campaign.balance.evaporation)
     if not (uncorrected or any(others) or any(x.suppression for x in campaign.with_role("sample"))):
         return []
-    campaign = replace(campaign, mass_bias=bias, fit=evaluation.runs[-1].fit)
+    campaign = campaign.replaced(mass_bias=bias, fit=evaluation.runs[-1].fit)
     found = {f.name: f for f in evaluation.findings if f.name in campaign.materials}
     try:
         steps = _steps(campaign, evaluation.runs[-1].run)

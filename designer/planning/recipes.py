@@ -12,8 +12,8 @@ from designer.search.request import PlanRequest
 from simulators.analysis.findings import Finding
 from simulators.checks.suitability import prepared
 from simulators.lab.weighing import final_mass
-from simulators.methods import METHODS
 from simulators.methods.base import first, pair_of
+from simulators.methods.needs import weighs
 from simulators.model.campaign import Blend, Campaign, Pair
 from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
@@ -78,15 +78,15 @@ def recipes(request: PlanRequest, given: Campaign, planned: Campaign, targets: S
     renamed = (b if b.procedural_blank else replace(b, name=f"b{k}") for k, b in enumerate(planned.blends, 1))
     base = replace(planned, truth=None, blends=tuple(renamed))
     with suppress(InputError):
-        own = prepared(replace(given, truth=None, ratio=planned.ratio))[0]
+        own = prepared(given.replaced(truth=None, ratio=planned.ratio))[0]
         base = own if {n for b in own.blends for n in b.masses} <= set(planned.materials) else base
-    method, shelf = METHODS[base.method], _Shelf(base)
+    shelf = _Shelf(base)
     blends = {
         b.name: {name: value_of(mass) for name, mass in b.masses.items()} for b in base.blends if not b.procedural_blank
     }
-    if method.ablates:
+    if base.ablation:
         made = _ablation(shelf, blends, targets)
-    elif method.uses_spike:
+    elif weighs(base, "spike"):
         made = _dilution(shelf, blends, targets, bool(request.rules.points))
     else:
         made = _kelly(shelf, blends) if request.rules.make_up else iter(())

@@ -10,8 +10,8 @@ from designer.search.conflicts import conflict
 from designer.search.layout import blends_of, first_counts, layout_of
 from designer.search.request import request_for
 from simulators.checks.suitability import prepared
-from simulators.methods import METHODS
 from simulators.methods.base import present
+from simulators.methods.needs import weighs
 from simulators.model.campaign import Campaign, Pair
 from simulators.model.dilutions import lineage
 from simulators.model.errors import InputError, Notice
@@ -35,7 +35,7 @@ class Choice:
 
 def ranked(campaign: Campaign) -> list[Choice]:
     """Best first. Empty where there is nothing to choose."""
-    if not METHODS[campaign.method].uses_spike or not campaign.element:
+    if not campaign.element or not weighs(campaign, "spike"):
         return []
     candidates = list(_candidates(campaign))
     if len(candidates) == 1 and campaign.ratio:
@@ -88,7 +88,7 @@ def _shelved(campaign: Campaign, spikes: list[str]) -> Campaign:
         for name, material in campaign.materials.items()
         if name in kept
     }
-    return replace(campaign, materials=materials)
+    return campaign.replaced(materials=materials)
 
 
 def _pairs(campaign: Campaign, spike: str) -> list[Pair]:

@@ -12,6 +12,7 @@ from designer.search.request import PlanRequest
 from simulators.lab.forward import Laboratory
 from simulators.lab.signal import peak
 from simulators.methods import METHODS
+from simulators.methods.needs import measures_ratios
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.dilutions import supply
 from simulators.model.noise import Noiseless
@@ -91,7 +92,7 @@ def measurement_limits(
                 yield Limit("limits.ratio", divide(rates[a], rates[b]), high, True)
             for rate in [*rates.values()] or [signals.levels(step)[0]] * (step.response == "counted"):
                 yield Limit("instrument.min_signal", rate, instrument.min_signal, False, "cps")
-    if math.isfinite(instrument.max_signal) and not METHODS[campaign.method].uses_ratios:
+    if math.isfinite(instrument.max_signal) and not measures_ratios(campaign):
         # A ratio survives further dilution; a response does not, so it must stay in range as it is.
         steps = METHODS[campaign.method].steps(campaign)
         signals = Laboratory(campaign, steps, Noiseless(), contents).signals

@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from simulators.checks.suitability import with_ratio
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules
+from simulators.methods.needs import with_ratio
 from simulators.model.campaign import Blend, Campaign, Quantity
 from simulators.model.dilutions import check_enough_stock, supply
 from simulators.model.errors import InputError

@@ -9,6 +9,7 @@ from functools import partial
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.methods.base import first, pair_of, present
+from simulators.methods.needs import finds_content, measures_ratios, weighs
 from simulators.model.campaign import Blank, Blend, Campaign, Quantity, Role
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
@@ -48,9 +49,7 @@ class Scenario:
 
 def scenarios(campaign: Campaign) -> Iterator[Scenario]:
     """Those that apply to the campaign's method and instrument."""
-    method, slopes = METHODS[campaign.method], _slopes(campaign)
-    content = method.measurand == "content"
-    weighs_sample = content and not method.ablates
+    slopes, content, weighs_sample = _slopes(campaign), finds_content(campaign), weighs(campaign, "sample")
     for name, power, word in (("sample-high", 1, "more"), ("sample-low", -1, "less")) if content else ():
         words = f"The sample holds {word} than was guessed"
         yield Scenario(name, words, partial(_content, power), 2.0, 999.0, "times", 1.0, 1.0)
@@ -59,7 +58,7 @@ def scenarios(campaign: Campaign) -> Iterator[Scenario]:
     yield from _of_instrument(campaign)
     if weighs_sample:
         yield Scenario("suppression", "Undiluted sample would lose this much more signal", _suppression, 0.3, 0.99)
-    if method.uses_ratios:
+    if measures_ratios(campaign):
         yield from _of_isotopes(campaign, content)
 
 
@@ -135,16 +134,16 @@ def _of_contamination(campaign: Campaign, slopes: Slopes, weighs_sample: bool) -
 def _of_instrument(campaign: Campaign) -> Iterator[Scenario]:
     method, instrument = METHODS[campaign.method], (campaign.truth or campaign).instrument
     responds = any(step.response for step in method.steps(campaign))
-    for kind in ["ratio"] * method.uses_ratios + ["response"] * responds:
+    for kind in ["ratio"] * measures_ratios(campaign) + ["response"] * responds:
         key = f"{kind}_noise"
         noise, believed = getattr(instrument, key), getattr(campaign.instrument, key)
         words, change = f"The noise is larger than the {100 * believed:g} % believed", partial(_more, "instrument", key)
         size = 2 * noise or 0.003
         yield Scenario(f"{kind}-noise", words, change, size, max(0.2 - noise, size), offset=100 * noise)
-    if not method.uses_ratios:
+    if not measures_ratios(campaign):
         words = "The sensitivity drifts during the run"
         yield Scenario("response-drift", words, partial(_more, "instrument", "response_drift"), 0.05, 1.0)
-    if method.ablates:
+    if campaign.ablation:
         words = "The ablation flow scatters this much more than believed"
         yield Scenario("ablation-flow", words, partial(_more, "ablation", "scatter"), 0.05, 0.2)
     if instrument.detector == "counter" or instrument.dead_time:
@@ -178,7 +177,7 @@ def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
 
 
 def _with(campaign: Campaign, table: str, **changes: object) -> Campaign:
-    return replace(campaign, **{table: replace(getattr(campaign, table), **changes)})
+    return campaign.replaced(**{table: replace(getattr(campaign, table), **changes)})
 
 
 def _more(table: str, key: str, truth: Campaign, size: float) -> Campaign:
@@ -210,7 +209,7 @@ def _contaminated(name: str, truth: Campaign, size: float) -> Campaign:
 
 def _blank(truth: Campaign, size: float) -> Campaign:
     blank = truth.blank or Blank(Quantity(0.0))
-    return replace(truth, blank=replace(blank, mass=replace(blank.mass, value=blank.mass.value + size)))
+    return truth.replaced(blank=replace(blank, mass=replace(blank.mass, value=blank.mass.value + size)))
 
 
 def _suppression(truth: Campaign, size: float) -> Campaign:

@@ -39,13 +39,13 @@ class Analysis:
         self.method = method = METHODS[campaign.method]
         steps = method.steps(campaign)
         model = NoiseModel(campaign, steps, inputs.graph, contents, varying)
-        self.book = RunInputs(campaign, run, steps, inputs, model, method.measurand == "mass bias", weighing)
+        self.book = RunInputs(campaign, run, steps, inputs, model, not method.unknowns(campaign), weighing)
         self.plain = Unweighted(method.estimate, self.book)
         self.dof = self.plain.dof
         self.noise_known = not any(blend.name in self.book.readings.unknown_noise for blend in run.blends)
         self._varying, self._simulated = varying, simulated
         self._weighted: list[Weighted | None] = []
-        self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not method.averages else "ols")
+        self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not self.plain.outcome.averaged else "ols")
         used = self.weighted() if self.fit == "gls" and self.dof else None
         if self.dof and used is None:
             self.fit = "ols"
@@ -54,6 +54,10 @@ class Analysis:
         self._by_scatter = [] if used else [stage for stage in self.plain.stages if self._rests_on_scatter(stage)]
         self.scattered = {weighing(row.blend) for stage in self._by_scatter for row in stage.rows}
         """The weighings whose uncertainty comes from the scatter of an unweighted fit."""
+
+    @property
+    def fitted_by(self) -> str:
+        return "closed form" if not self.dof else "mean" if self.fit == "ols" and self.outcome.averaged else self.fit
 
     def _rests_on_scatter(self, stage: Stage) -> bool:
         blends = {row.blend for row in stage.rows}

@@ -43,6 +43,7 @@ class Outcome:
     results: list[Result]
     coefficients: dict[str, Number] = field(default_factory=dict)
     pictures: Callable[[], list[Picture]] = list
+    averaged: bool = False  # the results are means of replicates, unless the campaign asks for gls
 
 
 Estimator: TypeAlias = Callable[[RunInputs, Solve], Outcome]

@@ -44,6 +44,7 @@ class Readings:
         self._campaign, self._weighing, self._raw = stocks.campaign, weighing, raw
         self.run, self.prefix = run.name, f"run {run.name}: " if run.name else ""
         self._responses = {step.label: step.response for step in steps}
+        self._ablated = any(step.ablated for step in steps)
         self._channels = [channels(measurement) for measurement in self._all]
         self._brackets = Brackets(self._all)
         self._rows: dict[Key, list[int]] = defaultdict(list)
@@ -118,7 +119,7 @@ class Readings:
                 f"The campaign corrects mass bias by bracketing, but no bracket gives {pair[0]}/{pair[1]}.",
                 'Add rows of kind "bracket" or a column K, or set mass_bias.correction = "none".',
             )
-        reference = reference_of(campaign, campaign.element_of(pair))
+        reference = reference_of(campaign, campaign.analyte_of(pair).element)
         certified = self._stocks.composition(reference)
         if not all(map(certified.has, pair)):
             raise InputError(
@@ -235,7 +236,7 @@ class Readings:
         campaign, bias = self._campaign, self._campaign.mass_bias
         drifting = campaign.instrument.response_drift or (bias.drift and bias.correction != "bracketing")
         paired = any("response_blank" in own for own in self._channels)
-        return not (drifting or campaign.ablation or paired or self._model.varying)
+        return not (drifting or self._ablated or paired or self._model.varying)
 
     def _rough_factor(self, row: int, channel: Channel) -> Number:
         if isinstance(channel, str):

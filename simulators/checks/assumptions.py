@@ -9,7 +9,7 @@ from simulators.analysis.analysis import Analysis
 from simulators.analysis.findings import Finding
 from simulators.analysis.inputs import Inputs
 from simulators.lab.weighing import final_mass
-from simulators.methods import METHODS
+from simulators.methods.needs import finds_content, measures_ratios, needs_final_mass
 from simulators.model.campaign import Campaign, Instrument, MassBias, Quantity
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
@@ -22,7 +22,7 @@ _NOTABLE = 0.3  # of u: coverage has then fallen by one point
 @recording()
 def assumption_notices(runs: Sequence[tuple[Campaign, Run]], findings: Sequence[Finding]) -> list[Notice]:
     """Each run comes with its campaign, as `reconciled` gives them. The first run that shows a fault speaks for all."""
-    if METHODS[runs[0][0].method].measurand != "content":
+    if not finds_content(runs[0][0]):
         return []
     main, notices = [finding for finding in findings if finding.main], []
     for check in (_mass_bias, _final_mass):
@@ -32,10 +32,10 @@ def assumption_notices(runs: Sequence[tuple[Campaign, Run]], findings: Sequence[
 
 def _mass_bias(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> list[Notice]:
     mentioned = campaign.mass_bias != MassBias() or any(m.factors or m.kind == "bracket" for m in run.measurements)
-    if mentioned or not METHODS[campaign.method].uses_ratios:
+    if mentioned or not measures_ratios(campaign):
         return []
     # A hundredth of the bias is tried, since the whole might carry a blend past the ratio of a pure material.
-    slight = replace(campaign, mass_bias=MassBias(Quantity(_USUAL_EXPONENT / 100), correction="known"))
+    slight = campaign.replaced(mass_bias=MassBias(Quantity(_USUAL_EXPONENT / 100), correction="known"))
     shifts = [(f, 100 * shift) for f, shift in _shifts(campaign, slight, run, findings)]
     if not any(abs(shift) > _resolved(f) for f, shift in shifts):
         return []
@@ -50,12 +50,12 @@ def _mass_bias(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> lis
 
 
 def _final_mass(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> list[Notice]:
-    method, finals = METHODS[campaign.method], [final_mass(campaign, blend) for blend in run.blends]
+    finals = [final_mass(campaign, blend) for blend in run.blends]
     lacking = [blend for blend, final in zip(run.blends, finals, strict=True) if final is None]
     given = [value_of(final) for final in finals if final is not None]
     # Whoever weighs the diluent has weighed all that a solution holds.
     weighed_up = not given and any(campaign.held(blend, "diluent") for blend in lacking)
-    if not lacking or weighed_up or (method.uses_ratios and not method.ablates):
+    if not lacking or weighed_up or not needs_final_mass(campaign):
         return []
     alike = sum(given) / len(given) if given else max(sum(map(value_of, b.masses.values())) for b in lacking)
     made_up = replace(campaign, preparation=replace(campaign.preparation, final_mass=alike))

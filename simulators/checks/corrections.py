@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from simulators.methods import METHODS
+from simulators.methods.needs import finds_content
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement, Run
@@ -14,7 +14,7 @@ def unused_data(campaign: Campaign, runs: Sequence[Run]) -> list[Notice]:
     rows = [measurement for run in runs for measurement in run.measurements]
     factors, found = any(m.factors for m in rows), []
     brackets = any(m.kind == "bracket" for m in rows)
-    if METHODS[campaign.method].measurand == "mass bias":
+    if not finds_content(campaign):
         if factors or brackets:
             found.append(
                 f"The data's K factors and brackets are not used, since {campaign.method} determines K itself. "
@@ -50,7 +50,7 @@ def check_corrected_alike(campaign: Campaign, run: Run) -> None:
     if any(m.response_blank is not None for m in blends):
         for row in (m for m in blends if m.response is not None and m.response_blank is None):
             raise refuse(row, "response_blank")
-    if campaign.mass_bias.correction == "none" and METHODS[campaign.method].measurand == "content":
+    if campaign.mass_bias.correction == "none" and finds_content(campaign):
         pure = [m for m in run.measurements if m.kind == "pure"]
         for pair in dict.fromkeys(pair for m in blends for pair in m.factors):
             for row in (m for m in (*blends, *pure) if pair in m.ratios and pair not in m.factors):

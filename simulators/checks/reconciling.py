@@ -9,8 +9,8 @@ from simulators.analysis.analysis import Analysis
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import with_ratios
 from simulators.checks.corrections import check_corrected_alike
-from simulators.checks.suitability import only, prepared, with_ratio
-from simulators.methods import METHODS
+from simulators.checks.suitability import only, prepared
+from simulators.methods.needs import finds_content, with_ratio
 from simulators.model.campaign import Blank, Campaign, Instrument, Pair, Quantity, Ratios
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement, Run
@@ -28,7 +28,7 @@ def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[
         campaign = only(campaign, [*chosen, *(blend.name for blend in run.blends if blend.procedural_blank)])
     found = {pair for measurement in run.measurements for pair in measurement.ratios}
     if campaign.ratio is None and len(found) == 1:
-        campaign = replace(campaign, ratio=found.pop())
+        campaign = campaign.replaced(ratio=found.pop())
     campaign = with_ratio(campaign)
 
     pairs = ratios_to_form(campaign)
@@ -44,10 +44,10 @@ def ratios_to_form(campaign: Campaign) -> list[Pair]:
     """The ratios to form from a measurement's intensities."""
     if campaign.ratio is None:
         return []
-    main = [campaign.ratio, *([campaign.ablation.reference_ratio] if campaign.ablation else [])]
-    if METHODS[campaign.method].measurand == "content" and not any(m.measured for m in campaign.materials.values()):
-        return main
-    return [(a, b) for _, b in main for a in campaign.elements[campaign.element_of((0, b))].masses if a != b]
+    if finds_content(campaign) and not any(m.measured for m in campaign.materials.values()):
+        return campaign.pairs
+    below = {analyte.element: analyte.ratio[1] for analyte in campaign.analytes if analyte.ratio}
+    return [(a, b) for element, b in below.items() for a in campaign.elements[element].masses if a != b]
 
 
 def _with_pure_materials(campaign: Campaign, measurements: tuple[Measurement, ...]) -> Campaign:
@@ -60,7 +60,7 @@ def _with_pure_materials(campaign: Campaign, measurements: tuple[Measurement, ..
         unstated = campaign.source_of(name).composition is None
         corrected = campaign.mass_bias.correction != "none" or all(pair in row.factors for pair in every)
         in_full = corrected and all(pair in row.ratios for pair in every) and (unstated or len(every) > 1)
-        if unstated and (in_full or METHODS[campaign.method].measurand == "mass bias"):
+        if unstated and (in_full or not finds_content(campaign)):
             # Uncorrected ratios do to tell the materials apart and to judge their signals.
             rough = Ratios(b, {a: Quantity(value_of(ratio)) for (a, _), ratio in row.ratios.items()})
             material = replace(material, composition=rough, same_as=None)
@@ -73,8 +73,7 @@ def _with_first_estimates(campaign: Campaign, run: Run) -> Campaign:
     blanks = [blend for blend in run.blends if blend.procedural_blank]
     find_scatter = len(blanks) > 1 and not (campaign.blank and campaign.blank.scatter)
     blank = campaign.blank or Blank(Quantity(0.0))
-    rough = replace(
-        campaign,
+    rough = campaign.replaced(
         fit="ols",
         instrument=Instrument(),
         blank=replace(blank, scatter=1.0) if find_scatter else campaign.blank,
@@ -104,7 +103,7 @@ def _with_first_estimates(campaign: Campaign, run: Run) -> Campaign:
             error = analysis.book.blank_error(blend)
             assert isinstance(error, Node)
             masses.append(value_of(residuals[blend.name]) / sensitivities(residuals[blend.name], {error})[error])
-        campaign = replace(
-            campaign, blank=replace(blank, scatter=statistics.stdev(masses), scatter_dof=len(blanks) - 1)
+        campaign = campaign.replaced(
+            blank=replace(blank, scatter=statistics.stdev(masses), scatter_dof=len(blanks) - 1)
         )
     return campaign

@@ -9,20 +9,18 @@ from dataclasses import replace
 
 from simulators.checks.certificates import repeated_certificates
 from simulators.methods import METHODS
-from simulators.methods.base import Kind, Rules, in_use, present
+from simulators.methods.base import Kind, Rules, in_use
+from simulators.methods.needs import finds_content, usual_steps, weighs, with_ratio
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.dilutions import check_holds_no_stock, lineage
 from simulators.model.errors import InputError, Notice
-from simulators.model.noise import Noiseless
-from simulators.model.stocks import Stocks
-from simulators.tape.graph import value_of
 
 
 def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
     """The campaign with its ratio chosen and without blends that its method has no use for."""
     campaign = with_ratio(campaign)
     method = METHODS[campaign.method]
-    if campaign.ablation and not method.ablates:
+    if campaign.ablation and not any(step.ablated for step in usual_steps(campaign)):
         raise InputError("ablation", f"{method.name} has no laser ablation.", "Remove the table, or use la-idms.")
     rules = method.rules(campaign)
     if not campaign.blends:
@@ -41,7 +39,7 @@ def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
     _check_counts(campaign, rules, [kind for kind in kinds.values() if kind])
     for blend in campaign.blends:
         roles = {campaign.materials[name].role for name in blend.masses} - {"diluent"}
-        if blend.procedural_blank and method.uses_spike and roles != {"spike"}:
+        if blend.procedural_blank and roles != {"spike"} and weighs(campaign, "spike"):
             raise InputError(blend.name, "A procedural blank holds spike and nothing else.", "Check its masses.")
     return campaign, [*notices, *method.check(campaign), *nominal_contents(campaign), *repeated_certificates(campaign)]
 
@@ -52,21 +50,6 @@ def only(campaign: Campaign, names: Sequence[str]) -> Campaign:
     if missing := [name for name in names if name not in listed]:
         raise InputError("--blends", f"There is no blend {missing[0]}.", f"Choose from {', '.join(listed)}.")
     return replace(campaign, blends=tuple(blend for blend in campaign.blends if blend.name in names))
-
-
-def with_ratio(campaign: Campaign) -> Campaign:
-    """Without a stated pair: the sample's main isotope over the one that the spike is most enriched in."""
-    method = METHODS[campaign.method]
-    if method.uses_ratios and not campaign.element:
-        raise InputError("element", f"{method.name} needs it.", 'Add it, such as element = "Pb".')
-    if campaign.ratio or not method.uses_spike:
-        return campaign
-    stocks = Stocks(campaign, Noiseless().stated, {})
-    x, y = (stocks.composition(present(campaign, role, campaign.element)[0].name) for role in ("sample", "spike"))
-    isotopes = sorted(
-        campaign.elements[campaign.element].masses, key=lambda i: value_of(y.abundance(i) - x.abundance(i))
-    )
-    return campaign.changed(ratio=(isotopes[0], isotopes[-1]))
 
 
 def kind_of(campaign: Campaign, rules: Rules, blend: Blend) -> Kind | None:
@@ -84,8 +67,7 @@ def kind_of(campaign: Campaign, rules: Rules, blend: Blend) -> Kind | None:
     def explains(kind: Kind) -> bool:
         """Only what is known, a standard or a diluent, may be there besides."""
         others = (campaign.materials[name].role for name in blend.masses if name not in kind.materials)
-        extra = ("standard", "diluent") if METHODS[campaign.method].measurand == "content" else ("diluent",)
-        return all(role in extra for role in others)
+        return all(role == "diluent" or (role == "standard" and finds_content(campaign)) for role in others)
 
     fitting = [kind for kind in rules.kinds if all(map(holds, kind.materials)) and explains(kind)]
     return max(fitting, key=lambda kind: (len(kind.added), len(kind.materials)), default=None)
@@ -120,25 +102,17 @@ def nominal_contents(campaign: Campaign) -> list[Notice]:
             f"{campaign.method} relies on it. It is taken as exact, so u is too small. "
             "State its uncertainty, or calibrate it.",
         )
-        for m in campaign.materials.values()
-        if m.role in METHODS[campaign.method].relies_on and m.role in ("spike", "parent")
+        for m in METHODS[campaign.method].certified(campaign)
+        if m.role in ("spike", "parent")
         if (in_use(campaign, m) or not campaign.blends) and m.mass_fraction and m.mass_fraction.bare
     ]
 
 
 def effects_off(campaign: Campaign) -> list[str]:
     """The effects that could act on this method, and that the campaign does not name."""
-    method, balance, instrument, bias = (
-        METHODS[campaign.method],
-        campaign.balance,
-        campaign.instrument,
-        campaign.mass_bias,
-    )
-    samples, weighs_sample = (
-        campaign.with_role("sample"),
-        method.measurand == "content" and not method.ablates,
-    )
-    responds = not method.uses_ratios or bool(campaign.with_role("internal_standard") and not method.uses_spike)
+    balance, instrument, bias = campaign.balance, campaign.instrument, campaign.mass_bias
+    samples, weighs_sample, steps = campaign.with_role("sample"), weighs(campaign, "sample"), usual_steps(campaign)
+    ratios, responds = any(step.pairs for step in steps), any(step.response for step in steps)
     effects: list[tuple[str, bool, object]] = [
         ("balance uncertainty", True, balance.uncertainty or any(blend.own for blend in campaign.blends)),
         ("readability", True, balance.readability),
@@ -150,18 +124,18 @@ def effects_off(campaign: Campaign) -> list[str]:
         ("recovery", weighs_sample, campaign.preparation.recovery),
         ("suppression", weighs_sample, any(x.suppression for x in samples)),
         ("blank", weighs_sample, campaign.blank or any(blend.procedural_blank for blend in campaign.blends)),
-        ("ratio noise", method.uses_ratios, instrument.ratio_noise),
+        ("ratio noise", ratios, instrument.ratio_noise),
         ("response noise", responds, instrument.response_noise),
-        ("response drift", not method.uses_ratios, instrument.response_drift),
+        ("response drift", not ratios, instrument.response_drift),
         ("counting noise", True, instrument.detector),
         ("dead time", instrument.detector != "faraday", instrument.dead_time),
         ("background", True, instrument.background or instrument.response_blank),
-        ("interference", method.uses_ratios, instrument.interference),
+        ("interference", ratios, instrument.interference),
         ("detector range", True, math.isfinite(instrument.max_signal)),
-        ("mass bias", method.uses_ratios, bias.exponent or bias.factors),
-        ("mass-bias scatter", method.uses_ratios, bias.scatter),
-        ("mass-bias drift", method.uses_ratios, bias.drift),
-        ("matrix mass bias", method.uses_ratios, bias.matrix),
-        ("ablation scatter", method.ablates, campaign.ablation and campaign.ablation.scatter),
+        ("mass bias", ratios, bias.exponent or bias.factors),
+        ("mass-bias scatter", ratios, bias.scatter),
+        ("mass-bias drift", ratios, bias.drift),
+        ("matrix mass bias", ratios, bias.matrix),
+        ("ablation scatter", any(step.ablated for step in steps), campaign.ablation and campaign.ablation.scatter),
     ]
     return [name for name, applies, on in effects if applies and not on]

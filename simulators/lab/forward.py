@@ -31,7 +31,7 @@ class Laboratory:
         self.stocks = Stocks(self.real, noise.stated, contents or {})
         real = {blend.name: blend for blend in self.real.blends}
         # The final mass is weighed with care only where it enters the result.
-        careful = {step.label for step in steps if step.response == "counted" or campaign.ablation}
+        careful = {step.label for step in steps if step.needs_final_mass}
         last = max(len(campaign.blends) - 1, 1)
         made = [
             make_blend(blend, real.get(blend.name, blend), k / last, self.stocks, noise, blend.name in careful)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
-from simulators.model.campaign import Campaign, Pair
+from simulators.model.campaign import Campaign, Pair, Quantity
 from simulators.model.composition import Stated
 from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
@@ -18,15 +19,15 @@ def shift(campaign: Campaign, name: str, position: float, holds_sample: bool, no
 
 
 def k_factor(campaign: Campaign, pair: Pair, stated: Stated, shifted: Number = 0.0) -> Number:
-    bias, masses = campaign.mass_bias, campaign.elements[campaign.element_of(pair)].masses
+    analyte = campaign.analyte_of(pair)
+    bias, masses = analyte.mass_bias, campaign.elements[analyte.element].masses
     exponent = stated("mass_bias.exponent", bias.exponent) if bias.exponent else 0.0
     law = exp((exponent + shifted) * math.log(masses[pair[0]] / masses[pair[1]]))
-    return law * _outright(campaign, pair, stated) if bias.factors else law
+    return law * _outright(bias.factors, pair, stated) if bias.factors else law
 
 
-def _outright(campaign: Campaign, pair: Pair, stated: Stated) -> Number:
+def _outright(factors: Mapping[Pair, Quantity], pair: Pair, stated: Stated) -> Number:
     """K from `factors`, which may be given against another denominator."""
-    factors = campaign.mass_bias.factors
     for common in dict.fromkeys(b for _, b in factors):
         if all(isotope == common or (isotope, common) in factors for isotope in pair):
             above, below = (

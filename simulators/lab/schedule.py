@@ -12,12 +12,21 @@ from simulators.model.errors import InputError
 
 @dataclass(frozen=True)
 class Step:
-    """One measurement to make. A "counted" response comes from the campaign's detector; another does not."""
+    """One measurement to make. A "counted" response comes from the campaign's detector; another does not.
+
+    The `ablated` materials are not weighed: a laser adds them to the solution on its way to the plasma.
+    """
 
     label: str
     kind: Literal["blend", "pure", "bracket"] = "blend"
     pairs: tuple[Pair, ...] = ()
     response: Literal["counted", "external"] | None = None
+    ablated: tuple[str, ...] = ()
+
+    @property
+    def needs_final_mass(self) -> bool:
+        """Whether the reading depends on how far the solution is diluted."""
+        return self.response == "counted" or bool(self.ablated)
 
     @property
     def isotopes(self) -> list[int]:
@@ -26,7 +35,7 @@ class Step:
 
 def reference_of(campaign: Campaign, element: str) -> str:
     """The material of known composition that brackets the ratios of one element."""
-    named = campaign.mass_bias.reference
+    named = campaign.analyte(element).mass_bias.reference
     if named and campaign.materials[named].element == element:
         return named
     standards = campaign.with_role("standard", element)

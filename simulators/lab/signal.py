@@ -24,13 +24,13 @@ class Signals:
 
     def holds_sample(self, step: Step) -> bool:
         if step.kind == "blend":
-            return self.solutions[step.label].holds_sample or self.campaign.ablation is not None
+            return self.solutions[step.label].holds_sample or bool(step.ablated)
         return step.kind == "pure" and self.campaign.materials[step.label].role in ("sample", "matrix")
 
     def rates(self, step: Step, name: str = "", noise: Noiseless | None = None) -> dict[int, Number]:
         """Ions per second of each isotope of the step; on any scale where there is no sensitivity."""
         if step.kind == "blend":
-            return self._of_blend(step, self._with_ablation(self.solutions[step.label], name, noise or Noiseless()))[0]
+            return self._of_blend(step, self._with_ablation(step, name, noise or Noiseless()))[0]
         rates: dict[int, Number] = {}
         for isotope, element in self._elements(step).items():
             material = step.label if step.kind == "pure" else reference_of(self.campaign, element)
@@ -43,7 +43,7 @@ class Signals:
         return {isotope: rate / dilution for isotope, rate in rates.items()}
 
     def _elements(self, step: Step) -> dict[int, str]:
-        return {isotope: self.campaign.element_of(pair) for pair in step.pairs for isotope in pair}
+        return {isotope: self.campaign.analyte_of(pair).element for pair in step.pairs for isotope in pair}
 
     def _of_blend(self, step: Step, solution: Solution) -> tuple[dict[int, Number], Number]:
         """The rates, and the factor by which the solution had to be diluted."""
@@ -82,20 +82,20 @@ class Signals:
         if element not in self._strongest:
             signals = []
             for step in self._blend_steps:
-                solution = self._with_ablation(self.solutions[step.label], "", Noiseless())
+                solution = self._with_ablation(step, "", Noiseless())
                 dilution = self._of_blend(step, solution)[1]
                 signals.append(self._gain(solution, element) * self._moles(solution, element) / dilution)
             self._strongest[element] = hold(reduce(maximum, signals))
         return self._strongest[element]
 
-    def _with_ablation(self, solution: Solution, name: str, noise: Noiseless) -> Solution:
+    def _with_ablation(self, step: Step, name: str, noise: Noiseless) -> Solution:
         """The solution, and the solid that the laser adds to it on the way to the plasma."""
-        ablation = self.campaign.ablation
-        if ablation is None:
+        solution, ablation = self.solutions[step.label], self.campaign.ablation
+        if not (step.ablated and ablation):
             return solution
         solid = solution.mass * ablation.flow * (1.0 + noise.error(f"{name} ablation", ablation.scatter))
-        parts = [self.campaign.with_role(role)[0].name for role in ("sample", "matrix")]
-        return replace(solution, amounts=solution.amounts | {part: solid * self.stocks.content(part) for part in parts})
+        added = {part: solid * self.stocks.content(part) for part in step.ablated}
+        return replace(solution, amounts=solution.amounts | added)
 
     def levels(self, step: Step) -> tuple[Number, Number | None]:
         """The element's response whatever its isotopes, and that of the internal standard if there is one."""

@@ -59,12 +59,6 @@ class Method(ABC):
     cancels: ClassVar[str]
     equation: ClassVar[str]
     source: ClassVar[str]
-    measurand: ClassVar[str] = "content"
-    averages: ClassVar[bool] = False  # replicates are averaged unless the campaign asks for gls
-    relies_on: ClassVar[tuple[Role, ...]] = ("standard",)  # whose mass fractions reach the result
-    uses_spike: ClassVar[bool] = True
-    uses_ratios: ClassVar[bool] = True
-    ablates: ClassVar[bool] = False
 
     @abstractmethod
     def rules(self, campaign: Campaign) -> Rules: ...
@@ -76,14 +70,31 @@ class Method(ABC):
         """Refuses materials that the method cannot work with, and warns of doubtful ones."""
         return []
 
+    def ratio(self, campaign: Campaign) -> Pair | None:
+        """The ratio that is measured, which a method may choose where the campaign does not. None: a response."""
+        if not campaign.element:
+            raise InputError("element", f"{self.name} needs it.", 'Add it, such as element = "Pb".')
+        return campaign.ratio or self.usual_ratio(campaign)
+
+    def usual_ratio(self, campaign: Campaign) -> Pair:
+        return pair_of(campaign)
+
+    def unknowns(self, campaign: Campaign) -> list[Material]:
+        """The materials whose content is determined. Where there are none, mass bias is, and ratios stay raw."""
+        return campaign.with_role("sample") or present(campaign, "sample")
+
+    def certified(self, campaign: Campaign) -> list[Material]:
+        """The materials whose stated content reaches the result."""
+        return campaign.with_role("standard")
+
     def reading(self, campaign: Campaign, blend: Blend) -> Step:
         return Step(blend.name, "blend", (pair_of(campaign),))
 
     def pure(self, campaign: Campaign) -> list[Step]:
         """The pure materials that are measured in the run."""
         steps = []
-        for material in campaign.materials.values() if self.uses_ratios else ():
-            if material.measured and (material.role != "spike" or in_use(campaign, material)):
+        for material in campaign.materials.values():
+            if material.measured and (material.role != "spike" or in_use(campaign, material)) and self.ratio(campaign):
                 pair = pair_of(campaign, material.element)
                 natural = campaign.elements[material.element].masses
                 every = tuple((a, pair[1]) for a in natural if a != pair[1])
@@ -120,11 +131,9 @@ def first(campaign: Campaign, role: Role, element: str | None = None) -> str:
 
 
 def pair_of(campaign: Campaign, element: str | None = None) -> Pair:
-    if campaign.ablation and element not in (None, campaign.element):
-        return campaign.ablation.reference_ratio
-    if campaign.ratio is None:
+    if (ratio := campaign.analyte(element).ratio) is None:
         raise InputError("ratio", f"{campaign.method} needs an isotope ratio.", 'Add one, such as ratio = "208/207".')
-    return campaign.ratio
+    return ratio
 
 
 def alike(a: float, b: float, within: float) -> bool:

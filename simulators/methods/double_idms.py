@@ -7,7 +7,7 @@ from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, first
 from simulators.methods.idms import MassBalance, calibrating, sample_kinds
 from simulators.methods.single_idms import SingleIdms
-from simulators.model.campaign import Campaign
+from simulators.model.campaign import Campaign, Material
 from simulators.tape.graph import Number, divide
 
 
@@ -18,7 +18,9 @@ class DoubleIdms(SingleIdms):
     cancels = "the spike's content; with matched ratios also most of mass bias, dead time and the spike's ratio"
     equation = "w_x = w_z (m_y/m_x)(m_z'/m_y') (r_y − r)/(r − r_x) · (r' − r_z)/(r_y − r') · q_z/q_x"
     source = "Pagliano et al., Anal. Chim. Acta 1408 (2026) 345550, equation 5"
-    relies_on = ("standard",)
+
+    def certified(self, campaign: Campaign) -> list[Material]:
+        return campaign.with_role("standard")
 
     def rules(self, campaign: Campaign) -> Rules:
         calibration = Kind("calibration", (first(campaign, "standard"), first(campaign, "spike")))

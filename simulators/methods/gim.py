@@ -9,7 +9,7 @@ from simulators.analysis.ols import Row, Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Rules
 from simulators.methods.mixtures import Mixtures, pairs, parent_kinds, parents, results_from, telling_pair
-from simulators.model.campaign import Campaign, Pair
+from simulators.model.campaign import Campaign, Material, Pair
 from simulators.model.errors import InputError, Notice
 from simulators.tape.graph import Number, hold, sqrt, sum_of_squares
 
@@ -48,7 +48,9 @@ class Gim(Mixtures):
     cancels = "all that is constant in the mass bias; no isotope reference material is needed"
     equation = "Σ_j K_j M_j [m₀w₀(r_0k − r_Bk) r_kj + m_k w_k (r_kk − r_Bk) r_0j] = 0 for each blend B, with K₀ = 1"
     source = "Flierl et al., Anal. Bioanal. Chem. (2024), doi:10.1007/s00216-024-05465-9, equation 2"
-    relies_on = ("parent",)
+
+    def certified(self, campaign: Campaign) -> list[Material]:
+        return campaign.with_role("parent")
 
     def rules(self, campaign: Campaign) -> Rules:
         kinds = parent_kinds(campaign)

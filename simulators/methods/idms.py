@@ -15,12 +15,17 @@ _INDISTINGUISHABLE = 0.01
 
 
 class Idms(Method):
+    def usual_ratio(self, campaign: Campaign) -> Pair:
+        """The sample's main isotope over the one that the spike is most enriched in."""
+        stocks = Stocks(campaign, Noiseless().stated, {})
+        x, y = stocks.composition(first(campaign, "sample")), stocks.composition(first(campaign, "spike"))
+        masses = campaign.elements[campaign.element].masses
+        isotopes = sorted(masses, key=lambda i: value_of(y.abundance(i) - x.abundance(i)))
+        return isotopes[0], isotopes[-1]
+
     def check(self, campaign: Campaign) -> list[Notice]:
         stocks = Stocks(campaign, Noiseless().stated, {})
-        for element in [
-            campaign.element,
-            *([campaign.with_role("matrix")[0].element] if self.ablates else []),
-        ]:
+        for element in (analyte.element for analyte in campaign.analytes):
             pair, spikes = pair_of(campaign, element), present(campaign, "spike", element)
             if len(spikes) > 1 and campaign.blends:
                 raise InputError(
@@ -29,7 +34,8 @@ class Idms(Method):
                     "Keep one. `blendplan plan` ranks the candidates.",
                 )
             others = [m for m in campaign.materials.values() if m.element == element and m.role in ("sample", "matrix")]
-            others += present(campaign, "standard", element) if "standard" in self.relies_on else []
+            if any(material.role == "standard" for material in self.certified(campaign)):
+                others += present(campaign, "standard", element)
             _check_contrast(stocks, spikes[0].name, [material.name for material in others], pair)
         return []
 

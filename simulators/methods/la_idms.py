@@ -6,11 +6,11 @@ from simulators.analysis.fitting import Outcome, Result
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step
-from simulators.methods.base import Kind, Rules, first, pair_of, present
+from simulators.methods.base import Kind, Rules, first, present
 from simulators.methods.idms import Idms
 from simulators.methods.idms_standard_addition import addition_line, paper_coefficients
 from simulators.methods.lines import labelled
-from simulators.model.campaign import Blend, Campaign
+from simulators.model.campaign import Blend, Campaign, Material
 from simulators.model.errors import InputError, Notice
 from simulators.tape.graph import divide
 
@@ -24,26 +24,24 @@ class LaIdms(Idms):
     source = (
         "Michaliszyn et al., Combining standard addition and isotope dilution in LA-ICP-MS, supplement, equation 17"
     )
-    relies_on = ("standard", "matrix")
-    ablates = True
 
     def rules(self, campaign: Campaign) -> Rules:
-        elements = (campaign.element, self._matrix_element(campaign))
-        standards, spikes = (tuple(first(campaign, role, e) for e in elements) for role in ("standard", "spike"))
-        kinds = (
-            Kind("spiked", spikes, 0, "solutions"),
-            Kind("addition", (*standards, *spikes), 1, "solutions", standards),
-        )
-        return Rules(kinds, usual=5, points=2, levels=3)
-
-    def _matrix_element(self, campaign: Campaign) -> str:
         if campaign.ablation is None:
             raise InputError(
                 "ablation",
                 "la-idms needs an [ablation] table, and there is none.",
                 "`blendplan example boron-glass` shows one.",
             )
-        return present(campaign, "matrix")[0].element
+        standards = tuple(first(campaign, "standard", analyte.element) for analyte in campaign.analytes)
+        spikes = tuple(first(campaign, "spike", analyte.element) for analyte in campaign.analytes)
+        kinds = (
+            Kind("spiked", spikes, 0, "solutions"),
+            Kind("addition", (*standards, *spikes), 1, "solutions", standards),
+        )
+        return Rules(kinds, usual=5, points=2, levels=3)
+
+    def certified(self, campaign: Campaign) -> list[Material]:
+        return [*super().certified(campaign), *campaign.with_role("matrix")]
 
     def check(self, campaign: Campaign) -> list[Notice]:
         if len(campaign.with_role("sample")) != 1:
@@ -56,7 +54,8 @@ class LaIdms(Idms):
         return super().check(campaign)
 
     def reading(self, campaign: Campaign, blend: Blend) -> Step:
-        return Step(blend.name, "blend", (pair_of(campaign), pair_of(campaign, self._matrix_element(campaign))))
+        solid = (first(campaign, "sample"), present(campaign, "matrix")[0].name)
+        return Step(blend.name, "blend", tuple(campaign.pairs), ablated=solid)
 
     def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         sample, matrix = present(book.campaign, "sample")[0], present(book.campaign, "matrix")[0]

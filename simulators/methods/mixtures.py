@@ -10,7 +10,7 @@ from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.mass_bias import k_factor
 from simulators.lab.schedule import Step
 from simulators.methods.base import Kind, Method, alike, in_use, pair_of, present
-from simulators.model.campaign import Blend, Campaign, Pair, Unit
+from simulators.model.campaign import Blend, Campaign, Material, Pair, Unit
 from simulators.model.composition import Composition
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
@@ -19,8 +19,8 @@ from simulators.tape.graph import Number, value_of
 
 
 class Mixtures(Method):
-    measurand = "mass bias"
-    uses_spike = False
+    def unknowns(self, campaign: Campaign) -> list[Material]:
+        return []
 
     def check(self, campaign: Campaign) -> list[Notice]:
         if campaign.mass_bias.correction != "none":

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 from simulators.analysis.fitting import Outcome, Result
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Rules, first, pair_of, present
 from simulators.methods.idms import Idms, measured_blank, sample_kinds, sample_rows
-from simulators.model.campaign import Campaign, Role
+from simulators.model.campaign import Campaign, Material
 from simulators.tape.graph import Number
 
 
@@ -20,8 +18,9 @@ class SingleIdms(Idms):
     cancels = "losses after equilibration, drift and suppression of the signal"
     equation = "w_x = w_y (m_y/m_x) (r_y − r)/(r − r_x) · q_y/q_x"
     source = "Pagliano et al., Anal. Chim. Acta 1408 (2026) 345550, equation 3"
-    averages = True
-    relies_on: ClassVar[tuple[Role, ...]] = ("spike",)
+
+    def certified(self, campaign: Campaign) -> list[Material]:
+        return campaign.with_role("spike")
 
     def rules(self, campaign: Campaign) -> Rules:
         kinds = sample_kinds(campaign)
@@ -45,5 +44,6 @@ class SingleIdms(Idms):
                     x.unit,
                 )
                 for x in samples
-            ]
+            ],
+            averaged=True,
         )

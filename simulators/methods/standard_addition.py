@@ -21,8 +21,9 @@ class StandardAddition(Method):
     cancels = "the sensitivity and, at equal λ, matrix effects; with an internal standard also drift and loss"
     equation = "Y = b + kX with Y = response · m_solution/m_x and X = (m_z w_z + m_D w_D)/m_x; w_x = b/k"
     source = "Kelly, MacDonald and Guthrie, Anal. Chem. 80 (2008), equations 5, 9 and 10"
-    uses_spike = False
-    uses_ratios = False
+
+    def ratio(self, campaign: Campaign) -> None:
+        return None
 
     def rules(self, campaign: Campaign) -> Rules:
         z, diluents = first(campaign, "standard"), campaign.with_role("diluent")

@@ -10,7 +10,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 from simulators.tape.graph import Number
 
@@ -179,9 +180,8 @@ class Blank:
 
 @dataclass(frozen=True)
 class Ablation:
-    """Laser ablation. The solid's reference element is the material whose role is "matrix"."""
+    """Laser ablation of a solid into the stream of a solution."""
 
-    reference_ratio: Pair
     flow: float  # mass flow of ablated solid over that of the solution
     scatter: float = 0.0  # of the flow, between measurements
 
@@ -211,25 +211,71 @@ class Blend:
 
 
 @dataclass(frozen=True)
+class Analyte:
+    """What is measured in the blends. `materials` are those that hold it, each with its content and composition."""
+
+    element: str  # a key of Campaign.elements; empty where the campaign names none
+    materials: Mapping[str, Material]
+    ratio: Pair | None = None  # None: the pair is still to be chosen, or the method needs none
+    mass_bias: MassBias = field(default_factory=MassBias)
+    blank: Blank | None = None
+
+
+@dataclass(frozen=True)
 class Campaign:
-    """What the analyst believes. `truth`, where there is one, is the whole campaign as it really is."""
+    """What the analyst believes. `truth`, where there is one, is the whole campaign as it really is.
+
+    `element`, `ratio`, `mass_bias` and `blank` are those of the first analyte, and `replaced` changes them.
+    """
 
     method: str
-    materials: Mapping[str, Material]
-    element: str = ""
+    analytes: tuple[Analyte, ...]
+    shelf: tuple[str, ...]  # the materials' names, in the order of the file
     elements: Mapping[str, Element] = field(default_factory=dict)
-    ratio: Pair | None = None  # None: the pair is still to be chosen, or the method needs none
     title: str = ""
     fit: Fit | None = None
     balance: Balance = Balance()
     preparation: Preparation = Preparation()
     instrument: Instrument = field(default_factory=Instrument)
-    mass_bias: MassBias = field(default_factory=MassBias)
-    blank: Blank | None = None
     ablation: Ablation | None = None
     limits: Limits = Limits()
     blends: tuple[Blend, ...] = ()
     truth: Campaign | None = None
+
+    @cached_property
+    def materials(self) -> Mapping[str, Material]:
+        """Every material, as the first analyte that it holds has it."""
+        found = {name: material for analyte in self.analytes[::-1] for name, material in analyte.materials.items()}
+        return {name: found[name] for name in self.shelf if name in found}
+
+    @property
+    def element(self) -> str:
+        return self.analytes[0].element
+
+    @property
+    def ratio(self) -> Pair | None:
+        return self.analytes[0].ratio
+
+    @property
+    def mass_bias(self) -> MassBias:
+        return self.analytes[0].mass_bias
+
+    @property
+    def blank(self) -> Blank | None:
+        return self.analytes[0].blank
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """The ratio of each analyte that has one."""
+        return [analyte.ratio for analyte in self.analytes if analyte.ratio]
+
+    def analyte(self, element: str | None) -> Analyte:
+        """The analyte of this element, or else the first."""
+        return next((analyte for analyte in self.analytes if analyte.element == element), self.analytes[0])
+
+    def analyte_of(self, pair: Pair) -> Analyte:
+        """The analyte whose ratio has this denominator, or else the first."""
+        return next((a for a in self.analytes if a.ratio and a.ratio[1] == pair[1]), self.analytes[0])
 
     def with_role(self, role: Role, element: str | None = None) -> list[Material]:
         return [m for m in self.materials.values() if m.role == role and element in (None, m.element)]
@@ -238,20 +284,31 @@ class Campaign:
         """The materials of one role in a blend."""
         return [self.materials[name] for name in blend.masses if self.materials[name].role == role]
 
-    def element_of(self, pair: Pair) -> str:
-        if self.ablation and pair[1] == self.ablation.reference_ratio[1]:
-            return self.with_role("matrix")[0].element
-        return self.element
-
     def source_of(self, name: str) -> Material:
         """The material whose stated composition stands for this one's."""
         material = self.materials[name]
         return self.materials[material.same_as] if material.same_as else material
 
+    def replaced(self, **changes: Any) -> Campaign:
+        """As `dataclasses.replace`, and also for `ratio`, `blank`, `mass_bias` and `materials`.
+
+        The first two go to the first analyte. Analytes that are measured together share their mass bias.
+        """
+        first, *others = changes.pop("analytes", self.analytes)
+        analytes = [replace(first, **{key: changes.pop(key) for key in ("ratio", "blank") if key in changes}), *others]
+        if (mass_bias := changes.pop("mass_bias", None)) is not None:
+            analytes = [replace(analyte, mass_bias=mass_bias) for analyte in analytes]
+        if (materials := changes.pop("materials", None)) is not None:
+            changes["shelf"] = tuple(materials)
+            analytes = [
+                replace(analyte, materials={n: m for n, m in materials.items() if self.analyte(m.element) is before})
+                for analyte, before in zip(analytes, self.analytes, strict=True)
+            ]
+        return replace(self, analytes=tuple(analytes), **changes)
+
     def changed(self, **changes: object) -> Campaign:
         """This campaign with other blends, another method or the like, in its truth too."""
-        truth = self.truth and replace(self.truth, **changes)  # type: ignore[arg-type]
-        return replace(self, truth=truth, **changes)  # type: ignore[arg-type]
+        return self.replaced(truth=self.truth and self.truth.replaced(**changes), **changes)
 
     def with_material(self, material: Material) -> Campaign:
-        return replace(self, materials={**self.materials, material.name: material})
+        return self.replaced(materials={**self.materials, material.name: material})

@@ -12,6 +12,7 @@ from simulators.engine import kernels, tally
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
 from simulators.evaluate import evaluate
+from simulators.methods.needs import finds_content
 from simulators.simulate import simulate, traced
 from simulators.tape.graph import Graph
 from simulators.tape.program import lower
@@ -67,13 +68,7 @@ def against_draws() -> Iterator[Row]:
             partial(kernels.count, program, uniforms, 0, 0, 2**17, frames),
             partial(kernels.count, empty, uniforms, 0, 0, 2**17, np.empty((0, 2))),
         )
-        kind = (
-            "gls"
-            if trial.analysis.is_weighted
-            else "mixtures"
-            if trial.analysis.method.measurand == "mass bias"
-            else ""
-        )
+        kind = "gls" if trial.analysis.is_weighted else "mixtures" if not finds_content(trial.campaign) else ""
         figure = f"{whole / draws:.1f} times ({1e9 * whole / 2**17:.0f} ns a trial)"
         yield f"{path.stem} over its {program.inputs} draws", figure, f"reported ({kind})" if kind else "within 3 times"
 

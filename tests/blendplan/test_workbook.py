@@ -198,7 +198,7 @@ def test_through_libreoffice(blank, campaign, tmp_path):
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
 def test_every_example_goes_to_the_bench_and_back(name, tmp_path):
     campaign = example(name)
-    pairs = [campaign.ratio, campaign.ablation and campaign.ablation.reference_ratio]
+    pairs = campaign.pairs
     ratios = {pair: 1.25 for pair in pairs if pair}
     planned = campaign.blends or (Blend("b1", dict.fromkeys(campaign.materials, 0.5)),)
     run = Run(planned, tuple(Measurement(blend.name, ratios=ratios, response=3.5) for blend in planned))

@@ -5,6 +5,7 @@ import pytest
 
 from simulators.evaluate import evaluate
 from simulators.methods import METHODS
+from simulators.methods.needs import finds_content
 from simulators.model.nuclides import element
 from simulators.synthesize import synthesize
 from tests.simulators.support import EXAMPLE_NAMES, IDMS_METHODS, built, close, example, synthetic
@@ -60,7 +61,7 @@ def test_examples(name):
     campaign = example(name)
     found, truths = results(campaign), synthetic(campaign, noise_free=True).truths
     assert found == close({key: truths[key] for key in found})
-    for sample in campaign.with_role("sample") if METHODS[campaign.method].measurand == "content" else ():
+    for sample in campaign.with_role("sample") if finds_content(campaign) else ():
         assert found[sample.name] == close(sample.mass_fraction.value)
 
 
