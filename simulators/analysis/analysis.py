@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 from simulators.analysis.blend_scatter import BlendTests, RowError, fit_scatter
-from simulators.analysis.fitting import Stage, Unweighted, Weighted, steady_rows, weighted
+from simulators.analysis.fitting import Outcome, Stage, Unweighted, Weighted, reweighted, steady_rows, weighted
 from simulators.analysis.inputs import Input, Inputs
 from simulators.analysis.precision import NoiseModel
 from simulators.analysis.run_inputs import RunInputs
@@ -49,11 +49,29 @@ class Analysis:
         used = self.weighted() if self.fit == "gls" and self.dof else None
         if self.dof and used is None:
             self.fit = "ols"
-        self.outcome = used.outcome if used else self.plain.outcome
         self.is_weighted = used is not None
         self._by_scatter = [] if used else [stage for stage in self.plain.stages if self._rests_on_scatter(stage)]
         self.scattered = {weighing(row.blend) for stage in self._by_scatter for row in stage.rows}
         """The weighings whose uncertainty comes from the scatter of an unweighted fit."""
+        self.outcome = self._following_the_scatter(used) if used else self.plain.outcome
+
+    def _following_the_scatter(self, solved: Weighted) -> Outcome:
+        """With their stated weights, replicates that scatter would pull on what they share (Peelle's puzzle).
+
+        A single line has no other group to harm, and its slope takes up a change of scale. It keeps its weights.
+        """
+        if self._varying or not self.blend_tests:
+            return solved.outcome
+        if len(self.blend_tests.groups) == 1 and all(stage.line for stage in self.plain.stages if stage.dof):
+            return solved.outcome
+        excess = self.blend_tests.excess
+        if self._simulated:
+            return reweighted(self.method.estimate, self.book, self.plain, solved, excess)
+        if not any(map(value_of, excess)):
+            return solved.outcome
+        return (
+            weighted(self.method.estimate, self.book, self.plain, False, [*map(value_of, excess)]) or solved
+        ).outcome
 
     @property
     def fitted_by(self) -> str:
@@ -77,10 +95,9 @@ class Analysis:
         if not self.dof:
             return None
         solved = self.weighted() if self.is_weighted or (self.noise_known and not self._simulated) else None
-        if solved:
-            return BlendTests(self.book, self.plain.stages, solved.rows, solved.unknowns, solved.chi2, self.scattered)
-        rows, unknowns = steady_rows(self.method.estimate, self.book, self.plain)
-        return BlendTests(self.book, self.plain.stages, rows, unknowns, None, self.scattered)
+        estimate = self.method.estimate
+        rows, unknowns = (solved.rows, solved.unknowns) if solved else steady_rows(estimate, self.book, self.plain)
+        return BlendTests(self.book, self.plain.stages, rows, unknowns, self.scattered)
 
     @property
     def tests(self) -> list[ScatterTest]:

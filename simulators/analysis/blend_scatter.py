@@ -54,8 +54,8 @@ def fit_scatter(book: RunInputs, stage: Stage) -> Iterator[RowError]:
 class BlendTests:
     """Tests each group of blends whose noise is known: the calibration, the procedural blanks, and each sample.
 
-    `rows` and `unknowns` are those of all `stages`, in order, and `chi2` is theirs if it is at hand. The blends in
-    `scattered` have their uncertainty from their scatter anyway.
+    `rows` and `unknowns` are those of all `stages`, in order. The blends in `scattered` have their uncertainty
+    from their scatter anyway.
     """
 
     def __init__(
@@ -64,7 +64,6 @@ class BlendTests:
         stages: Sequence[Stage],
         rows: Sequence[Linearised],
         unknowns: Sequence[Node],
-        chi2: Number | None,
         scattered: set[str],
     ) -> None:
         self._book, self._rows, self._scattered = book, list(rows), scattered
@@ -74,6 +73,8 @@ class BlendTests:
         self._stage_of = dict(zip(unknowns, owners, strict=True))
         self.groups: list[Group] = []
         self.errors: list[RowError] = []
+        self.excess: list[Number] = [0.0] * len(rows)
+        """What the tests add to each row's variance."""
         self.changed: dict[Node, Input] = {}
         """The blends' own inputs, as the tests leave them."""
 
@@ -83,10 +84,9 @@ class BlendTests:
         divisible = min(dofs, default=0) >= 0 and sum(dofs) == self._dof(everything)
         if not divisible or not all(self._reduced(base + own) for base, own in parts.values() if self._dof(base + own)):
             parts, dofs = {"the blends": ([], everything)}, [self._dof(everything)]
-        whole = chi2 if len(everything) == len(rows) and sum(map(bool, dofs)) == 1 else None
         for (subject, (base, own)), dof in zip(parts.items(), dofs, strict=True):
             if dof > 0:
-                self._test(subject, base, own, dof, whole)
+                self._test(subject, base, own, dof)
 
     def _parts(self) -> dict[str, tuple[list[int], list[int]]]:
         """For each group, the rows that it rests on and its own."""
@@ -122,11 +122,11 @@ class BlendTests:
     def _input(self, node: Node) -> Input:
         return self.changed.get(node) or self._book.inputs.by_node[node]
 
-    def _test(self, subject: str, base: list[int], own: list[int], dof: int, chi2: Number | None) -> None:
+    def _test(self, subject: str, base: list[int], own: list[int], dof: int) -> None:
         if not (rows := self._reduced(base + own)):
             return
         book, mine = self._book, rows[len(base) :]
-        chi2 = self._chi2(base + own) - self._chi2(base) if chi2 is None else chi2
+        chi2 = self._chi2(base + own) - self._chi2(base)
         weights: dict[Node, float] = {}
         for row in mine:
             for node, slope in row.own.items():
@@ -147,12 +147,16 @@ class BlendTests:
         more = (test.times - 1.0) * (dof / max(float(shown.sum()), _LEAST_SHARE * dof))
         name, share = f"{book.readings.prefix}excess scatter of {subject}", 1 - 1 / value_of(test.times)
         for k, row in zip(own, mine, strict=True):
-            # Later groups rest on these rows, and are not to blame for their scatter.
-            self._rows[k] = replace(row, variance=row.variance * (1.0 + more))
+            self._add(k, more * row.variance)
             if enlarging and isinstance(error := self._errors[k], Node):
                 u = hold(sqrt(more) * sqrt(row.variance))
                 made = Input(name, EXCESS, error, u, tests=(test,), from_scatter=True)
                 self.errors.append(RowError(self._stages[k].name, book.weighing(row.blend), made, share))
+
+    def _add(self, k: int, variance: Number) -> None:
+        """Later groups may rest on this row, and are not to blame for its scatter."""
+        self.excess[k] = self.excess[k] + variance
+        self._rows[k] = replace(self._rows[k], variance=self._rows[k].variance + variance)
 
     def _blame_the_blank(self, test: ScatterTest, rows: Sequence[Linearised], shown: np.ndarray) -> bool:
         """If the procedural blanks scatter more than stated, so does the blank of every blend."""
@@ -165,7 +169,8 @@ class BlendTests:
         if not expected > 0:
             return False
         more = divide((test.times - 1.0) * test.dof, expected)
-        self._rows = [replace(row, variance=row.variance + more * _variance(row, blanks)) for row in self._rows]
+        for k, row in enumerate(self._rows):
+            self._add(k, more * _variance(row, blanks))
         for node, made in blanks.items():
             self.changed[node] = replace(made.tested(test), u=hold(made.u * sqrt(1.0 + more)), from_scatter=True)
         return True

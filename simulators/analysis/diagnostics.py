@@ -79,7 +79,9 @@ def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float) -> No
     message = _scatters(test)
     drops = {blend: drop for blend, drop in gls.chi2_drops(group.rows).items() if blend in group.blends}
     best = max(drops.values())
-    suspects = [blend for blend, drop in drops.items() if drop > best * (1 - 1e-3)]
+    # A blend stands out if leaving it out explains more than chance would, in the noise that is then left.
+    left = max((chi2 - best) / (test.dof - 1), 1.0) if test.dof > 1 else 1.0
+    suspects = sorted((blend for blend, drop in drops.items() if best - drop < 4 * left), key=lambda b: -drops[b])
     # A line that bends fits best without an end, but it is then extrapolated from further away, and still bends.
     anchor = any(_is_unspiked(stage, suspects[0]) for stage in analysis.plain.stages if stage.name == line)
     curved = bend > _MOST_OF_IT * chi2 and (anchor or chi2 - bend < _CLEARLY_BETTER * max(chi2 - best, test.dof))
@@ -89,8 +91,8 @@ def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float) -> No
             "biased result, and leaving out a blend will not mend that: check the linearity of the response. "
         )
     elif len(suspects) > 1:
-        message += f"They are too few to tell which of {_some(suspects)} is at fault"
-        message += f", or whether the {line} is curved. " if curved else ". "
+        message += f"No single blend stands out: check the masses and readings of {_some(suspects)}"
+        message += f", and whether the {line} is curved. " if curved else ". "
     elif anchor:
         message += f"{suspects[0]} fits worst, but the result rests most on it: prepare and measure it again. "
     else:
@@ -115,9 +117,10 @@ def lasting_misfit(test: ScatterTest) -> Notice:
 
 
 def _scatters(test: ScatterTest) -> str:
+    chi2 = value_of(test.chi2)
     return (
         f"{test.subject[0].upper()}{test.subject[1:]} scatter {_times(test)} times as much as the stated noise "
-        f"allows (χ² = {value_of(test.chi2):.3g}, where about {test.dof} is expected). "
+        f"allows (χ² = {chi2:,.{0 if chi2 >= 100 else 1}f}, where about {test.dof} is expected). "
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from simulators.analysis import gls
@@ -89,11 +89,14 @@ class Unweighted:
         return self.stages[-1].solved.unknowns
 
 
-def weighted(estimator: Estimator, book: RunInputs, start: Unweighted, varying: bool) -> Weighted | None:
+def weighted(
+    estimator: Estimator, book: RunInputs, start: Unweighted, varying: bool, excess: Sequence[Number] = ()
+) -> Weighted | None:
     """Iterates from the unweighted solution until it stands still. None if a blend has no variance at all.
 
     A trial need not repeat that journey: it takes two steps from the nominal solution, and the second has the
     trial's own weights. Where the design itself is `varying`, every step is kept, and without noise one is exact.
+    `excess` adds to each row's variance.
     """
     settled = False
     values = [unknown for stage in start.stages for unknown in stage.solved.unknowns]
@@ -103,6 +106,7 @@ def weighted(estimator: Estimator, book: RunInputs, start: Unweighted, varying: 
         rows = gls.linearise(residuals, unknowns, book.inputs)
         if not all(value_of(row.variance) > 0 for row in rows):
             return None
+        rows = _with_excess(rows, excess) if excess else rows
         steps, chi2 = gls.step(rows, unknowns)
         values = [unknown + step for unknown, step in zip(unknowns, steps, strict=True)]
         before = sum(value_of(row.residual) ** 2 / value_of(row.variance) for row in rows)
@@ -115,6 +119,20 @@ def weighted(estimator: Estimator, book: RunInputs, start: Unweighted, varying: 
             break
         settled = not varying and not moved > 1e-12 * max(before, 1.0)
     return Weighted(_at(estimator, book, start, values)[0], chi2, rows, unknowns, at_start)
+
+
+def reweighted(
+    estimator: Estimator, book: RunInputs, start: Unweighted, solved: Weighted, excess: Sequence[Number]
+) -> Outcome:
+    """A trial's last step again, with an `excess` in each row's variance."""
+    steps = gls.step(_with_excess(solved.rows, excess), solved.unknowns)[0]
+    return _at(estimator, book, start, [unknown + step for unknown, step in zip(solved.unknowns, steps, strict=True)])[
+        0
+    ]
+
+
+def _with_excess(rows: Sequence[gls.Linearised], excess: Sequence[Number]) -> list[gls.Linearised]:
+    return [replace(row, variance=hold(row.variance + more)) for row, more in zip(rows, excess, strict=True)]
 
 
 def steady_rows(estimator: Estimator, book: RunInputs, start: Unweighted) -> tuple[list[gls.Linearised], list[Node]]:

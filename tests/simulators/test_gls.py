@@ -76,12 +76,12 @@ def densely(campaign, run, residuals_of, start):
     return unknowns[0], dict(zip(places, effects[0], strict=True)), dict(zip(places, shares, strict=True)), chi2
 
 
-@pytest.mark.parametrize("noise", ["0.1 %", "0.8 %"])
 @pytest.mark.parametrize(
-    ("method", "blends", "residuals", "start"),
+    ("method", "blends", "residuals", "start", "noise"),
     [
-        ("double-idms", REPLICATES, replicate_residuals, (8, 5)),
-        ("idms-standard-addition", None, line_residuals, (8, 1)),
+        ("double-idms", REPLICATES, replicate_residuals, (8, 5), "0.1 %"),
+        ("idms-standard-addition", None, line_residuals, (8, 1), "0.1 %"),
+        ("idms-standard-addition", None, line_residuals, (8, 1), "0.8 %"),
     ],
 )
 def test_bracketed_blends_with_shared_inputs_equal_the_dense_solution(method, blends, residuals, start, noise):
@@ -97,6 +97,26 @@ def test_bracketed_blends_with_shared_inputs_equal_the_dense_solution(method, bl
     assert evaluation.findings[0].budget.u * 1e6 == close(math.hypot(u, *(1e6 * part.u for part in excess)), 1e-5)
     assert evaluation.runs[0].statistics["chi2"] == close(chi2, 1e-5)
     assert evaluation.runs[0].statistics["p"] == close(stats.chi2.sf(chi2, dof), 1e-3)
+
+
+def test_replicates_that_scatter_get_the_weights_of_the_noise_that_they_show():
+    blends = {f"b{k}": {"sample": m, "spike": 2.0} for k, m in enumerate((0.4, 1.0, 2.0, 3.0))}
+    settings = NOISY | {"balance": "off", "materials.spike.mass_fraction": "5.00(1) ug/g"}
+    campaign = copper(settings | {"truth.instrument.ratio_noise": "3 %"}, blends=blends)
+    (run,) = synthetic(campaign, seed=1).runs
+
+    def residuals(analyst, w_x):
+        return [analyst.content_in(blend, analyst.shelf.w["spike"]) * 1e6 - w_x for blend in analyst.with_sample]
+
+    _, _, shares, chi2 = densely(campaign, run, residuals, (8,))
+    times = 1 + (chi2 - 3) / sum(share for name, share in shares.items() if not isinstance(name, str))
+    noisier = copper(settings | {"instrument.ratio_noise": f"{0.1 * math.sqrt(times)} %"}, blends=blends)
+    value, effects, *_ = densely(noisier, run, residuals, (8,))
+    (finding,) = evaluate(campaign, [run], None).findings
+    assert (finding.value * 1e6, finding.budget.u * 1e6) == (
+        close(value, 1e-4),
+        close(math.hypot(*effects.values()), 5e-3),
+    )
 
 
 def test_published_silicon_equals_the_dense_solution():

@@ -65,6 +65,13 @@ def test_u_follows_below_one_in_ten_and_two_groups_share_the_chance_of_a_warning
     assert ("lack-of-fit" in codes(evaluation.notices)) == warned
 
 
+def test_an_uneven_sample_does_not_pull_on_the_certificate():
+    """With their stated weights, replicates 200 times too far apart would fit better at a smaller content."""
+    campaign = matched({"fit": "gls", "materials.standard.mass_fraction": "10 ug/g +- 0.2 %"})
+    (finding,) = evaluate(campaign, [moved(expected_run(campaign), [*(200 * NOISE * SPREAD), *EVEN])], None).findings
+    assert finding.value == pytest.approx(W_X, abs=0.1 * finding.budget.u)
+
+
 def test_monte_carlo_draws_an_enlarged_group_from_students_t():
     campaign = matched({"materials.standard.mass_fraction": "10 ug/g"}, count=5)
     offsets = [*(100 * NOISE * np.linspace(-0.1, 0.1, 5)), *np.zeros(5)]
@@ -130,7 +137,7 @@ def test_blanks_that_scatter_more_than_stated_do_so_in_every_blend(fit):
     blanks = [replace(blend, name=f"pb{k}", masses={"spike": 2.0}, procedural_blank=True) for k in range(3)]
 
     def measured(mass, own):
-        held = replace(campaign, blends=(own,), blank=replace(campaign.blank, mass=campaign.blank.mass.moved_to(mass)))
+        held = replace(copper(settings | {"blank.mass": f"{mass} g"}), blends=(own,))
         return expected_run(held).measurements[0]
 
     rows = (measured(1e-7, blend), *map(measured, masses, blanks))
