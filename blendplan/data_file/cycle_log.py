@@ -22,8 +22,8 @@ _WARNINGS = {
     "method, give its number in a column tune_mode.",
     "mixed-modes": "The isotopes of a ratio come from different tune modes: {}. Their sensitivities differ, so the "
     "ratio needs a standard measured in the same way.",
-    "uncertainty-unused": "Standard deviations of intensities do not give that of their ratio, and are not used: {}. "
-    "Export each replicate, or give u_ratio or instrument.ratio_noise.",
+    "uncertainty-unused": "The standard deviations in an export are not used: {}. Those of intensities do not give "
+    "that of their ratio. Export each replicate, or give u_ratio or instrument.ratio_noise.",
     "dead-time-twice": "The exports were corrected for dead time here. If the instrument's software had done so, "
     "remove instrument.dead_time.",
 }

@@ -32,6 +32,7 @@ def choose(export: Export, campaign: Campaign, main: Sequence[Pair], wanted: Seq
     columns = _in_mode(export, mode)
     singles = [column for column in columns if len(column.heading.masses) == 1]
     quotients = [column for column in columns if len(column.heading.masses) == 2]
+    quotients = [column for column in quotients if not column.heading.unit] or quotients
     present = {column.heading.masses[0] for column in singles}
     by_intensity = [pair for pair in wanted if set(pair) <= present]
     chains = {pair: chain for pair in wanted if (chain := _chain(pair, quotients))}

@@ -13,6 +13,7 @@ from blendplan.data_file.export_columns import choose
 from blendplan.data_file.export_cycles import ExportCycles
 from blendplan.data_file.isotope_names import campaign_pairs
 from blendplan.data_file.screening import Choice
+from blendplan.data_file.spreads import is_spread
 from blendplan.instruments import read_export
 from blendplan.instruments.export import Acquisition, Export
 from blendplan.tables.cells import MAX_ROWS, quoted, too_many_rows
@@ -59,7 +60,7 @@ class ExportFiles:
                 cycles.select(choice)
                 found.append(cycles.into(stated, self._campaign, main, wanted))
             self._log.read.append(cycles.record(run, stated.label, name))
-            if acquisition.summarised and not stated.u_ratios:
+            if not stated.u_ratios and (acquisition.summarised or _has_only_spreads(export, acquisition)):
                 self._log.warn("uncertainty-unused", file)
         return found
 
@@ -113,3 +114,8 @@ class ExportFiles:
                 fix = "Give each measurement its own export, or a time window that no other touches."
                 raise InputError(f'{choice.where}, column "file"', f"{quoted(file)} is also the file of {row}.", fix)
         self._windows[key].append((window, choice.where))
+
+
+def _has_only_spreads(export: Export, acquisition: Acquisition) -> bool:
+    """Whether a table with a row for each sample has columns such as `208Pb RSD`."""
+    return len(acquisition.rows) == 1 and any(is_spread(title) for title in export.table.header)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
+from itertools import zip_longest
 from typing import Any
 
 from blendplan.data_file.columns import (
@@ -65,13 +66,14 @@ def with_unit_row(table: Table) -> Table:
     labels = [k for k, title in enumerate(table.header) if title.casefold() == "blend"]
     if row is None or as_key(text_of(row.at(labels[0])).strip("()[]")) not in ("", "unit", "units"):
         return table
-    units = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", text_of(row.at(k))) for k in range(table.width)]
+    width = max(table.width, len(row.cells))
+    units = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", text_of(row.at(k))) for k in range(width)]
     units = ["" if k in labels or is_empty(unit) or unit == "1" else unit for k, unit in enumerate(units)]
     if not any(units) or any(map(looks_numeric, units)):
         return table
     titles = [
-        f"{title} ({unit})" if title and unit and names_and_units(title)[-1][1] != unit else title
-        for title, unit in zip(table.header, units, strict=False)
+        f"{title} ({unit})" if title and unit and names_and_units(title)[-1][1] != unit else title or unit
+        for title, unit in zip_longest(table.header[:width], units, fillvalue="")
     ]
     return replace(table, header_row=Row(row.number, titles), repeated=(table.header_row.cells, row.cells))
 

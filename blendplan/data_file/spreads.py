@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Literal
@@ -50,12 +51,21 @@ def split_spread(title: str) -> tuple[str, Spread | None]:
         for name, text in match.groupdict().items():
             if text:
                 found.setdefault(name, []).append(text.casefold())
-    if not found.keys() - {"share", "sign", "absolute", "n"}:
+    if not _is_about_spread(found):
         return title, None
     rest = _LOOSE_MARKS.sub("", _EMPTY_BRACKETS.sub(" ", _WORD.sub(" ", title)))
     rest = re.sub(r"^[\s_,;/-]*(?:(?:of|in) )?|[\s_,;/]+(?:in\s*)?$", "", " ".join(rest.split()))
     rest = re.sub(r"^\(((?:[^()]|\([^()]*\))+)\)", r"\1", rest)  # what is left of u(spike)
     return re.sub(r"_+ ?(?=[(\[])", " ", rest), _spread(found)
+
+
+def is_spread(title: str) -> bool:
+    """Whether a title has any word about an uncertainty. The U of uranium is none."""
+    return any(not found["expanded"] and _is_about_spread(found.groupdict()) for found in _WORD.finditer(title))
+
+
+def _is_about_spread(words: Mapping[str, object]) -> bool:
+    return any(text and name not in ("share", "sign", "absolute", "n") for name, text in words.items())
 
 
 def _spread(found: dict[str, list[str]]) -> Spread:

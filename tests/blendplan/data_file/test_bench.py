@@ -58,6 +58,10 @@ def test_units_in_a_row_under_the_header(read, units):
     assert [m.u_ratios for m in data.runs[0].measurements] == [{SI: 0.04}] * 2
 
 
+def test_a_heading_may_stand_in_the_row_of_units_alone(read):
+    assert read("blend,spike,ratio\n,g,,2SE\na,1,2,0.2").runs[0].measurements[0].u_ratios == {SI: 0.1}
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -160,6 +160,11 @@ def test_batch_table_in_a_workbook(read, exported):
     assert only(read(*exported(stream.getvalue(), tune_mode="He"))).signals == {207: (700,), 208: (600,)}
 
 
+def test_a_table_of_results_does_not_lose_its_uncertainties_in_silence(read, exported):
+    data = read(*exported("Label,208Pb/207Pb (2SE),208Pb/207Pb\nb1,0.002,0.4\nb2,0.002,0.5\n"))
+    assert (only(data).ratios, codes(data)) == ({PB: 0.4}, ["uncertainty-unused"])
+
+
 def test_report_with_means_only(read, exported):
     data = read(*exported(PERKINELMER, name_in_file="rinse"))
     assert (only(data).signals, codes(data)) == ({207: (3,), 208: (4,)}, ["uncertainty-unused"])
