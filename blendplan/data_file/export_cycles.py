@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from blendplan.data_file.columns import SECONDS, names_and_units
+from blendplan.data_file.cycle_choice import CycleChoice
 from blendplan.data_file.cycle_log import CycleLog, CyclesRead, cycle_numbers
 from blendplan.data_file.export_columns import Chosen
 from blendplan.data_file.isotope_names import integration_time, signal_factor
-from blendplan.data_file.screening import Choice, Screening
+from blendplan.data_file.screening import Screening
 from blendplan.instruments.cycle_table import is_rejected
 from blendplan.instruments.export import Acquisition, Export, ExportColumn
 from blendplan.tables.cells import Cell, quoted, text_of
@@ -42,7 +43,7 @@ class ExportCycles:
         self._screening = Screening(len(self._rows), name, log)
         self._steps: list[str] = []
 
-    def select(self, choice: Choice) -> None:
+    def select(self, choice: CycleChoice) -> None:
         """Leaves out the cycles that the row or the instrument does not want, and sets the gas blank apart."""
         screening, rows, read = self._screening, self._rows, self._chosen.read
         screening.leave_out_listed(choice)
@@ -186,7 +187,7 @@ class ExportCycles:
         times = np.array([3600 * int(c[1]) + 60 * int(c[2]) + float(f"{c[3]}.{c[4] or 0}") for c in clocks])
         return np.array((times - times[0]) % _DAY, float)
 
-    def _within(self, window: tuple[float, float] | None, choice: Choice) -> list[int]:
+    def _within(self, window: tuple[float, float] | None, choice: CycleChoice) -> list[int]:
         if window is None:
             return []
         if (times := self._times) is None:

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
+from blendplan.data_file.cycle_choice import CycleChoice
 from blendplan.data_file.cycle_log import CycleLog
 from blendplan.data_file.export_columns import choose
 from blendplan.data_file.export_cycles import ExportCycles
 from blendplan.data_file.isotope_names import campaign_pairs
-from blendplan.data_file.screening import Choice
 from blendplan.data_file.spreads import is_spread
 from blendplan.instruments import read_export
 from blendplan.instruments.export import Acquisition, Export
@@ -43,7 +43,7 @@ class ExportFiles:
     def paths(self) -> list[Path]:
         return list(self._exports)
 
-    def read(self, file: str, choice: Choice, run: str, stated: Measurement) -> list[Measurement]:
+    def read(self, file: str, choice: CycleChoice, run: str, stated: Measurement) -> list[Measurement]:
         """`stated` has what the row itself gives. A sample that a batch has several times may give repeats."""
         path, where = self._path(file), f'{choice.where}, column "file"'
         if not os.path.isfile(path):
@@ -82,7 +82,7 @@ class ExportFiles:
             raise too_many_rows()
         self._exports[path] = export, export.table.number_parser([column.index for column in export.channels])
 
-    def _acquisitions(self, path: Path, file: str, choice: Choice, name: str) -> list[Acquisition]:
+    def _acquisitions(self, path: Path, file: str, choice: CycleChoice, name: str) -> list[Acquisition]:
         every, where = self._exports[path][0].acquisitions, f'{choice.where}, column "file"'
         if not any(acquisition.name for acquisition in every):
             self._claim((path, ""), choice, file)
@@ -107,7 +107,7 @@ class ExportFiles:
         self._served[key] += 1
         return [sound[self._served[key] - 1]]
 
-    def _claim(self, key: tuple[Path, str], choice: Choice, file: str) -> None:
+    def _claim(self, key: tuple[Path, str], choice: CycleChoice, file: str) -> None:
         start, end = window = choice.signal or _ALWAYS
         for (first, last), row in self._windows.setdefault(key, []):
             if start <= last and first <= end:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from blendplan.data_file.header import Header
 from blendplan.data_file.isotope_names import campaign_pairs, pair_name
-from blendplan.data_file.run_builder import Kind
+from blendplan.data_file.run_builder import SolutionKind
 from blendplan.data_file.values import Values
 from blendplan.tables.cells import Row
 from blendplan.tables.table import Table
@@ -24,7 +24,7 @@ class MeasuredColumns:
         }
         self._response, self._u_response, self._blank = map(header.one, ("response", "u_response", "response_blank"))
 
-    def read(self, row: Row, label: str, kind: Kind, *, has_signals: bool) -> Measurement:
+    def read(self, row: Row, label: str, kind: SolutionKind, *, has_signals: bool) -> Measurement:
         """A row's measurement, without its intensities."""
         ratios, u_ratios = self._by_pair(row, "ratio", positive=kind != "pure", implied=has_signals)
         factors, u_factors = self._by_pair(row, "K", positive=True, implied=False)

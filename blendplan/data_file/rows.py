@@ -2,41 +2,35 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from blendplan.data_file.columns import WINDOWS, sample_column
-from blendplan.data_file.cycle_log import CycleLog, CyclesRead
+from blendplan.data_file.columns import sample_column
+from blendplan.data_file.cycle_choice import read_choice
+from blendplan.data_file.cycle_log import CycleLog
+from blendplan.data_file.cycle_rows import CycleRows
 from blendplan.data_file.export_files import ExportFiles
 from blendplan.data_file.header import read_header, with_unit_row
-from blendplan.data_file.isotope_names import campaign_pairs, integration_time, isotope_name
 from blendplan.data_file.measured_columns import MeasuredColumns
-from blendplan.data_file.run_builder import PROCEDURAL_BLANK, Kind, Materials, RunBuilder, Weighing, read_kind
-from blendplan.data_file.screening import Choice, Screening
+from blendplan.data_file.run_builder import (
+    PROCEDURAL_BLANK,
+    MaterialNames,
+    RunBuilder,
+    SolutionKind,
+    Weighing,
+    read_kind,
+)
 from blendplan.data_file.values import Values
 from blendplan.tables.cells import MAX_ROWS, Row, quoted, too_many_rows
 from blendplan.tables.table import Table
 from simulators.model.campaign import Campaign, Quantity
 from simulators.model.errors import InputError, Notice
-from simulators.model.observations import Measurement, Run
+from simulators.model.observations import Run
 
 SUMMARY_LABELS = frozenset({"total", "totals", "sum", "mean", "average", "median", "sd", "rsd", "stdev"})
-
-
-@dataclass(slots=True)
-class _Cycles:
-    """A measurement that later rows may add cycles to."""
-
-    row: int
-    place: int
-    choice: Choice
-    signals: dict[int, list[float]] = field(default_factory=dict)
 
 
 class RowReader:
@@ -48,7 +42,7 @@ class RowReader:
         self._sample = sample_column(campaign)
         self._planned = {blend.name for blend in campaign.blends}
         self._runs: dict[str, RunBuilder] = {}
-        self._cycles: dict[tuple[str, str], _Cycles] = {}
+        self._cycles: dict[tuple[str, str], CycleRows] = {}
         self._numbered: dict[tuple[str, str, str], int] = {}
         self._count = 0
         self._short: list[int] = []
@@ -59,7 +53,7 @@ class RowReader:
         self._measured = [MeasuredColumns(table, own, self._values, campaign) for own in header.each_repeat()]
         self.log = CycleLog()
         self.exports = ExportFiles(table.path.parent if table.path else Path(), campaign, self._requests(), self.log)
-        self.materials = Materials(campaign)
+        self.materials = MaterialNames(campaign)
         self.notices = list(header.notices)
 
     def read(self) -> tuple[Run, ...]:
@@ -69,13 +63,13 @@ class RowReader:
                 "No column holds a measured value.",
                 'Add "ratio", "response", intensities such as "28Si", or "file".',
             )
-        previous: tuple[list[Any], _Cycles | None] = ([], None)
+        previous: tuple[list[Any], CycleRows | None] = ([], None)
         for row in self._table.rows():
             self._check_shape(row)
             signals = self._signals(row)
             description = [row.at(column) for column in self._described]
             if signals and previous[1] and description == previous[0]:
-                self._add_cycle(previous[1], signals, row)
+                previous[1].add(signals, row.number)
             else:
                 previous = description, self._read_row(row, signals)
         return self._finish()
@@ -85,7 +79,9 @@ class RowReader:
             raise InputError("", "There are no rows under the header.", "Give each measurement a row.")
         for (name, _), cycles in self._cycles.items():
             measurements = self._runs[name].measurements
-            measurements[cycles.place] = self._screened(measurements[cycles.place], cycles, name)
+            measurements[cycles.place] = cycles.into(
+                measurements[cycles.place], self._campaign, name, self._table.name, self.log
+            )
         self.notices += self.log.notices()
         if self._short:
             rows = ", ".join(map(str, self._short[:5])) + (", …" if len(self._short) > 5 else "")
@@ -98,41 +94,9 @@ class RowReader:
         campaign = self.materials.campaign()
         return tuple(run.finish(earlier, campaign) for run in self._runs.values())
 
-    def _screened(self, measurement: Measurement, cycles: _Cycles, run: str) -> Measurement:
-        """A measurement with those of its rows of cycles that count."""
-        raw = {mass: np.array(values) for mass, values in cycles.signals.items()}
-        count = len(next(iter(raw.values())))
-        screening = Screening(count, f"{quoted(measurement.label)} from row {cycles.row}", self.log)
-        screening.leave_out_listed(cycles.choice)
-        screening.leave_out_padding(raw.values(), integration_time(self._campaign))
-        if not screening.kept:
-            raise InputError(cycles.choice.where, "All its cycles are left out.", "Delete its rows instead.")
-        kept = {mass: values[screening.kept] for mass, values in raw.items()}
-        screening.look_at_signals(kept, campaign_pairs(self._campaign), self._campaign.instrument)
-        if screening.left_out:
-            titles, file = tuple(isotope_name(mass, self._campaign) for mass in raw), self._table.name
-            used, left_out = len(screening.kept), tuple(screening.left_out)
-            self.log.read.append(CyclesRead(run, measurement.label, file, "data file", titles, count, used, left_out))
-        return replace(measurement, signals={mass: tuple(values.tolist()) for mass, values in kept.items()})
-
     def _requests(self) -> Iterator[tuple[str, str]]:
         for row in self._table.rows() if self._header.one("file") else ():
             yield self._label(row, "file"), self._label(row, "name_in_file") or self._label(row, "blend")
-
-    def _choice(self, row: Row) -> Choice:
-        where = f"row {row.number}"
-        times = [self._values.number(row, column) if (column := self._header.one(w)) else None for w in WINDOWS]
-        signal, blank = (
-            None
-            if start is None and end is None
-            else (-math.inf if start is None else start, math.inf if end is None else end)
-            for start, end in (times[:2], times[2:])
-        )
-        if (signal or blank) and not self._label(row, "file"):
-            raise InputError(where, "The row has a time window, but no file.", "Name the export, or clear the times.")
-        if signal and blank and signal[0] < blank[1] and blank[0] < signal[1]:
-            raise InputError(where, "The windows of the signal and of the gas blank overlap.", "Correct the times.")
-        return Choice(where, signal, blank, *(self._label(row, c) for c in ("leave_out", "name_in_file", "tune_mode")))
 
     def _check_shape(self, row: Row) -> None:
         table, cells = self._table, row.cells
@@ -159,7 +123,7 @@ class RowReader:
         column = self._header.one(holds)
         return self._table.text(row, column.index) if column else ""
 
-    def _read_row(self, row: Row, signals: dict[int, float]) -> _Cycles | None:
+    def _read_row(self, row: Row, signals: dict[int, float]) -> CycleRows | None:
         where = f"row {row.number}"
         run, number, label = self._run(row), self._label(row, "measurement"), self._label(row, "blend")
         cycles = self._cycles.get((run.name, number)) if signals else None
@@ -176,15 +140,15 @@ class RowReader:
         if export and signals:
             raise InputError(where, "The row has both intensities and a file.", "Keep one.")
         filled = [columns for columns in self._measured if not columns.is_empty(row)] if self._header.repeats else []
-        has_signals, choice = bool(signals or export), self._choice(row)
+        has_signals, choice = (
+            bool(signals or export),
+            read_choice(self._table, self._header, self._values, row, bool(export)),
+        )
         measurements = [own.read(row, label, kind, has_signals=has_signals) for own in filled or self._measured[:1]]
         measurement = measurements[0]
         if cycles and first:
-            if choice.leave_out not in ("", cycles.choice.leave_out):
-                cause = "A later cycle has another leave_out than the first."
-                raise InputError(where, cause, "List the numbers of the cycles in the measurement's first row.")
-            run.measurements[cycles.place] = _merged(first, measurement, f"rows {cycles.row} and {row.number}")
-            self._add_cycle(cycles, signals, row)
+            run.measurements[cycles.place] = cycles.merged(first, measurement, choice, row.number)
+            cycles.add(signals, row.number)
             return cycles
         if number and not signals:
             earlier = self._numbered.setdefault((run.name, number, label), row.number)
@@ -201,7 +165,7 @@ class RowReader:
         if export:
             measurements = self.exports.read(export, choice, run.name, measurement)
         elif signals and number:
-            cycles = _Cycles(row.number, len(run.measurements), choice, {m: [v] for m, v in signals.items()})
+            cycles = CycleRows(row.number, len(run.measurements), choice, {m: [v] for m, v in signals.items()})
             self._cycles[run.name, number] = cycles
         elif signals:
             if self._header.one("measurement"):
@@ -222,7 +186,7 @@ class RowReader:
             self._runs[name] = RunBuilder(name, self._campaign)
         return self._runs[name]
 
-    def _identify(self, row: Row, run: RunBuilder, label: str, known_kind: str) -> tuple[str, Kind]:
+    def _identify(self, row: Row, run: RunBuilder, label: str, known_kind: str) -> tuple[str, SolutionKind]:
         """The label and the kind of a row's measurement. A blend's masses are recorded on the way."""
         where = f"row {row.number}"
         stated = read_kind(self._label(row, "kind"), where)
@@ -300,39 +264,3 @@ class RowReader:
             for mass, column in self._header.all("signal").items()
             if (value := number(row, column)) is not None
         }
-
-    def _add_cycle(self, cycles: _Cycles, signals: dict[int, float], row: Row) -> None:
-        if signals.keys() != cycles.signals.keys():
-            raise InputError(
-                f"rows {cycles.row} and {row.number}",
-                f"Only one of these cycles has mass {min(signals.keys() ^ cycles.signals.keys())}.",
-                "Give every cycle of a measurement the same isotopes, or delete the incomplete cycle.",
-            )
-        for mass, value in signals.items():
-            cycles.signals[mass].append(value)
-
-
-def _merged(first: Measurement, later: Measurement, where: str) -> Measurement:
-    """What two cycles say about their measurement, where each value is repeated or left empty."""
-    changes: dict[str, Any] = {}
-    for name in (
-        "label",
-        "kind",
-        "ratios",
-        "u_ratios",
-        "factors",
-        "shared_factors",
-        "response",
-        "u_response",
-        "response_blank",
-    ):
-        before, now = getattr(first, name), getattr(later, name)
-        if before in (None, {}):
-            changes[name] = now
-        elif now not in (None, {}, before):
-            raise InputError(
-                where,
-                f"These are cycles of one measurement, but differ in their {name.replace('factors', 'K')}.",
-                "Give each measurement of a run its own number, and its values once.",
-            )
-    return replace(first, **changes)

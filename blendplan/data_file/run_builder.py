@@ -12,7 +12,7 @@ from simulators.model.campaign import FINAL, Blend, Campaign, Quantity
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run
 
-Kind: TypeAlias = Literal["blend", "pure", "bracket"]
+SolutionKind: TypeAlias = Literal["blend", "pure", "bracket"]
 
 MAX_BLENDS = 500
 PROCEDURAL_BLANK = "procedural-blank"
@@ -151,7 +151,7 @@ def read_kind(text: str, where: str) -> str:
     return kind
 
 
-class Materials:
+class MaterialNames:
     """Finds a campaign's materials by name in any letter case, and adds the samples that a file names."""
 
     def __init__(self, campaign: Campaign) -> None:

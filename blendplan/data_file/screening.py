@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from blendplan.data_file.cycle_choice import CycleChoice
 from blendplan.data_file.cycle_log import CycleLog, LeftOut, cycle_numbers, in_words
 from blendplan.tables.cells import quoted
 from simulators.analysis.intensities import is_saturated, net_series
@@ -16,18 +16,6 @@ from simulators.model.campaign import Instrument, Pair
 from simulators.model.errors import InputError
 
 _SPAN = re.compile(r"(\d{1,7})(?: ?(?:-|–|to|\.\.) ?(\d{1,7}))?", re.ASCII)
-
-
-@dataclass(frozen=True)
-class Choice:
-    """What a row of the data file says about its cycles. Times are in seconds."""
-
-    where: str
-    signal: tuple[float, float] | None = None
-    gas_blank: tuple[float, float] | None = None
-    leave_out: str = ""
-    name: str = ""
-    mode: str = ""
 
 
 class Screening:
@@ -51,7 +39,7 @@ class Screening:
         if warning:
             self._log.warn(warning, f"{self._name}, {in_words(sorted(gone))} of {self._count}")
 
-    def leave_out_listed(self, choice: Choice) -> None:
+    def leave_out_listed(self, choice: CycleChoice) -> None:
         if not choice.leave_out:
             return
         where = f'{choice.where}, column "leave_out"'

@@ -47,7 +47,7 @@ def is_empty(cell: Cell) -> bool:
 
 def is_missing(cell: Cell) -> bool:
     """Whether a cell is empty, or says that its value is not available."""
-    return isinstance(cell, str) and (not cell or tidy(cell).casefold() in _MISSING)
+    return isinstance(cell, str) and (not cell or (not cell[-1].isdigit() and tidy(cell).casefold() in _MISSING))
 
 
 def looks_numeric(cell: Cell) -> bool:

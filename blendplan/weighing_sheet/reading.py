@@ -10,7 +10,7 @@ from itertools import groupby, takewhile
 
 from blendplan.data_file.columns import Column
 from blendplan.data_file.isotope_names import campaign_pairs
-from blendplan.data_file.run_builder import PROCEDURAL_BLANK, Materials, RunBuilder, Weighing, read_kind
+from blendplan.data_file.run_builder import PROCEDURAL_BLANK, MaterialNames, RunBuilder, Weighing, read_kind
 from blendplan.data_file.values import Values
 from blendplan.instruments.headings import Isotope
 from blendplan.tables.cells import Row, column_letters, quoted, text_of
@@ -140,7 +140,7 @@ def _check_filled_in(blocks: Sequence[tuple[_Block, Values]]) -> None:
 
 
 def _weighings(block: _Block, values: Values, campaign: Campaign) -> dict[str, Weighing]:
-    materials = Materials(campaign)
+    materials = MaterialNames(campaign)
     weighed, u_weighed = Column(block.columns[words.WEIGHED], "mass"), block.columns[words.U_WEIGHED]
     blends: dict[str, Weighing] = {}
     seen: dict[tuple[str, str], int] = {}
@@ -163,7 +163,7 @@ def _weighings(block: _Block, values: Values, campaign: Campaign) -> dict[str, W
 
 def _diluted(campaign: Campaign, name: str, weighing: Weighing) -> Campaign:
     where, masses = f"row {weighing.row}", weighing.masses
-    material = campaign.materials[Materials(campaign).named(name, where)]
+    material = campaign.materials[MaterialNames(campaign).named(name, where)]
     source = material.diluted_from or material.name
     if set(masses) != {source, FINAL} or not masses[source] < masses[FINAL]:
         cause = f"A dilution needs the mass of {quoted(source)}, and a larger final mass."
@@ -197,7 +197,7 @@ def _measurement(block: _Block, values: Values, rows: list[Row], run: RunBuilder
         raise InputError(f"row {first.number}", "A response_blank has no response.", "Restore its row.")
     response, u_response = readings.get("response", (None, None))
     if kind == "pure":
-        label = Materials(campaign).named(label, block.address(first, words.SOLUTION))
+        label = MaterialNames(campaign).named(label, block.address(first, words.SOLUTION))
     elif kind != "bracket":
         label = run.weigh(label, Weighing(first.number, procedural_blank=kind == PROCEDURAL_BLANK))
     return Measurement(
