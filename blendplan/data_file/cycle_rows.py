@@ -9,7 +9,7 @@ import numpy as np
 
 from blendplan.data_file.cycle_choice import CycleChoice
 from blendplan.data_file.cycle_log import CycleLog, CyclesRead
-from blendplan.data_file.isotope_names import campaign_pairs, integration_time, isotope_name
+from blendplan.data_file.isotope_names import integration_time, isotope_name
 from blendplan.data_file.screening import Screening
 from blendplan.tables.cells import quoted
 from simulators.model.campaign import Campaign
@@ -70,7 +70,7 @@ class CycleRows:
         if not screening.kept:
             raise InputError(self.choice.where, "All its cycles are left out.", "Delete its rows instead.")
         kept = {mass: values[screening.kept] for mass, values in raw.items()}
-        screening.look_at_signals(kept, campaign_pairs(campaign), campaign.instrument)
+        screening.look_at_signals(kept, campaign.pairs, campaign.instrument)
         if screening.left_out:
             titles = tuple(isotope_name(mass, campaign) for mass in raw)
             used, left_out = len(screening.kept), tuple(screening.left_out)

@@ -12,7 +12,6 @@ from blendplan.data_file.cycle_choice import CycleChoice
 from blendplan.data_file.cycle_log import CycleLog
 from blendplan.data_file.export_columns import choose
 from blendplan.data_file.export_cycles import ExportCycles
-from blendplan.data_file.isotope_names import campaign_pairs
 from blendplan.data_file.spreads import is_spread
 from blendplan.instruments import read_export
 from blendplan.instruments.export import Acquisition, Export
@@ -70,7 +69,7 @@ class ExportFiles:
         if not (wanted := ratios_to_form(campaign)):
             cause = "An export gives isotope ratios, and the campaign names none."
             raise InputError('column "file"', cause, 'Give the responses in a column "response".')
-        return campaign_pairs(campaign), wanted
+        return campaign.pairs, wanted
 
     def _path(self, file: str) -> Path:
         return Path(os.path.abspath(self._folder / file.replace("\\", "/")))

@@ -17,11 +17,6 @@ def pair_name(pair: Pair) -> str:
     return f"{pair[0]}/{pair[1]}"
 
 
-def campaign_pairs(campaign: Campaign) -> list[Pair]:
-    """The ratios that the campaign names, each the way up that it is evaluated."""
-    return campaign.pairs
-
-
 def integration_time(campaign: Campaign) -> float:
     """That of one cycle on one isotope, or 0 if the campaign does not say."""
     return campaign.instrument.integration_time or 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from blendplan.data_file.header import Header
-from blendplan.data_file.isotope_names import campaign_pairs, pair_name
+from blendplan.data_file.isotope_names import pair_name
 from blendplan.data_file.run_builder import SolutionKind
 from blendplan.data_file.values import Values
 from blendplan.tables.cells import Row
@@ -19,8 +19,7 @@ class MeasuredColumns:
     def __init__(self, table: Table, header: Header, values: Values, campaign: Campaign) -> None:
         self._table, self._header, self._values = table, header, values
         self._inverted = {
-            holds: {pair[::-1] for pair in campaign_pairs(campaign) if pair not in header.all(holds)}
-            for holds in ("ratio", "K")
+            holds: {pair[::-1] for pair in campaign.pairs if pair not in header.all(holds)} for holds in ("ratio", "K")
         }
         self._response, self._u_response, self._blank = map(header.one, ("response", "u_response", "response_blank"))
 

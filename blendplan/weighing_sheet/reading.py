@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby, takewhile
 
 from blendplan.data_file.columns import Column
-from blendplan.data_file.isotope_names import campaign_pairs
 from blendplan.data_file.run_builder import PROCEDURAL_BLANK, MaterialNames, RunBuilder, Weighing, read_kind
 from blendplan.data_file.values import Values
 from blendplan.instruments.headings import Isotope
@@ -221,7 +220,7 @@ def _quantity(block: _Block, row: Row, campaign: Campaign) -> Pair | str:
         raise InputError(where, f"{quoted(text)} is not a measured quantity.", fix)
     pair = int(match[1]), int(match[2])
     known = all(Isotope(mass, "").is_known(campaign) for mass in pair)
-    if not known or pair[::-1] in campaign_pairs(campaign) or pair[0] == pair[1]:
+    if not known or pair[::-1] in campaign.pairs or pair[0] == pair[1]:
         cause = f"The campaign does not use {text}."
         raise InputError(where, cause, "Evaluate the sheet with the plan.toml that was written with it.")
     return pair
