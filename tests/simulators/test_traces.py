@@ -31,7 +31,7 @@ def test_sound_traces_draw_hardly_any_alarm():
         alarms += bool(padding([a, b], SECONDS) or any(low_ends(a + b)) or wild_cycles(a, b))
         traces += 1
     assert traces == 960
-    assert alarms <= 2  # three tests at 1e-4 each allow a mean of 0.3
+    assert alarms == 0  # three tests at 1e-4 each give a mean of at most 0.3
 
 
 @pytest.mark.parametrize("zeros", [1, 6, 200])
