@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from designer.plan import Design, design, unconfirmed
+from designer.planning.good_practice import checkable
+from designer.planning.safeguards import count_is_open
 from designer.search.request import request_for
 from simulators.checks.suitability import nominal_contents
 from simulators.engine.monte_carlo import Sampling
@@ -39,7 +42,15 @@ class Comparison:
 
 def compare(campaign: Campaign, sampling: Sampling, starting: Callable[[str], None]) -> Comparison:
     """All have the same materials and limits, and the same time or else the same number of blend measurements."""
-    blends, own = request_for(campaign).blends, METHODS[campaign.method]
+    request = request_for(campaign)
+    if campaign.limits.safeguards and count_is_open(request) and checkable(request) > request.blends:
+        with suppress(InputError):  # the material may not be enough for so many
+            return _compared(campaign, checkable(request), sampling, starting)
+    return _compared(campaign, request.blends, sampling, starting)
+
+
+def _compared(campaign: Campaign, blends: int, sampling: Sampling, starting: Callable[[str], None]) -> Comparison:
+    own = METHODS[campaign.method]
     entries, left_out, refusals = [], {}, {}
     for name, method in METHODS.items():
         starting(name)

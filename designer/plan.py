@@ -6,21 +6,25 @@ import math
 from collections.abc import Callable
 from contextlib import ContextDecorator, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 from threadpoolctl import threadpool_limits
 
-from designer.planning import advice, spike_choices, target
+from designer.planning import advice, safeguards, spike_choices, target
 from designer.planning.advice import Binding, Dilution
 from designer.planning.bound import lower_bound
+from designer.planning.good_practice import checkable
+from designer.planning.safeguard_report import Safeguard, explained, given_up
+from designer.planning.safeguards import Outcome
 from designer.planning.second_round import notices_after, request_after
 from designer.planning.spike_choices import Choice
-from designer.planning.tolerances import ErrorCurve, Tolerances
+from designer.planning.tolerances import ErrorCurve, Exposure, Tolerances
 from designer.search.climb import Search
 from designer.search.conflicts import conflict
 from designer.search.problem import Solution
 from designer.search.request import ASSUMED_CAPACITY, ASSUMED_MINIMUM, USUAL_DOSING, PlanRequest, request_for
 from designer.search.rounding import rounded
+from designer.stress.ordinary_faults import ordinary_faults
 from simulators.checks.suitability import prepared
 from simulators.engine.monte_carlo import Sampling
 from simulators.evaluate import Evaluation
@@ -37,7 +41,7 @@ _on_one_thread: Callable[[], ContextDecorator] = partial(threadpool_limits.wrap,
 class Design:
     """`campaign` holds every blend; `blends` are the ones that are still to be weighed."""
 
-    solution: Solution
+    outcome: Outcome
     campaign: Campaign
     blends: list[Blend]
     choices: list[Choice]
@@ -46,6 +50,14 @@ class Design:
     @property
     def request(self) -> PlanRequest:
         return self.solution.problem.request
+
+    @property
+    def solution(self) -> Solution:
+        return self.outcome.final
+
+    @cached_property
+    def tolerances(self) -> Tolerances:
+        return Tolerances(self.campaign, self.blends, self.request.faults or ordinary_faults(self.request))
 
 
 @dataclass(frozen=True)
@@ -60,6 +72,9 @@ class Plan:
     across_range: tuple[str, list[float], list[float]] | None
     dosing: tuple[float, float]  # a dosing scatter, and the worst error among many dosings with it
     tolerances: dict[tuple[str, str], tuple[float, float]]
+    safeguards: list[Safeguard]
+    exposures: list[Exposure]
+    gls_gain: float | None  # the share of the error that would go with the weighted fit
     notices: list[Notice]
 
 
@@ -71,23 +86,22 @@ def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
     notices: list[Notice] = []
     if measured:
         try:
-            solution, notices = _solved(request_after(measured)), notices_after(measured, restocked=False)
+            outcome, notices = _solved(request_after(measured)), notices_after(measured, restocked=False)
         except InputError as error:
             if ".dilution" in error.cause:
                 cause = "The measured blends leave too little of a diluted stock, and an evaluation takes only one."
                 raise InputError("--data", cause, "Plan without --data, with their result as the guess.") from None
             if ".available" not in error.cause:
                 raise
-            solution, notices = (
+            outcome, notices = (
                 _solved(request_after(measured, restocked=True)),
                 notices_after(measured, restocked=True),
             )
     else:
         spike_choices.checked(campaign)
-        solution = _solved(request_for(campaign))
+        outcome = _solved(request_for(campaign))
 
-    goal = campaign.limits.target
-    planned, blends = rounded(solution, goal and goal * target.MARGIN)
+    planned, blends = rounded(outcome.final, outcome.trade.solve if outcome.trade else None)
     if campaign.truth and not measured:
         truth = campaign.truth
         timing = {key: getattr(planned.instrument, key) for key in ("repeats", "integration_time", "integration_times")}
@@ -96,12 +110,20 @@ def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
             planned, truth=truth.replaced(blends=planned.blends, ratio=planned.ratio, instrument=instrument)
         )
     planned, warned = prepared(planned)
-    return Design(solution, planned, blends, ranking, [*notices, *warned])
+    return Design(outcome, planned, blends, ranking, [*notices, *outcome.notices, *warned])
 
 
-def _solved(request: PlanRequest) -> Solution:
-    if request.campaign.limits.target:
-        return target.reach(request, request.campaign.limits.target)
+def _solved(request: PlanRequest) -> Outcome:
+    limits = request.campaign.limits
+    reaching = target.fewest_blends(request, limits.target) if limits.target else [_least_error(request)]
+    if limits.safeguards:
+        return safeguards.safeguarded(reaching[0], ordinary_faults(request))
+    if limits.target:
+        return Outcome(reaching[0], *target.least_spike(reaching, limits.target))
+    return Outcome(reaching[0], reaching[0])
+
+
+def _least_error(request: PlanRequest) -> Solution:
     best = Search(request).best()
     if best.feasible:
         return best
@@ -121,10 +143,14 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
         before = replace(found.request.campaign, blends=found.request.fixed) if measured else campaign
         baseline = simulate(prepared(before)[0], sampling)
 
-    thrifty = campaign.limits.target is not None
-    binding = [] if thrifty else advice.binding_limits(found.solution)
-    dilution = None if thrifty else advice.dilution(found.solution)
-    surroundings = Tolerances(found.campaign, found.blends)
+    least, thrifty, guarded = found.outcome.least, campaign.limits.target is not None, campaign.limits.safeguards
+    binding = [] if thrifty else advice.binding_limits(least)
+    dilution = None if thrifty else advice.dilution(least)
+    if dilution and guarded:
+        diluted = safeguards.traded(dilution.solution, found.request.faults, dilution.error).final
+        dilution = replace(dilution, error=diluted.error) if diluted.error < found.solution.error else None
+    weighted = advice.with_gls(least) if prediction.dof else None
+    tolerances, exposures = found.tolerances, found.tolerances.exposures()
     dosing = campaign.balance.dosing or USUAL_DOSING
     return Plan(
         found,
@@ -133,15 +159,19 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
         binding,
         dilution,
         lower_bound(found.solution.problem, found.campaign, found.blends),
-        surroundings.error_curve(),
-        surroundings.across_range(),
-        (dosing, surroundings.worst_dosing(dosing)),
-        surroundings.tolerances(found.request),
+        tolerances.error_curve(),
+        tolerances.across_range(),
+        (dosing, tolerances.worst_dosing(dosing)),
+        tolerances.tolerances(found.request),
+        explained(found.outcome.stages, found.blends, exposures),
+        exposures,
+        weighted and max(1 - weighted / least.error, 0.0),
         [
             *found.notices,
             *prediction.notices,
             *unconfirmed(prediction),
             *_assumed(found.solution),
+            *(given_up(found.solution, prediction.dof, checkable(found.request)) if guarded else ()),
             *_excess(measured, baseline),
             *(_futile(baseline, prediction) if measured and baseline else ()),
         ],

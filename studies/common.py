@@ -21,6 +21,8 @@ FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
 FIRST_ORDER = 100
 """Trials for a simulation of which only the first-order figures are used."""
+PURE: dict[str, object] = {"limits.safeguards": False}
+"""The setting for the design of least error, with no safeguards."""
 
 _STYLE: Any = {
     "font.size": 10,

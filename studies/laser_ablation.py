@@ -12,6 +12,7 @@ from studies.common import (
     GREEN,
     GREY,
     ORANGE,
+    PURE,
     RED,
     blends,
     drawing,
@@ -45,7 +46,7 @@ def _targets(axes: Axes) -> None:
         listed = ", ".join(f"{ratio:.2g}: {x:.2f}" for ratio, x in zip(ratios, u, strict=True))
         print(f"  additions up to {top:g} g, u (%) by first ratio: {listed}")
         axes.plot(ratios, u, color=colour, marker=marker, label=f"additions up to {top:g} g")
-    plan = blendplan.plan(campaign, target_ratio=NEAR_UNITY, trials=20_000).to_dict()
+    plan = blendplan.plan(campaign, set=PURE, target_ratio=NEAR_UNITY, trials=20_000).to_dict()
     best, unity = (percent(one["results"][0]) for one in (plan, plan["recipes"][0]))
     print(f"  planned: {best:.2f} %; equal mass fractions and ratios from 1.2 to 0.8: {unity:.2f} %")
     axes.plot(NEAR_UNITY[0], unity, "*", color=RED, ms=12, label="all ratios within 20 % of 1")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import blendplan
-from studies.common import BLUE, GREEN, ORANGE, RED, blends, drawing, example, expected_u, percent, swept
+from studies.common import BLUE, GREEN, ORANGE, PURE, RED, blends, drawing, example, expected_u, percent, swept
 
 Masses = dict[str, dict[str, float]]
 STYLES = [(ORANGE, "s", "-"), (RED, "^", "-"), (BLUE, "o", "-"), (GREEN, "x", "--")]
@@ -11,7 +11,7 @@ STYLES = [(ORANGE, "s", "-"), (RED, "^", "-"), (BLUE, "o", "-"), (GREEN, "x", "-
 
 def _designs() -> dict[str, Masses]:
     """Kelly's two recipes and the plan, and Kelly's additions with no diluent at all."""
-    plan = blendplan.plan(example("sulfur-diesel"), set={"fit": "gls"}, recipe=True, trials=20_000).to_dict()
+    plan = blendplan.plan(example("sulfur-diesel"), set=PURE | {"fit": "gls"}, recipe=True, trials=20_000).to_dict()
     made = {one["name"]: {b["name"]: b["masses"] for b in one["blends"]} for one in plan["recipes"]}
     return {
         "even spacing, no diluent": {name: masses | {"diluent": 0} for name, masses in made["constant-lambda"].items()},

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 import blendplan
-from studies.common import BLUE, GREEN, GREY, ORANGE, RED, Result, drawing, example, expected_u, first, percent
+from studies.common import BLUE, GREEN, GREY, ORANGE, PURE, RED, Result, drawing, example, expected_u, first, percent
 
 TRIALS = 200_000
 # Assumed, and weak on purpose: a million counts for 1 µg/g.
@@ -53,7 +53,8 @@ def _planned() -> Iterator[Row]:
         ("regression, planned", {"fit": "gls"}),
     ):
         plain, counting = (
-            blendplan.plan(example("silicon-tmah"), set=settings | more, trials=TRIALS) for more in ({}, COUNTING)
+            blendplan.plan(example("silicon-tmah"), set=PURE | settings | more, trials=TRIALS)
+            for more in ({}, COUNTING)
         )
         shares = [f"{blend['spike_to_sample']:.2g}" for blend in plain.to_dict()["blends"]]
         assert plain.campaign is not None

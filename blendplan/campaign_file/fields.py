@@ -93,6 +93,16 @@ class Choice(Field):
 
 
 @dataclass(frozen=True)
+class Switch(Choice):
+    """On by default, so "off" must mean false, where for any other key it means that the key is left out."""
+
+    options: tuple[str | bool, ...] = (True, False)
+
+    def read(self, raw: object, where: str, notices: list[Notice]) -> str | bool:
+        return raw != OFF and super().read(raw, where, notices)
+
+
+@dataclass(frozen=True)
 class Count(Field):
     most: int
 
@@ -276,7 +286,7 @@ class Section(Field):
         values = {}
         for key, value in raw.items():
             field = self.child(key, where)
-            if value != OFF:
+            if value != OFF or isinstance(field, Switch):
                 values[key] = field.read(value, inside(where, key), notices)
         return values
 

@@ -17,6 +17,7 @@ from blendplan.campaign_file.fields import (
     NamedList,
     Section,
     Span,
+    Switch,
     Table,
     TableOr,
     Text,
@@ -230,9 +231,7 @@ LIMITS = Section(
             usually_below=0.1,
             with_unit=True,
         ),
-        "safeguards": Choice(
-            "Whether a plan keeps to good practice; false gives the least error alone.", (True, False)
-        ),
+        "safeguards": Switch("Whether a plan keeps to good practice; false gives the least error alone."),
     },
 )
 

@@ -118,6 +118,8 @@ def _value(value: object, path: KeyPath) -> object:
     text = " ".join(value.split())
     if not text.isprintable():
         raise InputError(".".join(path), "The value holds a control character.", "Type it again.")
+    if text.lower() == OFF and path == ("limits", "safeguards"):
+        return False  # left out, they would stay on
     if text.lower() in ("", OFF):
         return text.lower() or None
     if text[0] in "\"'[{" or (re.fullmatch(r"[\w.+-]+", text) and not isinstance(field_at(path), Text)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from blendplan._version import __version__
@@ -21,12 +21,14 @@ from designer import compare as comparison
 from designer import plan as planner
 from designer.plan import Design, Plan
 from designer.planning import bound
+from designer.planning.further_dilution import further_dilutions
 from designer.planning.recipes import recipes
-from designer.planning.tolerances import DOSINGS, ErrorCurve
+from designer.planning.tolerances import DOSINGS, ErrorCurve, Exposure
 from designer.search.layout import instrument_time
 from designer.stress.natural_variation import mismatch_notices
 from simulators.analysis.findings import Finding
 from simulators.methods import METHODS
+from simulators.model.dilutions import in_order_of_making
 from simulators.model.errors import InputError
 from simulators.simulate import expected_run
 from simulators.tape.graph import value_of
@@ -103,8 +105,16 @@ def _design(design: Design) -> dict[str, Any]:
     campaign, instrument = design.campaign, design.campaign.instrument
     times = {str(isotope or "all"): value_of(time) for isotope, time in instrument.integration_times.items()}
     own = replace(campaign, blends=tuple(design.blends)) if design.request.second_round else campaign
+    blends, diluted = documents.expected_blends(campaign, own.blends), further_dilutions(campaign)
+    pure = [step.label for step in METHODS[campaign.method].pure(campaign)]
+    stocks = [] if design.request.second_round else in_order_of_making(campaign.materials)
     return {
-        "blends": documents.expected_blends(campaign, own.blends),
+        "blends": [blend | {"further_dilution": diluted.get(blend["name"])} for blend in blends],
+        "stock_dilutions": [
+            {"material": m.name, "source": m.diluted_from, "stock": m.dilution[0], "made_up_to": m.dilution[1]}
+            for m in stocks
+            if m.dilution
+        ],
         "measuring": {
             "repeats": instrument.repeats,
             "cycles": instrument.cycles,
@@ -113,6 +123,8 @@ def _design(design: Design) -> dict[str, Any]:
             "time": value_of(instrument_time(own)) or None,
             "time_limit": campaign.limits.time,
             "final_mass": campaign.preparation.final_mass,
+            "pure": pure,
+            "paired_blanks": instrument.response_blank is not None,
         },
     }
 
@@ -125,6 +137,9 @@ def _advice(found: Plan) -> dict[str, Any]:
             for b in found.binding
         ],
         "target": design.campaign.limits.target,
+        "safeguards": [asdict(safeguard) for safeguard in found.safeguards],
+        "faults": [*map(_fault, found.exposures)],
+        "gls_gain": found.gls_gain,
         "window": _window(found.curve),
         "dosing": {"scatter": found.dosing[0], "dosings": DOSINGS, "worst": number(found.dosing[1])},
         "bound": None,
@@ -142,13 +157,20 @@ def _advice(found: Plan) -> dict[str, Any]:
             "assumes": bound.ASSUMPTIONS,
         }
     if dilution := found.dilution:
-        advice["dilution"] = {**vars(dilution), "setting": dilution.setting}
+        advice["dilution"] = {
+            key: getattr(dilution, key) for key in ("material", "stock", "made_up_to", "error", "setting")
+        }
     if found.across_range:
         sample, contents, errors = found.across_range
         unit = design.campaign.materials[sample].unit
         values = [content / unit.factor for content in contents]
         advice["range"] = {"name": sample, "unit": unit.label, "values": values, "errors": [*map(number, errors)]}
     return advice
+
+
+def _fault(exposure: Exposure) -> dict[str, Any]:
+    fault = exposure.fault
+    return {"name": fault.name, "description": fault.description, "bias": exposure.bias, "in_u": exposure.in_u}
 
 
 def _window(curve: ErrorCurve) -> dict[str, Any]:
@@ -174,6 +196,7 @@ def compare(job: Job) -> Report:
             **predicted(entry.prediction, seed),
             **_design(entry.design),
             "error": entry.error,
+            "faults": [*map(_fault, entry.design.tolerances.exposures())],
             "protects_against": METHODS[entry.design.campaign.method].cancels,
             "warnings": warnings(entry.notices),
         }

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from blendplan.presentation.blocks import Block, Document, Facts, Table, Warnings
-from blendplan.presentation.rounding import beside, column, digits, measured, percent, share, two
+from blendplan.presentation.rounding import MISSING, beside, column, digits, measured, percent, share, two
 
 Line = tuple[str, str]
 
@@ -122,7 +122,7 @@ def budget(result: Document, most: int | None = None) -> Table:
 
 
 def blends(caption: str, listed: list[Document]) -> Table:
-    materials = _in_order([list(blend["masses"]) for blend in listed])
+    materials = _in_order([list(b["masses"]) for b in sorted(listed, key=lambda b: b["spike_to_sample"] is None)])
     columns = {"blend": [blend["name"] for blend in listed]}
     masses = column([blend["masses"].get(name) for blend in listed for name in materials])
     columns |= {f"{name} (g)": masses[k :: len(materials)] for k, name in enumerate(materials)}
@@ -134,6 +134,10 @@ def blends(caption: str, listed: list[Document]) -> Table:
     for key, heading in (("response", "response"), ("spike_to_sample", "spike/sample (g/g)")):
         if any(blend[key] is not None for blend in listed):
             columns[heading] = [digits(blend[key], 4 if key == "response" else 3) for blend in listed]
+    if any(blend.get("further_dilution") for blend in listed):
+        columns["then dilute"] = [
+            f"{b['further_dilution']:g}-fold" if b["further_dilution"] else MISSING for b in listed
+        ]
     if any(blend.get("result") is not None for blend in listed):
         columns["result alone"] = [digits(blend["result"], 5) for blend in listed]
     return Table(caption, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])

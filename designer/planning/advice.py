@@ -6,13 +6,14 @@ import math
 from dataclasses import dataclass, replace
 
 from designer.search.climb import Search
-from designer.search.limits import LEVELS, Limit
+from designer.search.limits import ADDITION, LEVELS, WITHIN_CURVE, Limit
 from designer.search.masses import best_from
 from designer.search.problem import Problem, Solution
 from designer.search.request import PlanRequest
 from designer.search.rounding import dosable
 from designer.search.starts import evolved, scattered
 from simulators.model.dilutions import taken_for_dilutions
+from simulators.model.errors import InputError
 from simulators.tape.graph import value_of
 
 EASING = 2.0
@@ -34,6 +35,7 @@ class Dilution:
     stock: float
     made_up_to: float
     error: float
+    solution: Solution
 
     @property
     def setting(self) -> str:
@@ -46,7 +48,7 @@ def binding_limits(best: Solution) -> list[Binding]:
     exact = problem.solve(best.x, {})  # the plan itself gives a little away for the sake of equal replicates
     found, least_error = [], min(best.error, exact.error) if exact.feasible else best.error
     for limit in problem.binding(best):
-        if limit.key != LEVELS:
+        if limit.key not in (LEVELS, ADDITION, WITHIN_CURVE):
             eased = problem.solve(best.x, {limit.key: EASING})
             value = limit.value * EASING if limit.upper else limit.value / EASING
             if limit.key.endswith(".available") and not request.second_round:  # procedural blanks take their share
@@ -82,10 +84,24 @@ def dilution(best: Solution) -> Dilution | None:
             if solution.feasible and solution.error < _WORTH_A_DILUTION * error:
                 error, recipe = solution.error, diluted.campaign.materials[material.name].dilution
                 assert recipe is not None
-                found = Dilution(material.name, *recipe, error) if found is None or error < found.error else found
+                found = (
+                    Dilution(material.name, *recipe, error, solution) if found is None or error < found.error else found
+                )
             elif math.isfinite(error):
                 break
     return found
+
+
+def with_gls(best: Solution) -> float | None:
+    """The error that a quick search reaches with the weighted fit, where the campaign asks for the unweighted one."""
+    request = best.problem.request
+    if request.campaign.fit != "ols":
+        return None
+    try:
+        found = Search(replace(request, campaign=replace(request.campaign, fit="gls")), effort=1).best(near=best)
+    except InputError:
+        return None
+    return found.error if found.feasible else None
 
 
 def _well_weighed(request: PlanRequest, times: float) -> float:

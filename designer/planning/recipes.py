@@ -7,8 +7,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from designer.planning.aliquots import best_scales
 from designer.search.limits import broken_keys
 from designer.search.request import PlanRequest
+from designer.search.rounding import dosable
 from simulators.analysis.findings import Finding
 from simulators.checks.suitability import prepared
 from simulators.lab.weighing import final_mass
@@ -20,6 +22,10 @@ from simulators.model.noise import Noiseless
 from simulators.model.stocks import BLANK, Stocks
 from simulators.simulate import first_order
 from simulators.tape.graph import value_of
+
+Masses = dict[str, dict[str, float]]
+Made = Iterator[tuple[str, str, Masses]]
+_INSIDE = (0.0, 0.006, 0.02)  # room left under the limits: more, if rounding the aliquots breaks one
 
 
 @dataclass(frozen=True)
@@ -73,46 +79,80 @@ class _Shelf:
 
 
 def recipes(request: PlanRequest, given: Campaign, planned: Campaign, targets: Sequence[float] = ()) -> list[Recipe]:
-    """Each keeps the aliquots of the file's own blends, or of the plan where the file has none that serve."""
+    """Each starts from the file's blends, or from the plan's where those do not serve, and gets its best aliquots."""
     # The plan's names tell what each blend holds, which a recipe changes.
     renamed = (b if b.procedural_blank else replace(b, name=f"b{k}") for k, b in enumerate(planned.blends, 1))
     base = replace(planned, truth=None, blends=tuple(renamed))
     with suppress(InputError):
         own = prepared(given.replaced(truth=None, ratio=planned.ratio))[0]
         base = own if {n for b in own.blends for n in b.masses} <= set(planned.materials) else base
-    shelf = _Shelf(base)
     blends = {
         b.name: {name: value_of(mass) for name, mass in b.masses.items()} for b in base.blends if not b.procedural_blank
     }
-    if base.ablation:
-        made = _ablation(shelf, blends, targets)
-    elif weighs(base, "spike"):
-        made = _dilution(shelf, blends, targets, bool(request.rules.points))
-    else:
-        made = _kelly(shelf, blends) if request.rules.make_up else iter(())
-
     found = []
-    for name, description, masses in made:
-        if any(not mass >= 0 for blend in masses.values() for mass in blend.values()):
+    for k, (name, _, masses) in enumerate(_made(request, base, blends, targets)):
+        if not _can_be_mixed(masses):
             if targets:
                 raise InputError(
                     "--target-ratio", "These materials cannot be mixed to it.", "Give one between their ratios."
                 )
             continue
-        new = [_with_masses(blend, masses[blend.name]) if blend.name in masses else blend for blend in base.blends]
-        campaign = replace(base, blends=tuple(new))
         with suppress(InputError):  # the same ratio in every blend leaves some methods nothing to solve
+            description, campaign = _at_best_size(request, base, blends, targets, k)
             found.append(Recipe(name, description, campaign, first_order(campaign), broken_keys(request, campaign)))
     return found
+
+
+def _made(request: PlanRequest, base: Campaign, blends: Masses, targets: Sequence[float]) -> Made:
+    shelf = _Shelf(base)
+    if base.ablation:
+        return _ablation(shelf, blends, targets)
+    if weighs(base, "spike"):
+        return _dilution(shelf, blends, targets, bool(request.rules.points))
+    return _kelly(shelf, blends) if request.rules.make_up else iter(())
+
+
+def _can_be_mixed(masses: Masses) -> bool:
+    return all(mass >= 0 for blend in masses.values() for mass in blend.values())
+
+
+def _at_best_size(
+    request: PlanRequest, base: Campaign, blends: Masses, targets: Sequence[float], which: int
+) -> tuple[str, Campaign]:
+    """The recipe is made afresh from the scaled blends, because a blank does not grow with them."""
+
+    def made_from(sized: Masses) -> tuple[str, str, Campaign | None]:
+        name, description, masses = list(_made(request, base, sized, targets))[which]
+        new = (_with_masses(b, (sized | masses)[b.name]) if b.name in sized else b for b in base.blends)
+        return name, description, replace(base, blends=tuple(new)) if _can_be_mixed(masses) else None
+
+    name, description, campaign = made_from(blends)
+    assert campaign is not None
+    samples = {
+        blend: next((m for m in masses if base.materials[m].role == "sample"), "") for blend, masses in blends.items()
+    }
+    # Matched calibration blends have the size of the first sample's blends. Others have a size of their own.
+    matched = next(filter(None, samples.values())) if name == "exact-matching" else ""
+    groups = {blend: sample or matched for blend, sample in samples.items()}
+    for inside in () if base.ablation else _INSIDE:  # an ablated solid has no aliquot
+        scales = best_scales(request, campaign, groups, inside)
+        for group, scale in scales.items():
+            own = [blends[b] for b in blends if groups[b] == group]
+            mass = next((masses[group] for masses in own if group in masses), max(own[0].values()))
+            scales[group] = 1.0 if scale == 1 else dosable(mass * scale, base) / mass
+        sized = {b: {m: mass * scales[groups[b]] for m, mass in masses.items()} for b, masses in blends.items()}
+        _, words, remade = made_from(sized)
+        if remade is None:
+            break
+        blends, description, campaign = sized, words, remade
+        if not broken_keys(request, campaign):
+            break
+    return description, campaign
 
 
 def _with_masses(blend: Blend, masses: dict[str, float]) -> Blend:
     kept = {name: float(f"{mass:.6g}") for name, mass in masses.items() if mass > 1e-12}
     return replace(blend, masses=kept, own={name: own for name, own in blend.own.items() if name in kept})
-
-
-Masses = dict[str, dict[str, float]]
-Made = Iterator[tuple[str, str, Masses]]
 
 
 def _dilution(shelf: _Shelf, blends: Masses, targets: Sequence[float], curve: bool) -> Made:

@@ -9,6 +9,7 @@ from designer.search.climb import Search
 from designer.search.conflicts import conflict
 from designer.search.problem import Solution
 from designer.search.request import PlanRequest, fewest, with_count
+from designer.search.trades import Trade
 from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
 from simulators.simulate import Trial
@@ -18,11 +19,17 @@ MARGIN = 0.99  # aim this far inside the target, to leave room for rounding the 
 _MOST_BLENDS = 12  # where the campaign sets no number
 
 
-def reach(request: PlanRequest, target: float) -> Solution:
-    most = (
-        request.blends if request.campaign.limits.blends or request.rules.fixed else max(request.blends, _MOST_BLENDS)
+def most_blends(request: PlanRequest) -> int:
+    stated = request.campaign.limits.blends
+    return stated or (
+        request.rules.usual if request.rules.fixed else max(len(request.guide), request.blends, _MOST_BLENDS)
     )
-    count = 1 if request.second_round else fewest(request.rules, request.levels)
+
+
+def fewest_blends(request: PlanRequest, target: float, first: int = 0) -> list[Solution]:
+    """The designs that reach the target with the fewest blends, from `first` on. The one of least error comes first."""
+    most = most_blends(request)
+    count = first or (1 if request.second_round else fewest(request.rules, request.levels))
     best, setbacks = None, 0
     while count <= most and setbacks < 2:
         search = Search(with_count(request, count), effort=1)
@@ -31,7 +38,7 @@ def reach(request: PlanRequest, target: float) -> Solution:
             search = Search(search.request)
             found = search.best()
         if found.feasible and found.error <= target * MARGIN:
-            return _thriftiest([found, *search.solved.values()], target * MARGIN)
+            return [s for s in (found, *search.solved.values()) if s.feasible and s.error <= target * MARGIN]
         improved = best is None or found.beats(best, 2e-3)
         best, setbacks = (found, 0) if improved else (best, setbacks + 1)
         count = count + 1 if count < _MOST_BLENDS or count == most else min(most, math.ceil(1.25 * count))
@@ -41,11 +48,9 @@ def reach(request: PlanRequest, target: float) -> Solution:
     raise _out_of_reach(Search(best.problem.request).best(), target)
 
 
-def _thriftiest(solutions: list[Solution], target: float) -> Solution:
-    reaching = [s for s in solutions if s.feasible and s.error <= target]
-    cheaper = [s.problem.solve(s.x, {}, target=target) for s in reaching]
-    cheaper = [s for s in cheaper if s.feasible and s.error <= target * 1.002]
-    return min([*cheaper, *reaching], key=lambda s: float(s.problem.evaluate(s.x[:, None], {})[2][0]))
+def least_spike(reaching: list[Solution], target: float) -> tuple[Solution, Trade]:
+    trade = Trade(target, target * MARGIN, on_spent=(1.0, 0.0))
+    return min(map(trade.made, reaching), key=trade.cost), trade
 
 
 def _out_of_reach(best: Solution, target: float) -> InputError:

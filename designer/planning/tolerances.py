@@ -7,17 +7,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.search.objective import Objective
-from designer.search.request import PlanRequest
+from designer.search.objective import Objective, summed_bias
+from designer.search.request import Fault, PlanRequest
 from simulators.engine.kernels import Floats
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.noise import Noiseless
-from simulators.tape.graph import Graph, value_of
+from simulators.tape.graph import Graph, recording, value_of
 
 _NO_VARIABLES = np.empty((0, 1))
 DOSINGS = 300
+_BIAS_OF_A_MISS = 0.5  # in u: what the faults' biases may gain from one mass at the end of its window
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """How far a fault would shift the result that it strikes hardest: relatively, and as a multiple of its error."""
+
+    fault: Fault
+    bias: float
+    in_u: float
 
 
 @dataclass(frozen=True)
@@ -39,13 +49,23 @@ class ErrorCurve:
 
 
 class Tolerances:
-    def __init__(self, campaign: Campaign, planned: Sequence[Blend]) -> None:
-        self.campaign, self.planned = replace(campaign, truth=None), planned
-        self._objective = Objective(Graph(), [], self.campaign, planned)
+    def __init__(self, campaign: Campaign, planned: Sequence[Blend], faults: Sequence[Fault]) -> None:
+        self.campaign, self.planned, self._faults = replace(campaign, truth=None), planned, faults
+        with recording():
+            self._objective = Objective(Graph(), [], self.campaign, planned, faults=faults)
         self._cells = self._objective.cells
 
     def _errors(self, factors: Floats | None = None, contents: Floats | None = None) -> Floats:
         return np.nan_to_num(self._objective.worst(self._objective.at(_NO_VARIABLES, factors, contents)), nan=np.inf)
+
+    def exposures(self) -> list[Exposure]:
+        """The worst first."""
+        errors = np.sqrt(self._objective.at(_NO_VARIABLES)[: self._objective.results, 0])
+        found = []
+        for fault, biases in zip(self._faults, self._objective.biases(_NO_VARIABLES)[:, :, 0], strict=True):
+            sizes = np.abs(biases) / np.maximum(errors, 1e-15)
+            found.append(Exposure(fault, float(biases[sizes.argmax()]), float(sizes.max())))
+        return sorted(found, key=lambda exposure: -round(exposure.in_u, 6))
 
     def worst_dosing(self, dosing: float, seed: int = 0) -> float:
         """The largest error among `DOSINGS` random dosings."""
@@ -65,7 +85,7 @@ class Tolerances:
         """For each mass alone, the window that costs under 2 % of the uncertainty.
 
         It ends at 25 %, at 5 % for masses that match the matrix, and at the limits on a single mass
-        unless those fix it.
+        unless those fix it. With safeguards it also ends where a miss would undo them, as it does matched ratios.
         """
         shifts, base = np.linspace(-0.25, 0.25, 201), self._errors()[0]
         masses = {(blend.name, name): value_of(mass) for blend in self.planned for name, mass in blend.masses.items()}
@@ -83,6 +103,9 @@ class Tolerances:
             good = (self._errors(factors) < 1.02 * base) & (np.abs(shifts) < (0.0501 if matched else 1))
             least, most = material.per_blend if material.per_blend[0] < material.per_blend[1] else (0.0, np.inf)
             good &= (trial >= max(self.campaign.balance.minimum_mass, least)) & (trial <= most)
+            if self.campaign.limits.safeguards:
+                biases = summed_bias(self._objective.biases(_NO_VARIABLES, factors), self._faults)
+                good &= (biases < biases[len(shifts) // 2] + _BIAS_OF_A_MISS * base) | (np.abs(shifts) < 0.0101)
             low, high = _run_around(good, len(shifts) // 2)
             windows[blend, name] = known[twins[blend], name] = (float(trial[low]), float(trial[high]))
         return windows

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from designer.search.layout import Layout, first_counts, layout_of
+from designer.search.layout import Layout, first_counts, layout_of, suits
 from designer.search.masses import best_from, polished, tidied
 from designer.search.moves import most_repeats, reorderings, resplittings
 from designer.search.problem import Problem, Solution
 from designer.search.request import USUAL_DOSING, PlanRequest
 from designer.search.starts import evolved, like, scattered
 
-_FEW = 8  # blends: up to here every neighbouring layout is tried, each from fresh starts
+FEW = 8  # blends: up to here every neighbouring layout is tried, each from fresh starts
 _BLENDS_TO_RECORD = 150  # for each unit of effort: recording a layout takes time in proportion to its blends
 _CLOSE = 1.25  # a layout this near the best may hide a better design in another valley
 
@@ -28,7 +28,10 @@ class Search:
     def best(self, near: Solution | None = None) -> Solution:
         """The best design found, which may break limits: the caller looks."""
         counts = first_counts(self.request)
-        first = near.problem.layout if near else layout_of(self.request, counts, most_repeats(self.request, counts))
+        if near and suits(self.request, near.problem.layout):
+            first = near.problem.layout
+        else:
+            first = layout_of(self.request, counts, most_repeats(self.request, counts))
         best = self._solve(first, near)
         if not best.feasible and not self.request.has_material():
             return best
@@ -54,7 +57,7 @@ class Search:
         blends = self.request.blends
         step = max(1, blends // 6)
         while step > blends // 50:
-            found, few = best, self._size <= _FEW
+            found, few = best, self._size <= FEW
             for layout in resplittings(best, step, every=few):
                 if not few and (len(self.solved) - 1) * self._size > self.effort * _BLENDS_TO_RECORD:
                     return found
@@ -69,7 +72,7 @@ class Search:
         if layout not in self.solved:
             problem = Problem(self.request, layout)
             starts = [like(problem, near) if near else problem.typical()]
-            if not near or self._size <= _FEW:
+            if not near or self._size <= FEW:
                 starts += [*scattered(problem, self.effort - 1, 0), evolved(problem, 0)]
             self.solved[layout] = best_from(problem, starts)
         return self.solved[layout]
@@ -79,7 +82,7 @@ class Search:
         ceiling = _CLOSE * best.error if best.feasible else math.inf
         ranked = sorted(self.solved.values(), key=lambda solution: solution.rank)
         found = best
-        for solution in [s for s in ranked if s.error <= ceiling][: self.effort + 1 if self._size <= _FEW else 1]:
+        for solution in [s for s in ranked if s.error <= ceiling][: self.effort + 1 if self._size <= FEW else 1]:
             deeper = self.solved[solution.problem.layout] = polished(solution, self.effort)
             found = deeper if deeper.beats(found) else found
         return self._climbed(found)

@@ -5,17 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
-from designer.search.request import PlanRequest
+from designer.search.request import PlanRequest, Variable
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
 from simulators.methods.base import Kind
 from simulators.model.campaign import Blend, Campaign, Instrument
 from simulators.tape.graph import Number, maximum, mean, total, value_of
-
-Variable: TypeAlias = tuple[str, str, int]
-"""("mass of …", kind, replicate), ("aliquot", sample, 0), ("lambda", sample, 0) or ("time", "", isotope)."""
 
 _MOST_DIFFERENT = 8  # blends of one kind that get masses of their own; further ones repeat these
 ALL_ISOTOPES = 0
@@ -42,15 +38,19 @@ class Layout:
 
 def layout_of(request: PlanRequest, counts: Sequence[int], repeats: int) -> Layout:
     """Where the order matters, the kinds take turns: ABAB shares the most brackets, and ABBA cancels a drift."""
-    slots = [
-        (Slot(kind, k), (k + 0.5) / n) for kind, n in zip(request.rules.kinds, counts, strict=True) for k in range(n)
-    ]
+    slots = tuple(Slot(kind, k) for kind, n in zip(request.rules.kinds, counts, strict=True) for k in range(n))
     if order_matters(request.campaign):
-        mirrored = request.campaign.mass_bias.correction != "bracketing"
-        early = [placed for placed in slots if placed[1] <= 0.5 or not mirrored]
-        late = [placed for placed in reversed(slots) if placed[1] > 0.5 and mirrored]
-        slots = sorted(early + late, key=lambda placed: placed[1])
-    return Layout(tuple(slot for slot, _ in slots), repeats)
+        slots = taking_turns(slots, mirrored=request.campaign.mass_bias.correction != "bracketing")
+    return Layout(slots, repeats)
+
+
+def taking_turns(slots: Sequence[Slot], mirrored: bool) -> tuple[Slot, ...]:
+    """Each kind spread evenly over the run."""
+    counts = Counter(slot.kind for slot in slots)
+    place = {slot: (slot.number + 0.5) / counts[slot.kind] for slot in slots}
+    early = [slot for slot in slots if place[slot] <= 0.5 or not mirrored]
+    late = [slot for slot in reversed(slots) if place[slot] > 0.5 and mirrored]
+    return tuple(sorted(early + late, key=place.__getitem__))
 
 
 def order_matters(campaign: Campaign) -> bool:
@@ -67,25 +67,30 @@ def allowed(request: PlanRequest, counts: Sequence[int]) -> bool:
     if min(counts) < 0 or request.second_round:
         return min(counts) >= 0
     rules = request.rules
-    if any(n < kind.least for kind, n in zip(rules.kinds, counts, strict=True)):
+    if any(n < request.least_of(kind) for kind, n in zip(rules.kinds, counts, strict=True)):
         return False
     for series in {kind.series for kind in rules.kinds} - {None}:
         kinds = [kind for kind, n in zip(rules.kinds, counts, strict=True) if kind.series == series for _ in range(n)]
-        if len(kinds) < rules.points or request.levels_of(kinds) < max(request.levels, min(rules.points, rules.levels)):
+        levels = max(request.levels, min(rules.points, rules.levels))
+        if len(kinds) < request.points or request.levels_of(kinds) < levels:
             return False
     return True
+
+
+def suits(request: PlanRequest, layout: Layout) -> bool:
+    return len(layout.slots) == request.blends and allowed(request, layout.counts(request))
 
 
 def first_counts(request: PlanRequest) -> tuple[int, ...]:
     """What each series needs, and the other blends spread evenly."""
     kinds = request.rules.kinds
-    counts = [0 if request.second_round else kind.least for kind in kinds]
+    counts = [0 if request.second_round else request.least_of(kind) for kind in kinds]
     for series in () if request.second_round else dict.fromkeys(kind.series for kind in kinds if kind.series):
         members = [k for k, kind in enumerate(kinds) if kind.series == series]
         addition = next(k for k in members if kinds[k].added)
         counts[addition] = max(counts[addition], 1)
         zero = next((k for k in members if not kinds[k].added), addition)
-        while sum(counts[k] for k in members) < max(request.levels, request.rules.points):
+        while sum(counts[k] for k in members) < max(request.levels, request.points):
             counts[addition if counts[zero] else zero] += 1
     while sum(counts) < request.blends:
         counts[min(range(len(kinds)), key=lambda k: counts[k] + (kinds[k].name == "zero") * request.blends)] += 1
@@ -105,7 +110,7 @@ def blends_of(request: PlanRequest, layout: Layout, variable: Callable[[Variable
             if rules.same_aliquot and name == kind.per:
                 masses[name] = _first_round(request, name)[0] or variable(("aliquot", name, 0))
             elif name != rest:
-                masses[name] = variable((f"mass of {name}", kind.name, _replicate(layout, slot)))
+                masses[name] = variable(request.tied((f"mass of {name}", kind.name, _replicate(layout, slot))))
         if rest and kind.per:
             ratio = _first_round(request, kind.per)[1] or variable(("lambda", kind.per, 0))
             masses[rest] = ratio * masses[kind.per] - total(mass for name, mass in masses.items() if name != kind.per)

@@ -5,20 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
 
-from designer.search.layout import Layout, instrument_time
-from designer.search.request import PlanRequest
+from designer.search.layout import Layout, Slot, instrument_time
+from designer.search.request import PlanRequest, Practice
 from simulators.lab.forward import Laboratory
 from simulators.lab.signal import peak
+from simulators.lab.weighing import final_mass
 from simulators.methods import METHODS
 from simulators.methods.needs import measures_ratios
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.dilutions import supply
 from simulators.model.noise import Noiseless
-from simulators.tape.graph import Number, divide, total
+from simulators.model.stocks import Stocks
+from simulators.tape.graph import Number, divide, maximum, total, value_of
 
 LEVELS = "limits.levels"
+ADDITION, WITHIN_CURVE = "largest addition", "sample within its curve"
 
 
 @dataclass(frozen=True)
@@ -58,14 +62,8 @@ def mass_limits(request: PlanRequest, blends: Sequence[Blend]) -> Iterator[Limit
 def level_limits(request: PlanRequest, layout: Layout, blends: Sequence[Blend]) -> Iterator[Limit]:
     """Levels are clearly different when the gaps between them are at least half those of even spacing."""
     for series in dict.fromkeys(slot.kind.series for slot in layout.slots if slot.kind.series and request.levels > 1):
-        members = [
-            (slot, blend) for slot, blend in zip(layout.slots, blends, strict=True) if slot.kind.series == series
-        ]
-        added = sorted(
-            (m for m in members if m[0].kind.added), key=lambda m: (request.is_undiluted(m[0].kind), m[0].number)
-        )
-        added = [(slot, blend) for slot, blend in added if not (request.is_undiluted(slot.kind) and slot.number)]
-        zero = [0.0] * (len(added) < len(members) and any(not slot.kind.added for slot, _ in members))
+        plain, added = _ladder(request, layout, blends, series)
+        zero = [0.0] * bool(plain)
         kind = added[0][0].kind
         for k, name in enumerate(kind.added):
             levels = [blend.masses[name] / (blend.masses[kind.per] if kind.per else 1.0) for _, blend in added]
@@ -75,6 +73,83 @@ def level_limits(request: PlanRequest, layout: Layout, blends: Sequence[Blend]) 
                 yield Limit(LEVELS, level / levels[-1], 1.0, True)
             for low, high in pairwise([*zero, *levels[free:]]):
                 yield Limit(LEVELS, (high - low) / levels[-1], 0.5 / (request.levels - 1), False, signed=True)
+
+
+def _ladder(
+    request: PlanRequest, layout: Layout, blends: Sequence[Blend], series: str
+) -> tuple[list[Blend], list[tuple[Slot, Blend]]]:
+    """A series' blends without standard, and those with it. Of these, the last carry the levels in rising order."""
+    members = [(slot, blend) for slot, blend in zip(layout.slots, blends, strict=True) if slot.kind.series == series]
+    added = [(s, blend) for s, blend in members if s.kind.added and not (request.is_undiluted(s.kind) and s.number)]
+    added.sort(key=lambda member: (request.is_undiluted(member[0].kind), member[0].number))
+    return [blend for slot, blend in members if not slot.kind.added], added
+
+
+def practice_values(practice: Practice) -> dict[str, float]:
+    return {ADDITION: practice.most_addition, WITHIN_CURVE: practice.curve_margin}
+
+
+def practice_limits(
+    request: PlanRequest, layout: Layout, campaign: Campaign, blends: Sequence[Blend], contents: dict[str, Number]
+) -> Iterator[Limit]:
+    """The limits against extrapolation, which are the safeguards' and not the campaign's."""
+    for addition in additions(request, layout, blends) if request.practice.most_addition < math.inf else ():
+        yield Limit(ADDITION, addition, request.practice.most_addition, True)
+    spans = curve_spans(request, layout, campaign, blends, contents)
+    for ratio, lowest, highest in spans if request.practice.curve_margin else ():
+        yield Limit(WITHIN_CURVE, divide(ratio, lowest + 1e-9 * ratio), request.practice.curve_margin, False)
+        yield Limit(WITHIN_CURVE, divide(highest, ratio), request.practice.curve_margin, False)
+
+
+def additions(request: PlanRequest, layout: Layout, blends: Sequence[Blend]) -> Iterator[Number]:
+    """The element that each standard addition brings, over that in its aliquot or in the solid ablated with it."""
+    campaign = request.campaign
+    stocks = Stocks(campaign, Noiseless().stated, {})
+
+    def moles(name: str) -> float:
+        return value_of(stocks.mass(name, stocks.content(name)) * stocks.moles_per_unit(name))
+
+    for slot, blend in zip(layout.slots, blends, strict=True):
+        for standard in slot.kind.added:
+            if campaign.ablation:
+                element = campaign.materials[standard].element
+                sample = [*campaign.with_role("sample", element), *campaign.with_role("matrix", element)][0].name
+                aliquot = campaign.ablation.flow * (final_mass(campaign, blend) or total(blend.masses.values()))
+            elif samples := campaign.held(blend, "sample"):
+                sample, aliquot = samples[0].name, blend.masses[samples[0].name]
+            else:
+                continue
+            if moles(sample):
+                yield divide(blend.masses[standard], aliquot) * (moles(standard) / moles(sample))
+
+
+def curve_spans(
+    request: PlanRequest, layout: Layout, campaign: Campaign, blends: Sequence[Blend], contents: dict[str, Number]
+) -> Iterator[tuple[Number, Number, Number]]:
+    """For each planned blend that is read off a calibration curve: its ratio, and the ratios at the curve's ends."""
+    kinds = request.rules.kinds
+    series = next((kind.series for kind in kinds if kind.series), None)
+    if not series or all(kind.series for kind in kinds):
+        return
+    plain, added = _ladder(request, layout, blends, series)
+    ends = [blend for _, blend in added]
+    if request.levels > 1:  # the ends are known, which spares the solver a kink
+        ends = [*plain, ends[-1]] if plain else [ends[-request.levels], ends[-1]]
+    else:
+        ends += [*plain, *(b for b in request.fixed if not (b.procedural_blank or campaign.held(b, "sample")))]
+    method = METHODS[campaign.method]
+    signals = Laboratory(campaign, method.steps(campaign), Noiseless(), contents).signals
+
+    def ratio(blend: Blend) -> Number:
+        step = method.reading(campaign, blend)
+        rates, (a, b) = signals.rates(step), step.pairs[0]
+        return divide(rates[a], rates[b])
+
+    ratios = [ratio(blend) for blend in ends]
+    lowest, highest = -reduce(maximum, [-r for r in ratios]), reduce(maximum, ratios)
+    yield from (
+        (ratio(b), lowest, highest) for slot, b in zip(layout.slots, blends, strict=True) if not slot.kind.series
+    )
 
 
 def measurement_limits(

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from designer.search.problem import Problem, Solution
-from designer.search.request import ASSUMED_CAPACITY
-from designer.search.starts import evolved, jumps, scattered
+from designer.search.request import ASSUMED_CAPACITY, is_mass
+from designer.search.starts import evolved, jumps, like, scattered
 from simulators.engine.kernels import Floats
 
 _PRICE_OF_SIMPLICITY, _PRICE_OF_THRIFT = 0.003, 0.001
+_NEARLY_EQUAL = 0.3  # in the logarithm of each mass
 
 
 def best_from(problem: Problem, starts: Iterable[Floats]) -> Solution:
@@ -66,15 +68,34 @@ def _with_replicates(best: Solution) -> Solution:
     return simplest
 
 
+def with_twins(best: Solution, most_error: float) -> Solution:
+    """Ties the masses of equal blends together, and of nearly equal ones where solving afresh makes up for it."""
+    most_error, tried = min(most_error, (1 + _PRICE_OF_SIMPLICITY) * best.error), set()
+    while True:
+        problem, places = best.problem, best.problem.own_masses()
+        pairs = [pair for pair in combinations(places, 2) if pair[0][0] == pair[1][0] and pair not in tried]
+        gaps = {(a, b): float(np.abs(best.x[places[a]] - best.x[places[b]]).max()) for a, b in pairs}
+        if not gaps or gaps[pair := min(gaps, key=gaps.__getitem__)] > _NEARLY_EQUAL:
+            return best
+        tried.add(pair)
+        keys, practice = list(problem.variables), problem.request.practice
+        new = {keys[k]: keys[j] for j, k in zip(places[pair[0]], places[pair[1]], strict=True)}
+        twins = {key: new.get(twin, twin) for key, twin in practice.twins.items()} | new
+        tied = Problem(replace(problem.request, practice=replace(practice, twins=twins)), problem.layout)
+        found = tied.solve(like(tied, best), {}) if gaps[pair] > 1e-6 else tied.judged(like(tied, best), {})
+        if gaps[pair] <= 1e-6 or (found.feasible and found.error <= most_error):
+            best = found
+
+
 def _smaller(best: Solution) -> Solution:
     """Where only an assumed limit ends the blends' growth, they shrink back towards the masses of the file."""
     problem, smallest = best.problem, best
     if problem.request.most_mass[0] != ASSUMED_CAPACITY:
         return best
-    is_mass = np.array([what not in ("time", "lambda") for what, _, _ in problem.variables])
-    excess = (best.x - problem.typical())[is_mass].mean()
+    masses = np.array([is_mass(key) for key in problem.variables])
+    excess = (best.x - problem.typical())[masses].mean()
     for shift in np.arange(1, int(excess / math.log(2)) + 1) * math.log(2):
-        found = problem.judged(best.x - shift * is_mass, {})
+        found = problem.judged(best.x - shift * masses, {})
         if not found.feasible or found.error > (1 + _PRICE_OF_THRIFT) * best.error:
             break
         smallest = found

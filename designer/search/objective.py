@@ -1,7 +1,8 @@
 """A design's figure of merit, compiled so that many candidates are judged at once.
 
 The figure is the relative root mean square error, u and known bias together, averaged over the dosing
-scatter, for the worst of the main results at the worst end of the sample's range.
+scatter, for the worst of the main results at the worst end of the sample's range. The size of each fault is one
+more input of the same program, so the bias that it causes is exact and takes no recording of its own.
 """
 
 from __future__ import annotations
@@ -12,8 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.search.request import USUAL_DOSING
+from designer.search.request import USUAL_DOSING, Fault
 from simulators.analysis.analysis import propagated
+from simulators.analysis.fitting import Result
 from simulators.engine import kernels
 from simulators.engine.kernels import Floats
 from simulators.model.campaign import Blend, Campaign
@@ -33,7 +35,10 @@ _ROUND_OFF = 1e-10  # at the singularity itself, the derivatives are only round-
 
 
 class Objective:
-    """`cells` are the blends' masses, each of which can be scaled. `watched` quantities are computed alongside."""
+    """`cells` are the blends' masses, each of which can be scaled. `watched` quantities are computed alongside.
+
+    With `printed`, so is the error by the u that an evaluation will print, where that differs from the real spread.
+    """
 
     def __init__(
         self,
@@ -42,6 +47,8 @@ class Objective:
         campaign: Campaign,
         planned: Sequence[Blend],
         watched: Callable[[dict[str, Number]], Sequence[Number]] = lambda _: (),
+        faults: Sequence[Fault] = (),
+        printed: bool = False,
     ) -> None:
         factors = {(blend.name, name): graph.leaf(1.0) for blend in planned for name in blend.masses}
         self.cells = list(factors)
@@ -55,8 +62,15 @@ class Objective:
             replace(b, masses={name: mass * factors.get((b.name, name), 1.0) for name, mass in b.masses.items()})
             for b in campaign.blends
         )
-        trial = Trial(replace(campaign, blends=dosed), graph, Noiseless(), contents, varying=True)
-        errors = [_squared_error(trial, result.name, result.value) for result in trial.results if result.main]
+        truth = believed = replace(campaign, blends=dosed)
+        sizes = [graph.leaf() for _ in faults]
+        for fault, size in zip(faults, sizes, strict=True):
+            truth = fault.change(truth, size)
+        trial = Trial(
+            replace(believed, truth=truth) if faults else believed, graph, Noiseless(), contents, varying=True
+        )
+        main = [result for result in trial.results if result.main]
+        errors = [_squared_error(trial, result, _variance(trial, result)) for result in main]
         if not any(value_of(error) > 1e-26 for error in errors):
             raise InputError(
                 "instrument",
@@ -65,15 +79,23 @@ class Objective:
             )
         self.results = len(errors)
         fragility = _fragility(trial, list(factors.values()), max(campaign.balance.dosing, USUAL_DOSING))
-        outputs = [*errors, fragility, *watched(dict(contents))]
-        self._program = lower(outputs, [*variables, *factors.values(), *contents.values()])
+        if printed and trial.analysis.scattered:
+            errors += [_squared_error(trial, result, trial.expected_variance(result)) for result in main]
+        self._errors = len(errors)
+        self._sizes = np.hstack([np.zeros((len(faults), 1)), np.diag([fault.size for fault in faults])])
+        values = [result.value / trial.truths[result.name] for result in main]
+        outputs = [*errors, fragility, *values, *watched(dict(contents))]
+        self._program = lower(outputs, [*variables, *factors.values(), *contents.values(), *sizes])
         self._memory = self._program.memory()
         self._patterns = _patterns(len(factors))
 
-    def at(self, values: Floats, factors: Floats | None = None, contents: Floats | None = None) -> Floats:
-        """Every output, for each column of `values`, of `factors` or of `contents`."""
+    def at(
+        self, values: Floats, factors: Floats | None = None, contents: Floats | None = None, sizes: Floats | None = None
+    ) -> Floats:
+        """Every output, for each column of `values`, of `factors`, of `contents` or of the faults' `sizes`."""
         parts = [values, np.ones((len(self.cells), 1)) if factors is None else factors]
         parts.append(self.guess[:, None] if contents is None else contents)
+        parts.append(self._sizes[:, :1] if sizes is None else sizes)
         width = max(part.shape[1] for part in parts)
         inputs = np.concatenate([np.broadcast_to(part, (len(part), width)) for part in parts])
         return kernels.evaluate(self._program, inputs, self._memory)
@@ -82,7 +104,23 @@ class Objective:
         """The relative error of the worst result, from what `at` returns."""
         return np.asarray(np.sqrt(outputs[: self.results].max(axis=0)))
 
-    def judge(self, values: Floats, dosing: float) -> tuple[Floats, Floats]:
+    def biases(self, values: Floats, factors: Floats | None = None) -> Floats:
+        """The relative shift by each fault, of each main result, for each column of `values` or of `factors`."""
+        count, cases = max(values.shape[1], 0 if factors is None else factors.shape[1]), self._sizes.shape[1]
+        if cases == 1:
+            return np.empty((0, self.results, count))
+        values = np.tile(np.broadcast_to(values, (len(values), count)), cases)
+        factors = None if factors is None else np.tile(factors, cases)
+        outputs = self.at(values, factors, sizes=np.repeat(self._sizes, count, axis=1))
+        found = outputs[self._errors + 1 :][: self.results].reshape(self.results, cases, count).swapaxes(0, 1)
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(found[1:] - found[:1], nan=1.0, posinf=1.0, neginf=-1.0)
+
+    def counted(self, printed: bool) -> int:
+        """How many errors count at each content of the sample."""
+        return self._errors if printed else self.results
+
+    def judge(self, values: Floats, dosing: float, printed: bool = False) -> tuple[Floats, Floats]:
         """For each column of `values`: the log of each error that counts, and the watched quantities.
 
         The latter come once for each content of the sample, along the first axis.
@@ -94,23 +132,34 @@ class Objective:
             np.tile(np.repeat(factors, count, axis=1), cases),
             np.repeat(np.array(self.contents).T, dosings * count, axis=1),
         ).reshape(-1, cases, dosings, count)
-        squares = outputs[: self.results, :, 1:].mean(axis=2) if dosings > 1 else outputs[: self.results, :, 0]
+        squares = outputs[: self.counted(printed)]
+        squares = squares[:, :, 1:].mean(axis=2) if dosings > 1 else squares[:, :, 0]
         with np.errstate(all="ignore"):
-            penalty = np.log1p(np.maximum(outputs[self.results, :, 0] - 1, 0) ** 2)
+            penalty = np.log1p(np.maximum(outputs[self._errors, :, 0] - 1, 0) ** 2)
             errors = 0.5 * np.log(squares + 1e-30) + penalty
         errors = np.where(np.isfinite(errors), errors, 50.0).reshape(-1, count)
-        return errors, outputs[self.results + 1 :, :, 0].swapaxes(0, 1)
+        return errors, outputs[self._errors + 1 + self.results :, :, 0].swapaxes(0, 1)
 
 
-def _squared_error(trial: Trial, name: str, value: Number) -> Number:
-    inputs, truth = propagated(trial.inputs), trial.truths[name]
+def summed_bias(biases: Floats, faults: Sequence[Fault]) -> Floats:
+    """For each column of what `Objective.biases` returns: the sum over the faults of the worst result's bias."""
+    floors = np.array([fault.floor for fault in faults])[:, None]
+    return np.asarray(np.maximum(np.abs(biases).max(axis=1), floors).sum(axis=0))
+
+
+def _variance(trial: Trial, result: Result) -> Number:
+    inputs = propagated(trial.inputs)
+    return sum_of_squares(slope * inputs[node].u for node, slope in gradient(result.value, inputs).items())
+
+
+def _squared_error(trial: Trial, result: Result, variance: Number) -> Number:
+    value, truth = result.value, trial.truths[result.name]
     if not value_of(truth):
         raise InputError(
-            f"materials.{name}.mass_fraction",
+            f"materials.{result.name}.mass_fraction",
             "A plan minimises the relative uncertainty, which a content of zero does not have.",
             "Give the smallest content that matters to you.",
         )
-    variance = sum_of_squares(slope * inputs[node].u for node, slope in gradient(value, inputs).items())
     return (variance + (value - truth) * (value - truth)) / (truth * truth)
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from designer.search.layout import Layout, Variable, blends_of, campaign_of
-from designer.search.limits import Limit, in_force, level_limits, mass_limits, measurement_limits
-from designer.search.objective import Objective
-from designer.search.request import PlanRequest
+from designer.search.layout import Layout, blends_of, campaign_of
+from designer.search.limits import Limit, practice_values
+from designer.search.objective import summed_bias
+from designer.search.recording import recorded
+from designer.search.request import PlanRequest, Variable, material_of
 from simulators.engine.kernels import Floats
 from simulators.model.campaign import Blend, Campaign
-from simulators.tape.graph import Graph, Node, Number, recording, total
 
 FEASIBLE = 2e-4  # rounding the masses takes up the rest
 _STEP = 1e-5
@@ -25,7 +25,6 @@ _OTHERS = 0.01
 _GAIN = 10.0  # the solver starts from a curvature of 1, and log errors curve about a tenth as much
 _RANGES = {"lambda": (1e-3, 1e3), "time": (0.005, 1e5)}
 _MASS_RANGE = (1e-9, 1e7)
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 Eased = Mapping[str, float]
 """Limits, by key, loosened by a factor."""
@@ -61,59 +60,39 @@ class Solution:
         return campaign_of(request, layout, blends, values), blends
 
     def with_dosing(self, dosing: float) -> float:
-        return math.exp(self.problem.objective.judge(np.exp(self.x)[:, None], dosing)[0].max())
+        return math.exp(self.problem.judge(self.x[:, None], dosing)[0].max())
 
+    @property
+    def spent(self) -> Floats:
+        """The logarithms of the grams of spike and of standard."""
+        return self.problem.evaluate(self.x[:, None], {})[2][:, 0]
 
-def material_of(key: Variable) -> str:
-    return key[1] if key[0] == "aliquot" else key[0].removeprefix("mass of ")
+    @property
+    def bias(self) -> float:
+        return float(self.problem.summed_bias(self.x[:, None])[0])
 
 
 class Problem:
-    @recording()
+    """A recorded layout under one request, whose practice decides which limits hold and which masses are equal."""
+
     def __init__(self, request: PlanRequest, layout: Layout) -> None:
         self.request, self.layout = request, layout
-        graph = Graph()
-        leaves: dict[Variable, Node] = {}
+        recording = recorded(request, layout)
+        self.objective = recording.objective
+        self.errors = self.objective.counted(request.practice.printed) * len(self.objective.contents)
+        self.variables: dict[Variable, float] = {}
+        for key, value in recording.variables.items():
+            self.variables.setdefault(request.tied(key), value)
+        places = {key: k for k, key in enumerate(self.variables)}
+        self._sources = np.array([places[request.tied(key)] for key in recording.variables])
 
-        def variable(key: Variable) -> Number:
-            if key not in leaves:
-                # The graph is recorded at arbitrary values, which need only differ from one another.
-                leaves[key] = graph.leaf(self._typical(key) * (0.5 + len(leaves) * _GOLDEN % 1))
-            return leaves[key]
-
-        blends = blends_of(request, layout, variable)
-        campaign = campaign_of(request, layout, blends, variable)
-        if not leaves:  # a second round of plain aliquots leaves nothing to choose, and the solver needs something
-            variable(("lambda", "", 0))
-        self.limits: list[Limit] = []
-        spikes = [name for name, material in campaign.materials.items() if material.role in ("spike", "parent")]
-        costly = spikes or [z.name for z in campaign.with_role("standard")]
-
-        def watched(contents: dict[str, Number]) -> list[Number]:
-            self.limits += in_force(mass_limits(request, blends)) + in_force(level_limits(request, layout, blends))
-            self.limits += in_force(measurement_limits(request, campaign, blends, contents))
-            spent = total(blend.masses.get(name, 0.0) for blend in blends for name in costly)
-            return [*(limit.quantity for limit in self.limits), spent]
-
-        self.objective = Objective(graph, list(leaves.values()), campaign, blends, watched)
-        places = {node: k for k, node in enumerate(leaves.values())}
-        self._direct = np.array([places.get(limit.quantity, -1) for limit in self.limits])  # type: ignore[arg-type]
-        # Nothing below holds on to the graph.
-        self.variables = {key: leaf.value for key, leaf in leaves.items()}
-        self.limits = [replace(limit, quantity=0.0) for limit in self.limits]
+        values = practice_values(request.practice)
+        limits = [replace(x, value=values[x.key]) if x.key in values else x for x in recording.limits]
+        self._rows = [k for k, limit in enumerate(limits) if 0 < limit.value < math.inf]
+        self.limits = [limits[k] for k in self._rows]
+        self._direct = np.append(self._sources, -1)[np.array(recording.direct)[self._rows]]
         self._upper = np.array([limit.upper for limit in self.limits])
         self._signed = np.array([limit.signed and not limit.upper for limit in self.limits])
-
-    def _typical(self, key: Variable) -> float:
-        what = key[0]
-        if what == "time":
-            return float(self.request.campaign.instrument.integration_time or 1.0)
-        if what == "lambda":
-            return 8.0
-        name = material_of(key)
-        given = [blend.masses[name] for blend in self.request.guide if name in blend.masses]
-        share = min(self.request.available(name) / self.request.blends, self.request.most_mass[1] / 4, 1.0)
-        return float(np.median(np.array(given, float))) if given else max(share, self.request.least_mass[1])
 
     def typical(self) -> Floats:
         return np.log(list(self.variables.values()))
@@ -138,15 +117,26 @@ class Problem:
                 high[k] = min(high[k], *(ceilings.get(key, math.inf) for key in keys))
         return np.log(low), np.log(np.maximum(high, low))
 
+    def judge(self, x: Floats, dosing: float) -> tuple[Floats, Floats]:
+        return self.objective.judge(np.exp(x)[self._sources], dosing, self.request.practice.printed)
+
+    def biases(self, x: Floats) -> Floats:
+        """Relative, by fault, main result and column of `x`."""
+        return self.objective.biases(np.exp(x)[self._sources])
+
+    def summed_bias(self, x: Floats) -> Floats:
+        return summed_bias(self.biases(x), self.request.faults)
+
     def evaluate(
         self, x: Floats, eased: Eased, margin: float = 0.0, dosed: bool = True
     ) -> tuple[Floats, Floats, Floats]:
-        """For each column of `x`: log errors, the room left under each limit (< 0: broken), and log spike spent."""
-        errors, watched = self.objective.judge(np.exp(x), self.request.dosing * dosed)
-        ratios = watched[:, :-1] / self._values(eased)[:, None]
+        """For each column of `x`: log errors, the room left under each limit (< 0: broken), and the logs of
+        the spike and of the standard that are spent."""
+        errors, watched = self.judge(x, self.request.dosing * dosed)
+        ratios = watched[:, self._rows] / self._values(eased)[:, None]
         with np.errstate(all="ignore"):
             room = np.where(self._signed[:, None], np.arcsinh(ratios - 1), np.log(np.maximum(ratios, 1e-12)))
-            spent = np.log(watched[0, -1] + 1e-12)
+            spent = np.log(watched[0, -2:] + 1e-12)
         room = np.where(self._upper[:, None], -room, room).min(axis=0) - margin * (self._direct < 0)[:, None]
         return errors, np.nan_to_num(room, nan=-30.0, posinf=30.0, neginf=-30.0), spent
 
@@ -154,61 +144,42 @@ class Problem:
         errors, room, _ = self.evaluate(x[:, None], eased)
         return Solution(self, x, math.exp(errors.max()), max(0.0, -float(room.min())))
 
-    def solve(
-        self, start: Floats, eased: Eased, margin: float = 0.0, target: float | None = None, rough: bool = False
-    ) -> Solution:
-        """The nearest minimum of the worst error; with a `target` for that error, of the spike spent."""
+    def beyond_bounds(self, low: Floats, high: Floats) -> NDArray[np.bool_]:
+        """Which limits these bounds do not hold anyway. The others would only slow a solver down."""
+        return np.asarray((self._direct < 0) | (low >= high)[self._direct])
+
+    def solve(self, start: Floats, eased: Eased, margin: float = 0.0, rough: bool = False) -> Solution:
+        """The nearest minimum of the worst error."""
         low, high = self.bounds(eased)
-        count = len(low)
-        # Limits that the bounds hold anyway only slow the solver down.
-        kept = (self._direct < 0) | (low >= high)[self._direct]
-        model = _with_slopes(lambda x: np.vstack([*self._stacked(x, eased, margin, kept)]), count)
-        errors = self.objective.results * len(self.objective.contents)
+        kept, errors = self.beyond_bounds(low, high), self.errors
+
+        def rows(x: Floats) -> Floats:
+            log_errors, room, _ = self.evaluate(x, eased, margin)
+            return np.vstack([-log_errors, room[kept]])
 
         # The last variable bounds every log error from above, which makes the minimax problem smooth.
-        def constraints(z: Floats, slopes: bool) -> Floats:
-            rows = model(z[:-1])[slopes][1:].copy()
-            rows[:errors] *= -1
-            if slopes:
-                return np.hstack([rows, (np.arange(len(rows)) < errors)[:, None]])
-            rows[:errors] += z[-1]
-            return rows
+        model, above = with_slopes(rows, len(low)), np.arange(errors + kept.sum()) < errors
 
         def cost(z: Floats) -> tuple[float, Floats]:
-            values, slopes = model(z[:-1])
-            if target is not None:
-                return values[0], np.append(slopes[0], 0.0)
             # A little weight on every error, or results other than the worst would be left to chance.
-            others, weight = slice(1, errors + 1), _OTHERS / errors
-            slope = np.append(weight * slopes[others].sum(axis=0), 1.0)
-            return _GAIN * (z[-1] + weight * values[others].sum()), _GAIN * slope
+            (values, slopes), weight = model(z[:-1]), -_OTHERS / errors
+            slope = np.append(weight * slopes[:errors].sum(axis=0), 1.0)
+            return _GAIN * (z[-1] + weight * values[:errors].sum()), _GAIN * slope
 
         x = np.clip(start, low, high)
-        ceiling = (None, None) if target is None else (math.log(target),) * 2
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            found = minimize(
-                cost,
-                np.append(x, math.log(target) if target else model(x)[0][1 : errors + 1].max()),
-                jac=True,
-                method="SLSQP",
-                bounds=[*zip(low, high, strict=True), ceiling],
-                constraints={
-                    "type": "ineq",
-                    "fun": lambda z: constraints(z, False),
-                    "jac": lambda z: constraints(z, True),
-                },
-                options={"maxiter": 40, "ftol": 1e-4} if rough else {"maxiter": 150, "ftol": 1e-8},
-            )
-        return self.judged(np.clip(np.nan_to_num(found.x[:-1]), low, high), eased)
-
-    def _stacked(self, x: Floats, eased: Eased, margin: float, kept: NDArray[np.bool_]) -> tuple[Floats, ...]:
-        errors, room, spent = self.evaluate(x, eased, margin)
-        return spent[None], errors, room[kept]
+        found = slsqp(
+            cost,
+            np.append(x, -model(x)[0][:errors].min()),
+            [*zip(low, high, strict=True), (None, None)],
+            lambda z: model(z[:-1])[0] + above * z[-1],
+            lambda z: np.hstack([model(z[:-1])[1], above[:, None]]),
+            *((40, 1e-4) if rough else (150, 1e-8)),
+        )
+        return self.judged(np.clip(found[:-1], low, high), eased)
 
     def make_feasible(self, start: Floats, eased: Eased) -> Solution:
         """The nearest point that breaks the limits least."""
-        model = _with_slopes(lambda x: self.evaluate(x, eased, 1e-5, dosed=False)[1], len(start))
+        model = with_slopes(lambda x: self.evaluate(x, eased, 1e-5, dosed=False)[1], len(start))
 
         def cost(x: Floats) -> tuple[float, Floats]:
             room, slopes = model(x)
@@ -235,7 +206,7 @@ class Problem:
         return list({limit.key: limit for limit, left in zip(self.limits, room, strict=True) if left < within}.values())
 
 
-def _with_slopes(function: Callable[[Floats], Floats], count: int) -> Callable[[Floats], Sequence[Floats]]:
+def with_slopes(function: Callable[[Floats], Floats], count: int) -> Callable[[Floats], Sequence[Floats]]:
     """Values and central differences from one block of candidates, kept for the solver's next question."""
     steps = _STEP * np.hstack([np.zeros((count, 1)), np.identity(count), -np.identity(count)])
     last: dict[bytes, Sequence[Floats]] = {}
@@ -249,3 +220,21 @@ def _with_slopes(function: Callable[[Floats], Floats], count: int) -> Callable[[
         return last[key]
 
     return model
+
+
+def slsqp(
+    cost: Callable[[Floats], tuple[float, Floats]],
+    start: Floats,
+    bounds: Sequence[tuple[float | None, float | None]],
+    room: Callable[[Floats], Floats],
+    room_slopes: Callable[[Floats], Floats],
+    steps: int,
+    tolerance: float,
+) -> Floats:
+    """The nearest minimum of `cost` at which no `room` is negative."""
+    constraints = {"type": "ineq", "fun": room, "jac": room_slopes}
+    options = {"maxiter": steps, "ftol": tolerance}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        found = minimize(cost, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options)
+    return np.asarray(np.nan_to_num(found.x))

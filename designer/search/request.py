@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import statistics
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules
@@ -18,6 +20,45 @@ from simulators.tape.graph import value_of
 ASSUMED_LEAST, ASSUMED_MOST = 0.01, 100.0
 ASSUMED_MINIMUM, ASSUMED_CAPACITY = "assumed least mass", "assumed largest blend"
 USUAL_DOSING = 0.02
+
+Variable: TypeAlias = tuple[str, str, int]
+"""("mass of …", kind, replicate), ("aliquot", sample, 0), ("lambda", sample, 0) or ("time", "", isotope)."""
+
+
+def material_of(key: Variable) -> str:
+    return key[1] if key[0] == "aliquot" else key[0].removeprefix("mass of ")
+
+
+def is_mass(key: Variable) -> bool:
+    return key[0] not in ("time", "lambda")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that the analyst does not know of. `change` makes the truth with a fault of a given size.
+
+    A relative bias below `floor` is not worth reducing further.
+    """
+
+    name: str
+    description: str
+    change: Callable[[Campaign, Any], Campaign]
+    size: float
+    floor: float = 0.0
+    by_order: bool = False  # it grows from the first measurement to the last
+
+
+@dataclass(frozen=True)
+class Practice:
+    """The rules of good practice that a search keeps. By default there are none."""
+
+    replicates: int = 1  # the least blends of each kind that is averaged
+    spare: int = 0  # blends in each series beyond the fit's parameters
+    alike: bool = False  # replicates have the same masses, and a series has one aliquot of sample or spike
+    most_addition: float = math.inf  # over the analyte in the aliquot
+    curve_margin: float = 0.0  # the factor by which a curve's ratios reach beyond each sample's; 0: they need not
+    printed: bool = False  # the u that an evaluation will print counts as an error too
+    twins: Mapping[Variable, Variable] = field(default_factory=dict)  # variables that take the value of another
 
 
 @dataclass(frozen=True)
@@ -35,8 +76,38 @@ class PlanRequest:
     own: dict[str, Quantity] = field(default_factory=dict)  # uncertainties typed with the file's masses
     guide: tuple[Blend, ...] = ()  # the file's blends, as a place to start
     dosing: float = 0.0  # the scatter that a design's error is averaged over
-
     spent: Mapping[str, float] = field(default_factory=dict)  # grams that are not the plan's to use
+    practice: Practice = field(default_factory=Practice)
+    faults: tuple[Fault, ...] = ()  # whose biases are computed beside the error
+    recordings: dict[Hashable, Any] = field(default_factory=dict, compare=False)  # shared by a request's variants
+
+    def typical(self, key: Variable) -> float:
+        """A plain value for a variable: a mass is that of the file's blends, where they hold the material."""
+        if not is_mass(key):
+            return 8.0 if key[0] == "lambda" else float(self.campaign.instrument.integration_time or 1.0)
+        name = material_of(key)
+        given = [value_of(blend.masses[name]) for blend in self.guide if name in blend.masses]
+        share = min(self.available(name) / self.blends, self.most_mass[1] / 4, 1.0)
+        return statistics.median(given) if given else max(share, self.least_mass[1])
+
+    def tied(self, key: Variable) -> Variable:
+        """The variable whose value this one takes: itself, unless good practice makes two masses equal."""
+        if self.practice.alike and key[0].startswith("mass of"):
+            kind = next(kind for kind in self.rules.kinds if kind.name == key[1])
+            materials = self.campaign.materials
+            if kind.per and kind.per == material_of(key):
+                key = ("aliquot", kind.per, 0)
+            elif not kind.series and not any(materials[name].range for name in kind.materials):
+                key = (key[0], key[1], 0)  # across a range, different spikings may serve better
+        return self.practice.twins.get(key, key)
+
+    def least_of(self, kind: Kind) -> int:
+        return kind.least if kind.series else max(kind.least, self.practice.replicates)
+
+    @property
+    def points(self) -> int:
+        """The least number of blends in each series."""
+        return self.rules.points + self.practice.spare
 
     def available(self, name: str) -> float:
         """What is left for the plan's own blends."""

@@ -3,33 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from designer.search.conflicts import conflict
 from designer.search.layout import blends_of, campaign_of, plans_time
-from designer.search.limits import broken, in_force, level_limits, mass_limits, measurement_limits
+from designer.search.limits import broken, in_force, level_limits, mass_limits, measurement_limits, practice_limits
 from designer.search.objective import Objective
 from designer.search.problem import Solution
-from designer.search.request import PlanRequest
+from designer.search.request import PlanRequest, is_mass
+from simulators.engine.kernels import Floats
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.errors import InputError
 from simulators.tape.graph import Number, value_of
 
 # Three digits can be dosed. Where that breaks a limit, the search keeps a margin; a fourth digit comes last.
 _ATTEMPTS = [(3, 0.0), (3, 0.002), (3, 0.006), (4, 0.0), (4, 0.002), (3, 0.03), (3, 0.1), (6, 1e-4), (9, 0.0)]
-_PRICE_OF_ROUNDING = 0.003
+_PRICE_OF_ROUNDING, _BIAS_OF_ROUNDING = 0.003, 0.1  # as shares of the error
+_MIXES = 256
 
 
-def rounded(solution: Solution, target: float | None = None) -> tuple[Campaign, list[Blend]]:
-    """The planned campaign, and those of its blends that are the plan's own."""
+def rounded(
+    solution: Solution, again: Callable[[Solution, float], Solution] | None = None
+) -> tuple[Campaign, list[Blend]]:
+    """The planned campaign, and those of its blends that are the plan's own.
+
+    `again` solves it afresh with a margin inside the limits, where it is not simply the design of least error.
+    """
     kept = []
-    for error, campaign, blends in _roundings(solution, target):
-        if error <= (1 + _PRICE_OF_ROUNDING) * solution.error:
+    for x, campaign, blends in _roundings(solution, again or (lambda s, margin: s.problem.solve(s.x, {}, margin))):
+        if (loss := float(_losses(solution, x[:, None])[0])) <= 1:
             return campaign, blends
-        kept.append((error, campaign, blends))
+        kept.append((loss, campaign, blends))
     if not kept:
         step = solution.problem.request.campaign.balance.readability
         if not step:
@@ -42,26 +49,63 @@ def rounded(solution: Solution, target: float | None = None) -> tuple[Campaign, 
     return min(kept, key=lambda rounding: rounding[0])[1:]
 
 
-def _roundings(solution: Solution, target: float | None) -> Iterator[tuple[float, Campaign, list[Blend]]]:
-    """Those that keep every limit, with their errors, the roundest first."""
+def _losses(solution: Solution, x: Floats) -> Floats:
+    """What each column of `x` loses in error or in bias, as a share of what rounding may cost."""
+    problem = solution.problem
+    error = (np.exp(problem.evaluate(x, {})[0].max(axis=0)) / solution.error - 1) / _PRICE_OF_ROUNDING
+    if not problem.request.faults:
+        return np.asarray(error)
+    return np.asarray(np.maximum(error, (problem.summed_bias(x) - solution.bias) / solution.error / _BIAS_OF_ROUNDING))
+
+
+def _candidates(solution: Solution, digits: int) -> Iterator[Floats]:
+    """Values rounded to the nearest, and all down. Where biases count, first the best mix of up and down."""
+    problem, readability = solution.problem, solution.problem.request.campaign.balance.readability
+    ranges = np.exp(problem.bounds({})).T.tolist()
+
+    def towards(way: Callable[[float], int]) -> Floats:
+        return np.array(
+            [
+                _round(value, digits, readability * is_mass(key), _down if key[0] == "time" else way, *ends)
+                for (key, value), ends in zip(solution.values().items(), ranges, strict=True)
+            ]
+        )
+
+    if problem.request.faults:  # matched ratios stay matched only if their masses are rounded to suit each other
+        upwards = np.random.default_rng(0).random((len(ranges), _MIXES)) < 0.5
+        mixes = np.where(upwards, towards(_up)[:, None], towards(_down)[:, None])
+        within = problem.evaluate(np.log(mixes), {})[1].min(axis=0) > -1e-10
+        yield mixes[:, np.where(within, _losses(solution, np.log(mixes)), np.inf).argmin()]
+    yield from (towards(round), towards(_down))
+
+
+def _down(steps: float) -> int:
+    return math.floor(steps + 1e-3)
+
+
+def _up(steps: float) -> int:
+    return math.ceil(steps - 1e-3)
+
+
+def _roundings(
+    solution: Solution, again: Callable[[Solution, float], Solution]
+) -> Iterator[tuple[Floats, Campaign, list[Blend]]]:
+    """Those that keep every limit, with the logarithms of their variables, the roundest first."""
     problem = solution.problem
     request, layout = problem.request, problem.layout
-    ranges = dict(zip(problem.variables, np.exp(problem.bounds({})).T.tolist(), strict=True))
     for digits, margin in _ATTEMPTS:
-        found = problem.solve(solution.x, {}, margin, target) if margin else solution
-        for down in (False, True) if found.feasible else ():
-            values = {}
-            for key, value in found.values().items():
-                step = request.campaign.balance.readability if key[0] not in ("time", "lambda") else 0.0
-                values[key] = _round(value, digits, step, down or key[0] == "time", *ranges[key])
+        found = again(solution, margin) if margin else solution
+        for candidate in _candidates(found, digits) if found.feasible else ():
+            values = dict(zip(problem.variables, candidate.tolist(), strict=True))
             blends = [_with_round_masses(b, digits, request) for b in blends_of(request, layout, values.__getitem__)]
             campaign = campaign_of(request, layout, blends, values.__getitem__)
             campaign = _with_plain_time(campaign) if plans_time(request) else campaign
             limits = in_force(mass_limits(request, blends)) + in_force(level_limits(request, layout, blends))
             for contents in _contents(problem.objective, campaign):
                 limits += in_force(measurement_limits(request, campaign, blends, contents))
+                limits += in_force(practice_limits(request, layout, campaign, blends, contents))
             if not broken(limits):
-                yield problem.judged(np.log([*values.values()]), {}).error, campaign, blends
+                yield np.log(candidate), campaign, blends
 
 
 def _with_plain_time(campaign: Campaign) -> Campaign:
@@ -101,7 +145,12 @@ def dosable(mass: float, campaign: Campaign, digits: int = 3) -> float:
 
 
 def _round(
-    value: float, digits: int, readability: float, down: bool = False, low: float = 0.0, high: float = math.inf
+    value: float,
+    digits: int,
+    readability: float,
+    way: Callable[[float], int] = round,
+    low: float = 0.0,
+    high: float = math.inf,
 ) -> float:
     """To `digits` significant digits and a whole number of the balance's steps, between `low` and `high`."""
     if not value > 0:
@@ -109,7 +158,7 @@ def _round(
     step = 10.0 ** (math.floor(math.log10(value * (1 + 1e-9))) - digits + 1)
     if readability:
         step = readability * max(1, round(step / readability))
-    steps = math.floor(value / step + 1e-3) if down else round(value / step)
+    steps = way(value / step)
     steps = max(
         min(steps, math.floor(high / step + 1e-7) if math.isfinite(high) else steps), math.ceil(low / step - 1e-7), 1
     )

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from designer.search.problem import Eased, Problem, Solution, material_of
+from designer.search.problem import Eased, Problem, Solution
+from designer.search.request import Variable, is_mass, material_of
 from simulators.engine.kernels import Floats
 from simulators.tape.program import LANES
 
@@ -19,9 +20,13 @@ def like(problem: Problem, other: Solution) -> Floats:
     known, x = other.values(), problem.typical()
     for k, key in enumerate(problem.variables):
         same = [value for was, value in known.items() if was[:2] == key[:2]]
-        if same := same or [value for was, value in known.items() if was[0] == key[0]]:
+        if same := same or [value for was, value in known.items() if _role(was) == _role(key)]:
             x[k] = math.log(known.get(key, same[-1] * (0.9 + 0.02 * k)))
     return x
+
+
+def _role(key: Variable) -> str:
+    return material_of(key) if is_mass(key) else key[0]
 
 
 def scattered(problem: Problem, count: int, seed: int, eased: Eased | None = None) -> list[Floats]:

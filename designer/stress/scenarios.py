@@ -97,7 +97,7 @@ def _weightiest(slopes: dict[str, float]) -> str:
 def _of_weighing(campaign: Campaign, slopes: Slopes) -> Iterator[Scenario]:
     dosing = (campaign.truth or campaign).balance.dosing
     words = "Masses miss their targets, but are recorded"
-    yield Scenario("dosing", words, partial(_more, "balance", "dosing"), 0.1, 0.2, offset=100 * dosing)
+    yield Scenario("dosing", words, partial(more, "balance", "dosing"), 0.1, 0.2, offset=100 * dosing)
     for blend in campaign.blends:
         weighed = [name for name in blend.masses if name in slopes[blend.name]]
         weighed.sort(key=lambda name: campaign.materials[name].role != "sample")
@@ -106,7 +106,7 @@ def _of_weighing(campaign: Campaign, slopes: Slopes) -> Iterator[Scenario]:
             words, change = f"{blend.name} holds more {name} than was recorded", partial(_misweighed, blend.name, name)
             yield Scenario(f"misweighed-{blend.name}", words, change, 0.01, 1.0, subject=name)
     words = "Stocks concentrate from the first weighing to the last"
-    yield Scenario("evaporation", words, partial(_more, "balance", "evaporation"), 0.005, 0.5)
+    yield Scenario("evaporation", words, partial(more, "balance", "evaporation"), 0.005, 0.5)
 
 
 def _of_contamination(campaign: Campaign, slopes: Slopes, weighs_sample: bool) -> Iterator[Scenario]:
@@ -123,12 +123,17 @@ def _of_contamination(campaign: Campaign, slopes: Slopes, weighs_sample: bool) -
     if not amounts:
         return
     size = float(f"{0.01 * sum(amounts) / len(amounts):.1g}")
-    unit, scale = next(((u, s) for u, s in (("mg", 1e3), ("ug", 1e6), ("ng", 1e9)) if size * s > 0.99), ("pg", 1e12))
+    unit, scale = mass_unit(size)
     sized = partial(Scenario, size=size, most=1000 * size, unit=unit, scale=scale)
     worst = _weightiest({blend: own[_CONTAMINATION] for blend, own in slopes.items()})
     yield sized("contamination", f"{worst} picks up some of the element", partial(_contaminated, worst), subject=worst)
     if weighs_sample:
-        yield sized("blank", "Every blend with sample has a larger blank than believed", _blank)
+        yield sized("blank", "Every blend with sample has a larger blank than believed", larger_blank)
+
+
+def mass_unit(grams: float) -> tuple[str, float]:
+    """The unit that suits a small mass, and how many of it make a gram."""
+    return next(((u, s) for u, s in (("mg", 1e3), ("ug", 1e6), ("ng", 1e9)) if grams * s > 0.99), ("pg", 1e12))
 
 
 def _of_instrument(campaign: Campaign) -> Iterator[Scenario]:
@@ -137,35 +142,35 @@ def _of_instrument(campaign: Campaign) -> Iterator[Scenario]:
     for kind in ["ratio"] * measures_ratios(campaign) + ["response"] * responds:
         key = f"{kind}_noise"
         noise, believed = getattr(instrument, key), getattr(campaign.instrument, key)
-        words, change = f"The noise is larger than the {100 * believed:g} % believed", partial(_more, "instrument", key)
+        words, change = f"The noise is larger than the {100 * believed:g} % believed", partial(more, "instrument", key)
         size = 2 * noise or 0.003
         yield Scenario(f"{kind}-noise", words, change, size, max(0.2 - noise, size), offset=100 * noise)
     if not measures_ratios(campaign):
         words = "The sensitivity drifts during the run"
-        yield Scenario("response-drift", words, partial(_more, "instrument", "response_drift"), 0.05, 1.0)
+        yield Scenario("response-drift", words, partial(more, "instrument", "response_drift"), 0.05, 1.0)
     if campaign.ablation:
         words = "The ablation flow scatters this much more than believed"
-        yield Scenario("ablation-flow", words, partial(_more, "ablation", "scatter"), 0.05, 0.2)
+        yield Scenario("ablation-flow", words, partial(more, "ablation", "scatter"), 0.05, 0.2)
     if instrument.detector == "counter" or instrument.dead_time:
-        yield Scenario("dead-time", "The dead time is longer than believed", _dead_time, 10e-9, 1e-6, "ns", 1e9)
+        yield Scenario("dead-time", "The dead time is longer than believed", longer_dead_time, 10e-9, 1e-6, "ns", 1e9)
 
 
 def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
     a, b = pair_of(campaign)
     exponent = partial(Scenario, size=0.2, most=10.0, unit="", scale=1.0)
     words = "The mass-bias exponent drifts during the run"
-    yield exponent("mass-bias-drift", words, partial(_more, "mass_bias", "drift"))
+    yield exponent("mass-bias-drift", words, partial(more, "mass_bias", "drift"))
     if content:
-        yield exponent("mass-bias", "The mass-bias exponent is lower than believed", _mass_bias, size=1.0)
+        yield exponent("mass-bias", "The mass-bias exponent is lower than believed", lower_exponent, size=1.0)
         words = "The mass-bias exponent differs in solutions that hold sample"
-        yield exponent("matrix-mass-bias", words, partial(_more, "mass_bias", "matrix"))
+        yield exponent("matrix-mass-bias", words, partial(more, "mass_bias", "matrix"))
     stocks = Stocks(campaign, Noiseless().stated, {})
     shifted: list[tuple[str, Role, float]] = [("isotopic-mismatch", "sample", 0.01), ("spike-ratio", "spike", 0.05)]
     for name, role, size in shifted if content else ():
         material = first(campaign, role)
         if stocks.composition(material).has(a) and stocks.composition(material).has(b):
             words = f"The ratio {a}/{b} of {material} is higher than believed"
-            yield Scenario(name, words, partial(_enriched, material, a), size, 10.0, subject=material)
+            yield Scenario(name, words, partial(enriched, material, a), size, 10.0, subject=material)
     sensitive = _with(campaign, "instrument", sensitivity=campaign.instrument.sensitivity or _ANY_SENSITIVITY)
     steps = METHODS[campaign.method].steps(campaign)
     signals = Laboratory(replace(sensitive, truth=None), steps, Noiseless()).signals
@@ -180,7 +185,7 @@ def _with(campaign: Campaign, table: str, **changes: object) -> Campaign:
     return campaign.replaced(**{table: replace(getattr(campaign, table), **changes)})
 
 
-def _more(table: str, key: str, truth: Campaign, size: float) -> Campaign:
+def more(table: str, key: str, truth: Campaign, size: float) -> Campaign:
     return _with(truth, table, **{key: getattr(getattr(truth, table), key) + size})
 
 
@@ -207,7 +212,7 @@ def _contaminated(name: str, truth: Campaign, size: float) -> Campaign:
     return _with_blend(truth, name, lambda blend: replace(blend, contamination=blend.contamination + size))
 
 
-def _blank(truth: Campaign, size: float) -> Campaign:
+def larger_blank(truth: Campaign, size: float) -> Campaign:
     blank = truth.blank or Blank(Quantity(0.0))
     return truth.replaced(blank=replace(blank, mass=replace(blank.mass, value=blank.mass.value + size)))
 
@@ -218,17 +223,17 @@ def _suppression(truth: Campaign, size: float) -> Campaign:
     return truth
 
 
-def _dead_time(truth: Campaign, size: float) -> Campaign:
+def longer_dead_time(truth: Campaign, size: float) -> Campaign:
     dead_time = truth.instrument.dead_time or Quantity(0.0)
     return _with(truth, "instrument", dead_time=replace(dead_time, value=dead_time.value + size))
 
 
-def _mass_bias(truth: Campaign, size: float) -> Campaign:
+def lower_exponent(truth: Campaign, size: float) -> Campaign:
     exponent = truth.mass_bias.exponent or Quantity(0.0)
     return _with(truth, "mass_bias", exponent=replace(exponent, value=exponent.value - size))
 
 
-def _enriched(name: str, isotope: int, truth: Campaign, size: float) -> Campaign:
+def enriched(name: str, isotope: int, truth: Campaign, size: float) -> Campaign:
     return truth.with_material(replace(truth.materials[name], enrichment=(isotope, 1 + size)))
 
 

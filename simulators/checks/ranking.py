@@ -48,6 +48,9 @@ RANKING = (
     "unchecked",
     # The result holds, but the design is poor or cannot be made as it is.
     "unstable",
+    "extrapolated",
+    "no-spare-blend",
+    "safeguards-given-up",
     "standards-alike",
     "separately-natural",
     "beyond-limits",

@@ -11,7 +11,7 @@ from simulators.lab.signal import Signals
 from simulators.lab.weighing import make_blend
 from simulators.model.campaign import Campaign
 from simulators.model.noise import Noiseless
-from simulators.model.observations import Run
+from simulators.model.observations import GAP, Run
 from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number
 
@@ -44,8 +44,10 @@ class Laboratory:
         """Measures the blends. Another `run` measures the same weighings afresh."""
         spectrometer = Spectrometer(self.real, self.believed.instrument, self.noise, self.noise.stated)
         seen: Counter[tuple[str, str]] = Counter()
-        measurements = []
+        measurements, second_round = [], any(blend.repeats for blend in self.believed.blends)
         for k, step in enumerate(self.steps):
+            if second_round and k and step.kind == self.steps[k - 1].kind == "bracket":
+                measurements.append(GAP)  # the brackets that end one round and begin the next are days apart
             seen[step.kind, step.label] += 1
             name = f"{run}/{step.kind} {step.label} #{seen[step.kind, step.label]}"
             position = k / max(len(self.steps) - 1, 1)

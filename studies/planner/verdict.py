@@ -15,6 +15,7 @@ from simulators.engine.workers import Workers
 from simulators.model.campaign import Campaign, Quantity
 from simulators.simulate import first_order, simulate
 from simulators.tape.graph import value_of
+from studies.common import PURE
 from studies.planner.bench import Bench, design_of
 from studies.planner.campaigns import random_campaign
 from studies.planner.evolution import Evolution, evolve, repeats_allowed
@@ -64,7 +65,7 @@ def judge(seed: int) -> Verdict:
     try:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder) / "campaign.toml").write_text(text)
-            report = blendplan.plan(path, trials=_TRIALS, jobs=1)
+            report = blendplan.plan(path, set=PURE, trials=_TRIALS, jobs=1)
     except blendplan.InputError:
         race = evolve(rules, None, scatter)
         return Verdict(seed, campaign.method, _winner(race, scatter)[0], sum(e.candidates for e in race))

@@ -89,7 +89,7 @@ def test_campaign_and_data_in_the_wrong_order():
 
 @pytest.mark.parametrize("name", ["lithium-two-standards", "copper-gim"])
 def test_a_second_round_of_mixtures_plans_for_the_measured_k_from_fresh_material(tmp_path, name):
-    campaign = blendplan.plan(blendplan.example(name).campaign, trials=100).campaign
+    campaign = blendplan.plan(blendplan.example(name).campaign, set={"limits.safeguards": False}, trials=100).campaign
     truth = {"truth.mass_bias": {"exponent": -3}, "truth.mass_bias.factors": "off"}
     blendplan.synth(campaign, tmp_path, noise_free=True, set=truth)
     plan = planned(campaign, data=tmp_path / "data-0001.csv")

@@ -13,6 +13,11 @@ def planned(campaign, settings=(), **options):
     return blendplan.plan(campaign, set=settings, **{"trials": 1000, "jobs": 1, **options}).to_dict()
 
 
+def optimum(campaign, settings=(), **options):
+    """The plan of least error, without safeguards."""
+    return planned(campaign, {"limits.safeguards": False, **dict(settings)}, **options)
+
+
 def relative(document):
     """The relative standard uncertainty of the first result."""
     return document["results"][0]["u"] / document["results"][0]["value"]

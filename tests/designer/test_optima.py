@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from studies.planner.verdict import judge
 from tests.designer import copper
 from tests.designer.copper import R_X, R_Y
-from tests.designer.support import example, masses, planned, relative
+from tests.designer.support import example, masses, optimum, relative
 from tests.designer.three_blend import uncertainty
 
 GLS = {"fit": "gls", "limits.levels": 2}
@@ -37,7 +37,7 @@ def magnification(r):
 
 
 def test_constant_relative_noise_gives_the_geometric_mean(tmp_path):
-    document, best = planned(copper.load(tmp_path, blends=1)), math.sqrt(R_X * R_Y)
+    document, best = optimum(copper.load(tmp_path, blends=1)), math.sqrt(R_X * R_Y)
     assert document["blends"][0]["ratio"] == pytest.approx(best, rel=0.01)
     assert relative(document) == pytest.approx(0.002 * math.hypot(1, magnification(best)), rel=1e-4)
 
@@ -49,7 +49,7 @@ def counted(spike):
 
 
 def test_counting_noise_gives_a_ratio_nearer_to_one(tmp_path):
-    document = planned(copper.load(tmp_path, COUNTING, blends=1))
+    document = optimum(copper.load(tmp_path, COUNTING, blends=1))
     u, ratio = counted(minimize_scalar(lambda spike: counted(spike)[0], bounds=(0.01, 100)).x)
     assert ratio < math.sqrt(R_X * R_Y) / 1.5
     assert document["blends"][0]["ratio"] == pytest.approx(ratio, rel=0.01)
@@ -58,7 +58,7 @@ def test_counting_noise_gives_a_ratio_nearer_to_one(tmp_path):
 
 def test_time_is_split_as_the_root_of_the_count_rates(tmp_path):
     fixed = {"materials.sample.per_blend": ["1 g", "1 g"], "materials.spike.per_blend": ["9 g", "9 g"]}
-    document = planned(copper.load(tmp_path, COUNTING | fixed | {"limits.time": "100 s"}, blends=1))
+    document = optimum(copper.load(tmp_path, COUNTING | fixed | {"limits.time": "100 s"}, blends=1))
     measuring = document["measuring"]
     times = measuring["integration_time"]
     assert times["63"] / times["65"] == pytest.approx(math.sqrt(counted(9)[1]), rel=0.02)
@@ -67,19 +67,19 @@ def test_time_is_split_as_the_root_of_the_count_rates(tmp_path):
 
 def test_standard_addition_takes_two_levels_as_far_apart_as_they_may_be():
     """With relative noise σ, w = X·Y₀/(Y₁ − Y₀) has the relative u σ(1 + w/X)√(1/n₀ + 1/n₁)."""
-    document = planned("sulfur-diesel", ADDITION)
+    document = optimum("sulfur-diesel", ADDITION)
     assert masses(document, "standard") == [0.7] * 3
     assert relative(document) == pytest.approx(0.005 * (1 + 7 / 28) * math.sqrt(2 / 3), rel=1e-6)
 
 
 def test_the_bound_is_met_where_the_optimum_needs_no_fractions_of_blends(tmp_path):
-    for document in (planned("sulfur-diesel", ADDITION), planned(copper.load(tmp_path))):
+    for document in (optimum("sulfur-diesel", ADDITION), optimum(copper.load(tmp_path))):
         assert 0.995 < document["bound"]["efficiency"] < 1 + 1e-6
 
 
 def test_the_bound_divides_blends_at_will():
     """Five blends must go two and three; the bound takes two and a half of each."""
-    document = planned("sulfur-diesel", ADDITION | {"limits.blends": 5})
+    document = optimum("sulfur-diesel", ADDITION | {"limits.blends": 5})
     assert document["bound"]["efficiency"] == pytest.approx(math.sqrt((2 / 2.5) / (1 / 2 + 1 / 3)), abs=0.003)
 
 
@@ -94,11 +94,11 @@ def test_the_bound_divides_blends_at_will():
     ],
 )
 def test_the_best_designs_of_a_separate_model_are_matched(name, settings, percent):
-    assert 100 * relative(planned(name, GLS | settings)) < 1.02 * percent
+    assert 100 * relative(optimum(name, GLS | settings)) < 1.02 * percent
 
 
 def test_three_blends_stay_300_times_better_in_the_worst_of_300_dosings():
-    document = planned("silicon-three-blend", {"balance.dosing": "2 %"})
+    document = optimum("silicon-three-blend", {"balance.dosing": "2 %"})
     targets = np.array([[b["masses"].get(m, 0.0) for b in document["blends"]] for m in ("sample", "standard", "spike")])
     dosings = targets * np.random.default_rng(1).normal(1, 0.02, (300, 3, 3))
     worst = max(uncertainty(dosed, sample=0.125) for dosed in dosings) / 0.125
@@ -108,7 +108,7 @@ def test_three_blends_stay_300_times_better_in_the_worst_of_300_dosings():
 
 
 def test_the_same_input_gives_the_same_plan():
-    one, other = (planned(example("transferrin-serum"), seed=seed, jobs=seed) for seed in (1, 2))
+    one, other = (optimum(example("transferrin-serum"), seed=seed, jobs=seed) for seed in (1, 2))
     assert (one["blends"], one["bound"]) == (other["blends"], other["bound"])
 
 

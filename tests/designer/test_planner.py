@@ -7,7 +7,7 @@ import pytest
 import blendplan
 from tests.designer import copper
 from tests.designer.copper import R_X, R_Y
-from tests.designer.support import codes, example, masses, planned, relative
+from tests.designer.support import codes, example, masses, optimum, planned, relative
 
 BEST = math.sqrt(R_X * R_Y)
 LEAST_MAGNIFICATION = (math.sqrt(R_Y) + math.sqrt(R_X)) / (math.sqrt(R_Y) - math.sqrt(R_X))
@@ -23,7 +23,7 @@ def test_the_window_ends_where_u_has_grown_by_a_tenth(tmp_path):
 
 def test_a_range_is_planned_for_at_its_geometric_middle(tmp_path):
     """The magnification is symmetric in the logarithm of the spike-to-sample ratio."""
-    document = planned(copper.load(tmp_path, {"materials.sample.range": ["0.5 ug/g", "50 ug/g"]}, blends=1))
+    document = optimum(copper.load(tmp_path, {"materials.sample.range": ["0.5 ug/g", "50 ug/g"]}, blends=1))
     x, y = (document["blends"][0]["masses"][name] for name in ("sample", "spike"))
     assert copper.ratio(5e-6 * x, 1e-6 * y) == pytest.approx(BEST, rel=0.01)
     errors = document["range"]["errors"]
@@ -35,13 +35,13 @@ def test_several_samples_share_the_blends_so_that_the_worst_is_least(tmp_path):
     """A second sample that scatters √3 times as much as the first needs three times its blends."""
     noise = 0.002 * LEAST_MAGNIFICATION
     rough = {"role": "sample", "mass_fraction": "1 ug/g", "ratio": R_X, "heterogeneity": math.sqrt(2) * noise}
-    document = planned(copper.load(tmp_path, {"materials.rough": rough, "limits.blends": 8}))
+    document = optimum(copper.load(tmp_path, {"materials.rough": rough, "limits.blends": 8}))
     assert [len(masses(document, name)) for name in ("sample", "rough")] == [2, 6]
 
 
 def test_a_target_takes_the_fewest_blends_and_the_least_spike(tmp_path):
     """n blends give √(0.2² + (0.2 M)²/n) %: 0.239 % for three, and 0.230 % for four."""
-    document = planned(copper.load(tmp_path, BALANCE | {"limits.target": "0.237 %"}))
+    document = optimum(copper.load(tmp_path, BALANCE | {"limits.target": "0.237 %"}))
     assert len(document["blends"]) == 4
     assert 0.00232 < relative(document) <= 0.00237
     assert masses(document, "sample") == [0.1] * 4
@@ -55,7 +55,7 @@ def test_a_target_below_the_floor_names_it(tmp_path):
 
 def test_a_second_round_plans_for_the_content_that_the_first_found(tmp_path):
     (tmp_path / "first.csv").write_text(f"blend,sample,spike,ratio\nb1,2,1,{copper.ratio(sample=20e-6)}\n")
-    document = planned(copper.load(tmp_path, BALANCE | {"limits.blends": 1}), data=tmp_path / "first.csv")
+    document = optimum(copper.load(tmp_path, BALANCE | {"limits.blends": 1}), data=tmp_path / "first.csv")
     assert document["measured"]["results"][0]["value"] == pytest.approx(10, rel=1e-6)
     (blend,) = document["blends"]
     assert copper.ratio(10e-6 * blend["masses"]["sample"], 1e-6 * blend["masses"]["spike"]) == pytest.approx(
@@ -82,7 +82,7 @@ def test_the_richer_spike_is_ranked_first(tmp_path):
 
 
 def test_isotope_pairs_are_ranked_where_none_is_given():
-    document = planned("lead-cacao", {"ratio": "off", "limits.blends": 2})
+    document = optimum("lead-cacao", {"ratio": "off", "limits.blends": 2})
     assert [choice["ratio"] for choice in document["choices"]] == ["208/207", "206/207", "204/207"]
     assert document["ratio"] == "208/207"
 
@@ -97,10 +97,12 @@ def test_the_order_cancels_a_drift():
 
 def test_known_bias_counts_as_error():
     """Uncorrected mass bias cancels in double IDMS only if the ratios match, as they do not in the plain plan."""
-    plain = blendplan.plan(example("lead-cacao"), set={"mass_bias": "off"}, trials=100).campaign
+    plain = blendplan.plan(
+        example("lead-cacao"), set={"mass_bias": "off", "limits.safeguards": False}, trials=100
+    ).campaign
     biased = {"mass_bias": {"exponent": -20}}
     unaware = blendplan.simulate(plain, set=biased, trials=100).to_dict()["results"][0]
-    aware = planned("lead-cacao", biased)["results"][0]
+    aware = optimum("lead-cacao", biased)["results"][0]
     assert abs(unaware["bias"]) > unaware["u"]
     assert abs(aware["bias"]) < 0.2 * aware["u"]
 
@@ -113,7 +115,9 @@ def test_the_plan_is_made_for_the_belief_and_confirmed_on_the_truth(tmp_path):
 
 
 def test_compare_ranks_the_methods_and_says_why_others_are_left_out():
-    document = blendplan.compare(example("boron-water"), set={"limits.blends": 4}, trials=1000, jobs=1).to_dict()
+    document = blendplan.compare(
+        example("boron-water"), set={"limits.blends": 4, "limits.safeguards": False}, trials=1000, jobs=1
+    ).to_dict()
     ranked = {entry["method"]: entry for entry in document["methods"]}
     reasons = {entry["method"]: entry["reason"] for entry in document["left_out"]}
     assert {*ranked, *reasons} == {method["name"] for method in blendplan.methods().to_dict()["methods"]}

@@ -49,8 +49,20 @@ def test_exact_matching_gives_every_blend_one_ratio():
 
 
 def test_a_recipe_says_which_limit_it_breaks(tmp_path):
-    found = recipes(copper.load(tmp_path, {"materials.spike.available": "3 g"}))[1]
-    assert found["target-ratio"]["breaks"] == ["materials.spike.available"]
+    fixed = {"materials.sample.per_blend": ["2 g", "2 g"], "materials.spike.available": "3 g"}
+    assert recipes(copper.load(tmp_path, fixed))[1]["target-ratio"]["breaks"] == ["materials.spike.available"]
+
+
+def test_a_recipe_gets_its_own_best_aliquots():
+    """Counting noise and the blank both call for the largest aliquot, which is twice the file's."""
+    recipe = recipes("lead-cacao")[1]["exact-matching"]
+    assert (masses(recipe, "sample"), recipe["breaks"]) == ([0.5] * 3, [])
+
+
+def test_a_recipe_shrinks_to_the_spike_that_there_is(tmp_path):
+    recipe = recipes(copper.load(tmp_path, {"materials.spike.available": "3 g"}))[1]["target-ratio"]
+    assert 2.9 < sum(masses(recipe, "spike")) <= 3
+    assert recipe["blends"][0]["ratio"] == pytest.approx(math.sqrt(copper.R_X * copper.R_Y), rel=1e-4)
 
 
 def test_ablation_solutions_reach_their_ratios_at_one_mass_fraction():

@@ -1,0 +1,128 @@
+"""The safeguards that are rules: something to check, no extrapolation, and the u that will be printed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from designer.search.climb import FEW, Search
+from designer.search.layout import suits
+from designer.search.limits import ADDITION, WITHIN_CURVE
+from designer.search.masses import best_from
+from designer.search.problem import Problem, Solution
+from designer.search.recording import recorded
+from designer.search.request import PlanRequest, Practice, fewest, with_count
+from designer.search.starts import like, scattered
+
+CHECK, NO_EXTRAPOLATION, PRINTED = "something-to-check", "no-extrapolation", "printed-uncertainty"
+MOST_ADDITION = 10.0
+_CURVE_MARGIN = 1.1  # room for dosing, and for a guess that is a little off
+_FORCED_ADDITIONS = (12.0, 15.0, 20.0, 30.0, 50.0, 100.0, 200.0, 500.0, 1e3, 1e4)
+_FORCED_MARGINS = (1.01,)
+_UNCHANGED, _FOR_LIKENESS = 1.001, 1.03  # factors on the error
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A safeguard that changed the design."""
+
+    name: str
+    before: Solution
+    after: Solution
+
+    @property
+    def cost(self) -> float:
+        return self.after.error / self.before.error - 1
+
+
+def checkable(request: PlanRequest) -> int:
+    """The fewest blends among which any bad one can show."""
+    return _needed(request, _checks(request)[0])
+
+
+def _checks(request: PlanRequest) -> list[Practice]:
+    """The best first, and then what is left of it for fewer blends."""
+    spare, added = int(not request.rules.fixed), [(1, 0)]
+    ranked = added if request.second_round else dict.fromkeys([(2, spare), (2, 0), (1, spare), *added])
+    return [Practice(replicates, extra, alike=True) for replicates, extra in ranked]
+
+
+def _needed(request: PlanRequest, practice: Practice) -> int:
+    ruled = replace(request, practice=practice)
+    kinds = tuple(replace(kind, least=ruled.least_of(kind)) for kind in request.rules.kinds)
+    return fewest(replace(request.rules, kinds=kinds, points=ruled.points), request.levels)
+
+
+def practised(least: Solution, most_blends: float) -> tuple[Solution, list[Stage]]:
+    """The design of least error under every rule that the campaign's own limits leave room for."""
+    best, stages = least, []
+    for name in (CHECK, NO_EXTRAPOLATION, PRINTED):
+        if name == CHECK:
+            found = _with_checks(best, most_blends)
+        elif name == NO_EXTRAPOLATION:
+            found = _within(best, ADDITION, "most_addition", MOST_ADDITION, _FORCED_ADDITIONS)
+            found = _within(found, WITHIN_CURVE, "curve_margin", _CURVE_MARGIN, _FORCED_MARGINS)
+        else:
+            found = _as_printed(best)
+        if _differs(best, found):
+            stages.append(Stage(name, best, found))
+        best = found
+    return best, stages
+
+
+def _differs(one: Solution, other: Solution) -> bool:
+    pairs = list(zip(one.design()[1], other.design()[1], strict=False))
+    return len(one.problem.layout.slots) != len(other.problem.layout.slots) or any(
+        a.masses.keys() != b.masses.keys()
+        or any(not math.isclose(mass, b.masses[name], rel_tol=0.02) for name, mass in a.masses.items())  # type: ignore[arg-type]
+        for a, b in pairs
+    )
+
+
+def _with_checks(best: Solution, most_blends: float) -> Solution:
+    request = best.problem.request
+    for practice in _checks(request):
+        count = request.blends if request.second_round else max(request.blends, _needed(request, practice))
+        if count <= most_blends:
+            ruled = replace(request if count == request.blends else with_count(request, count), practice=practice)
+            found = _under(ruled, best)
+            if not found.feasible or found.error > _FOR_LIKENESS * best.error or count > request.blends:
+                unlike = _under(_ruled(ruled, alike=False), best)
+                found = unlike if unlike.beats(found, 1 - 1 / _FOR_LIKENESS) else found
+            if found.feasible:
+                return found
+    return best
+
+
+def _within(best: Solution, key: str, rule: str, wanted: float, forced: tuple[float, ...]) -> Solution:
+    """Where the campaign's limits forbid the `wanted` value of a rule, the first of `forced` that they allow."""
+    request, layout = best.problem.request, best.problem.layout
+    if all(limit.key != key for limit in recorded(request, layout).limits):
+        return best
+    if (found := _under(_ruled(request, **{rule: wanted}), best)).feasible:
+        return found
+    for value in forced:
+        problem = Problem(_ruled(request, **{rule: value}), layout)
+        if (near := best_from(problem, [best.x, *scattered(problem, 1, 0)])).feasible:
+            found = _under(problem.request, near, search=True)
+            return found if found.feasible else near
+    return best
+
+
+def _as_printed(best: Solution) -> Solution:
+    found = _under(_ruled(best.problem.request, printed=True), best, thorough=True)
+    return found if found.feasible else best
+
+
+def _ruled(request: PlanRequest, **rules: Any) -> PlanRequest:
+    return replace(request, practice=replace(request.practice, **rules))
+
+
+def _under(request: PlanRequest, near: Solution, thorough: bool = False, search: bool = False) -> Solution:
+    """The best design for a stricter request. Most often `near` keeps the new rule already, and there is no search."""
+    if not search and suits(request, near.problem.layout):
+        problem = Problem(request, near.problem.layout)
+        if (same := problem.judged(like(problem, near), {})).feasible and same.error <= _UNCHANGED * near.error:
+            return same
+    return Search(request, (3 if thorough else 2) if request.blends <= FEW else 1).best(near)

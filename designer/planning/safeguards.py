@@ -1,0 +1,94 @@
+"""From the design of least error to one that a chemist would sign, one safeguard after another."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from designer.planning import robustness, target
+from designer.planning.good_practice import CHECK, Stage, practised
+from designer.search.problem import Solution
+from designer.search.request import Fault, PlanRequest
+from designer.search.trades import Trade
+from simulators.model.errors import InputError, Notice
+
+ROBUSTNESS, THRIFT = "robustness", "thrift"
+# A little under 10 % and 1 %, to leave room for rounding the masses.
+_FOR_ROBUSTNESS, _FOR_THRIFT = 1.098, 1.009
+_BIAS_FOR_THRIFT = 0.1  # in u: the most that thrift may give back of what robustness bought
+_ON_SPIKE, _ON_STANDARD, _ON_BIAS = 1.0, 0.1, 1.0
+_WORTH_SAVING = 0.01
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`least` has the least error under the rules in force. `final` is to be weighed, and `trade` made it, if any."""
+
+    least: Solution
+    final: Solution
+    trade: Trade | None = None
+    stages: list[Stage] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+
+def count_is_open(request: PlanRequest) -> bool:
+    """Neither `limits.blends` nor blends in the file say how many to plan."""
+    return not (request.campaign.limits.blends or request.guide or request.second_round)
+
+
+def safeguarded(pure: Solution, faults: tuple[Fault, ...]) -> Outcome:
+    request = pure.problem.request
+    if goal := request.campaign.limits.target:
+        return _for_target(pure, faults, goal)
+    least, stages = practised(pure, math.inf if count_is_open(request) else request.blends)
+    # With more blends than the pure optimum has, it is their smaller u that a bias must be held against.
+    outcome = traded(least, faults, min(pure.error, least.error))
+    return replace(outcome, stages=[*stages, *outcome.stages])
+
+
+def _for_target(pure: Solution, faults: tuple[Fault, ...], goal: float) -> Outcome:
+    """The target is a limit that the user states. All the room below it goes to robustness, and then to thrift."""
+    most = target.most_blends(pure.problem.request)
+    (least, stages), notices = practised(pure, most), []
+    if least.error > goal * target.MARGIN:
+        request = least.problem.request
+        try:
+            more = target.fewest_blends(request, goal, request.blends + 1)[0] if request.blends < most else None
+        except InputError:
+            more = None
+        if more:
+            last = stages.pop() if stages else Stage(CHECK, pure, least)
+            least, stages = more, [*stages, replace(last, after=more)]
+        else:
+            message = (
+                "Replicates, no extrapolation and planning for the printed u would put limits.target out of reach, so "
+                "this plan does without them. Raise the target or limits.blends to have them back."
+            )
+            least, stages, notices = pure, [], [Notice("safeguards-given-up", message)]
+    outcome = traded(least, faults, goal, goal * target.MARGIN)
+    return replace(outcome, stages=[*stages, *outcome.stages], notices=notices)
+
+
+def traded(least: Solution, faults: tuple[Fault, ...], unit: float, most_error: float | None = None) -> Outcome:
+    """Robustness, and then thrift. Biases are counted in `unit`."""
+    ceiling, stages = most_error or _FOR_ROBUSTNESS * least.error, []
+    start = robustness.exposed(least, faults, ceiling)
+    robust = robustness.least_biased(least, start, unit, ceiling)
+    if robust is not start:
+        stages.append(Stage(ROBUSTNESS, replace(start, error=least.error), robust))
+    before = replace(robust, error=least.error) if robust is start else robust
+    thrift = Trade(
+        unit,
+        most_error or _FOR_THRIFT * before.error,
+        robust.bias / unit + _BIAS_FOR_THRIFT,
+        on_bias=_ON_BIAS,
+        on_spent=(_ON_SPIKE, _ON_STANDARD),
+    )
+    final = thrift.made(robust)
+    if np.any(robust.spent - final.spent > _WORTH_SAVING):
+        stages.append(Stage(THRIFT, before, final))
+    else:
+        final = robust
+    return Outcome(least, final, thrift, stages)

@@ -1,0 +1,101 @@
+"""The faults that a plan guards against: five of the stress scenarios, each at a size that labs meet every day."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from designer.search.request import Fault, PlanRequest
+from designer.stress import scenarios
+from simulators.methods.base import first, pair_of, present
+from simulators.methods.needs import measures_ratios, weighs
+from simulators.model.campaign import Campaign
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
+from simulators.tape.graph import value_of
+
+_EXPONENT = 1.5
+_RARE, _RARE_OFF, _COMMON_OFF = 0.1, 0.5, 0.05  # a spike's minor isotope over its main one, and how far that is off
+_DEAD_TIME = 10e-9
+_EXPONENT_DRIFT, _RESPONSE_DRIFT = 0.2, 0.05
+_UNNOTICED = 5.0  # a drift of more than so many times the noise of one measurement would be seen, and mended
+_STATED_BLANK_OFF, _UNSTATED_BLANK = 0.5, 0.001  # of a blank stated without scatter, and of a usual aliquot's analyte
+
+
+def ordinary_faults(request: PlanRequest) -> tuple[Fault, ...]:
+    """Those that apply to the method and the instrument. Their sizes do not depend on the design."""
+    campaign = request.campaign
+    faults = [*_of_isotopes(campaign)] if weighs(campaign, "spike") else []
+    if campaign.instrument.detector == "counter" or campaign.instrument.dead_time:
+        words = f"a dead time that is {1e9 * _DEAD_TIME:g} ns off"
+        faults.append(Fault("dead-time", words, scenarios.longer_dead_time, _DEAD_TIME))
+    faults.append(_drift(campaign))
+    if weighs(campaign, "sample"):
+        faults += _blank(request)
+    return tuple(faults)
+
+
+def _per_exponent(campaign: Campaign) -> float:
+    """The relative change of the ratio for each unit of the mass-bias exponent."""
+    masses, (a, b) = campaign.elements[campaign.element].masses, pair_of(campaign)
+    return abs(math.log(masses[a] / masses[b]))
+
+
+def _of_isotopes(campaign: Campaign) -> Iterator[Fault]:
+    if campaign.mass_bias.correction == "none":
+        words = f"a mass bias of {100 * math.expm1(_EXPONENT * _per_exponent(campaign)):.2g} %"
+        yield Fault("mass-bias", words, scenarios.lower_exponent, _EXPONENT)
+    spike = first(campaign, "spike")
+    composition = Stocks(campaign, Noiseless().stated, {}).composition(spike)
+    (rarer, minor), (main, _) = sorted((value_of(composition.abundance(i)), i) for i in pair_of(campaign))
+    if rarer:
+        size = _RARE_OFF if rarer < _RARE * main else _COMMON_OFF
+        words = f"a spike ratio that is {100 * size:g} % off"
+        yield Fault("spike-ratio", words, partial(scenarios.enriched, spike, minor), size)
+
+
+def _drift(campaign: Campaign) -> Fault:
+    instrument = campaign.instrument
+    if measures_ratios(campaign):
+        name, change, scale = "mass-bias-drift", partial(scenarios.more, "mass_bias", "drift"), _per_exponent(campaign)
+        drift, what = min(_EXPONENT_DRIFT * scale, _UNNOTICED * instrument.ratio_noise or math.inf), "ratio"
+    else:
+        name, change, scale = "response-drift", partial(scenarios.more, "instrument", "response_drift"), 1.0
+        drift, what = min(_RESPONSE_DRIFT, _UNNOTICED * instrument.response_noise or math.inf), "response"
+    return Fault(name, f"a drift of {100 * drift:.2g} % in the {what}", change, drift / scale, by_order=True)
+
+
+def _blank(request: PlanRequest) -> Iterator[Fault]:
+    """A blank that the campaign does not name is a reason to keep blends of the usual size, not to make larger ones."""
+    campaign = request.campaign
+    stocks = Stocks(campaign, Noiseless().stated, {})
+    moles = min(
+        request.typical(("aliquot", x.name, 0)) * value_of(stocks.content(x.name) * stocks.moles_per_unit(x.name))
+        for x in present(campaign, "sample")
+    )
+    size = _UNSTATED_BLANK * moles * stocks.atomic_weight(campaign.element)
+    amount = _grams(size) if campaign.element else f"{100 * _UNSTATED_BLANK:g} % of a usual aliquot's analyte"
+    blank = campaign.blank
+    if blank and (off := 2 * math.hypot(blank.scatter, blank.mass.u) or _STATED_BLANK_OFF * blank.mass.value):
+        yield Fault("blank", f"a blank that is {_grams(off)} off", scenarios.larger_blank, off)
+    else:
+        yield Fault("blank", f"an unnoticed blank of {amount}", scenarios.larger_blank, size, _UNSTATED_BLANK)
+    if any(kind.name == "calibration" for kind in request.rules.kinds):
+        words = f"an unnoticed blank of {_grams(size / 2)} in the calibration blends"
+        yield Fault("calibration-blank", words, _in_calibrations, size / 2, _UNSTATED_BLANK)
+
+
+def _in_calibrations(truth: Campaign, size: float) -> Campaign:
+    blends = (
+        b if b.procedural_blank or truth.held(b, "sample") else replace(b, contamination=b.contamination + size)
+        for b in truth.blends
+    )
+    return replace(truth, blends=tuple(blends))
+
+
+def _grams(size: float) -> str:
+    size = float(f"{size:.2g}")
+    unit, scale = scenarios.mass_unit(size)
+    return f"{size * scale:g} {unit}"
