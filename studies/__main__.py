@@ -1,9 +1,9 @@
 """Redraws the figure of every study in docs/figures, and prints its key figures."""
 
-from studies import coverage, isotope_mixtures, laser_ablation, lead_curve, standard_addition, three_blend
+from studies import isotope_mixtures, laser_ablation, lead_curve, standard_addition, three_blend
 from studies.planner import __main__ as planner
 
-for study in (three_blend, lead_curve, isotope_mixtures, standard_addition, laser_ablation, planner, coverage):
+for study in (three_blend, lead_curve, isotope_mixtures, standard_addition, laser_ablation, planner):
     print((study.__doc__ or "").partition("\n")[0], flush=True)
     study.main()
     print()

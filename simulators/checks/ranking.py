@@ -29,7 +29,6 @@ RANKING = (
     "isotopic-mismatch",
     "negative",
     "disagrees-with-certificate",
-    "curvature",
     "lack-of-fit",
     "runs-disagree",
     # The uncertainty may be too small.
