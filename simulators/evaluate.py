@@ -39,7 +39,7 @@ class EvaluatedRun:
     statistics: dict[str, float]
     pictures: list[Picture]
     results: dict[str, tuple[float, float, Equivalence]]  # value, u, and the difference from the mean
-    replicates: dict[str, float]  # the content that each blend of a sample gives alone, where it gives one
+    replicates: dict[str, float]  # the content that each blend gives alone, where it gives one
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,8 @@ def evaluate(
     inputs = Inputs(Graph())
     seen: dict[str, object] = {}
     analyses = [Analysis(own, run, inputs, {}, weighings(run, seen)) for own, run in records]
+    for analysis in analyses:
+        analysis.outcome.verify()
 
     lasting = LastingScatter(analyses, reported(inputs, analyses))
     claimed = lasting.inputs
@@ -149,7 +151,7 @@ def _diagnosed(
     yield from diagnostics.scatter_notices(alarming)
     for analysis, run in zip(analyses, runs, strict=True):
         where = f"Run {run.run.name}: " if run.run.name else ""
-        for notice in diagnostics.fit_notices(analysis, alarming):
+        for notice in diagnostics.fit_notices(analysis, run.run, alarming):
             yield Notice(notice.code, where + notice.message)
     if not any(test.level == "blends" and test.run for test in alarming):
         yield from (diagnostics.lasting_misfit(test) for test in alarming if test.level == "blends" and len(runs) > 1)
@@ -165,7 +167,7 @@ def _against(finding: Finding, certified: Quantity) -> Equivalence:
 
 
 def _replicates(analysis: Analysis) -> dict[str, float]:
-    averaged = {f"content of {sample.name}" for sample in analysis.book.campaign.with_role("sample")}
+    averaged = {f"content of {name}" for name in analysis.book.campaign.materials}
     return {row.blend: value_of(row.y) for s in analysis.plain.stages if s.name in averaged for row in s.rows}
 
 

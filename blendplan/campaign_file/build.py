@@ -12,8 +12,9 @@ from blendplan.campaign_file.materials import check_material, read_blank, read_m
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, RATIO_KEYS, STATED
 from blendplan.campaign_file.truth import check_truth, true_document
+from simulators.methods.needs import unknown_role
 from simulators.model.campaign import FINAL, Analyte, Balance, Blend, Campaign, Element, Limits, Material, Preparation
-from simulators.model.dilutions import check_holds_no_stock
+from simulators.model.dilutions import check_holds_no_stock, dilution_factor
 from simulators.model.errors import InputError, Notice
 from simulators.model.nuclides import element
 
@@ -76,22 +77,26 @@ def _campaign(document: Table, notices: list[Notice]) -> Campaign:
     balance = Balance(**values.get("balance", {}))
     if balance.minimum_mass > balance.capacity:
         raise InputError("balance.minimum_mass", "This is above the balance's capacity.", "Check both.")
+    if values.get("curve") == "rational" and values["method"] != "standard-addition":
+        message = f"curve: Only standard-addition has this choice, so {values['method']} is fitted as ever. Remove it."
+        notices.append(Notice("fit-changed", message))
     ablation = None
     if "ablation" in values:
         ablation = read_ablation(values["ablation"], symbol, materials, instrument.ions_per_volt)
-    return Campaign(
+    campaign = Campaign(
         method=values["method"],
         analytes=_analytes(values, symbol, materials, notices),
         shelf=tuple(materials),
         title=values.get("title", ""),
         fit=values.get("fit"),
+        curve=values.get("curve", "line"),
         balance=balance,
         preparation=Preparation(**values.get("preparation", {})),
         instrument=instrument,
         ablation=ablation,
-        limits=_limits(values.get("limits", {}), materials),
         blends=tuple(_blend(name, table, materials) for name, table in values.get("blends", {}).items()),
     )
+    return replace(campaign, limits=_limits(values.get("limits", {}), campaign))
 
 
 def _analytes(
@@ -109,25 +114,26 @@ def _analytes(
     return Analyte(symbol, own, values.get("ratio"), bias, blank), reference
 
 
-def _limits(table: Table, materials: Mapping[str, Material]) -> Limits:
+def _limits(table: Table, campaign: Campaign) -> Limits:
     limits = Limits(**{key: value for key, value in table.items() if key != "target"})
     if "target" not in table:
         return limits
     where, target, scale = "limits.target", table["target"].quantity.value, table["target"].scale
-    sample = next((material for material in materials.values() if material.role == "sample"), None)
+    role, materials = unknown_role(campaign), campaign.materials
+    sample = next(iter(campaign.with_role(role)), None)
     if not scale.base:
         if scale.label == "%" and sample and sample.unit.label == "%":
             raise InputError(
                 where,
-                "The sample is in % too, so this could be absolute or relative.",
+                f"The {role} is in % too, so this could be absolute or relative.",
                 f'Write {target:g} for a relative target, or "{target * 100:g} g/100g" for an absolute one.',
             )
         return replace(limits, target=target)
     if sample is None or sample.mass_fraction is None or sample.mass_fraction.value == 0:
-        raise InputError(where, "An absolute target needs the sample's mass_fraction.", "Give that, or use %.")
+        raise InputError(where, f"An absolute target needs the {role}'s mass_fraction.", "Give that, or use %.")
     if scale.as_unit().molar != sample.unit.molar:
-        raise InputError(where, "This is not in the sample's kind of unit.", f"Give it in {sample.unit.label}.")
-    return replace(limits, target=target / sample.mass_fraction.value)
+        raise InputError(where, f"This is not in the {role}'s kind of unit.", f"Give it in {sample.unit.label}.")
+    return replace(limits, target=target * dilution_factor(materials, sample.name) / sample.mass_fraction.value)
 
 
 def _blend(name: str, table: Table, materials: Mapping[str, Material]) -> Blend:

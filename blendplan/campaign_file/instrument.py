@@ -39,6 +39,8 @@ def read_instrument(table: Table, method: str, symbol: str) -> Instrument:
         instrument = replace(instrument, integration_time=times.get("default"), integration_times=by_isotope)
     else:
         instrument = replace(instrument, integration_time=times)
+    if "saturation" in table:
+        instrument = replace(instrument, saturation=1 / _half_response(table["saturation"], instrument, symbol))
     if "sensitivity" not in table:
         for key in _NEED_SENSITIVITY:
             if key in table:
@@ -58,6 +60,14 @@ def read_instrument(table: Table, method: str, symbol: str) -> Instrument:
         raise InputError("instrument.dead_time", "A Faraday cup has no dead time.", fix)
     sensitivity = table["sensitivity"].quantity.value * (instrument.ions_per_volt if signal == "V" else 1)
     return _with_signals(replace(instrument, sensitivity=sensitivity / _grams_in(per, instrument, symbol)), table)
+
+
+def _half_response(reading: Reading, instrument: Instrument, symbol: str) -> float:
+    where, base = "instrument.saturation", reading.scale.base
+    if (base == "g") != (instrument.response == "amount"):
+        like = '"50 ug"' if instrument.response == "amount" else '"500 ug/g"'
+        raise InputError(where, f"The response follows the {instrument.response}.", f"Write this like {like}.")
+    return reading.quantity.value * (_grams_in(base, instrument, symbol) if symbol else 1.0)
 
 
 def _grams_in(per: str, instrument: Instrument, symbol: str) -> float:

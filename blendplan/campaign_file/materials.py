@@ -66,7 +66,7 @@ def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[st
             where = f"materials.{name}.same_as"
             root = _root(material.same_as, material.element, linked, where, needed="same_as" in stated[name])
             materials[name] = replace(material, same_as=root)
-        if material.role == "sample" and not _contents(tables[name]):
+        if material.role in ("sample", "spike") and not _contents(tables[name]):
             materials[name] = replace(materials[name], unit=_borrowed_unit(material, materials))
     return materials
 
@@ -129,7 +129,7 @@ def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: 
     where = f"materials.{name}"
     role = _role(name, table, where)
     for key in SAMPLE_KEYS:
-        if key in table and role != "sample":
+        if key in table and role != "sample" and (key, role) != ("certified", "spike"):
             raise InputError(f"{where}.{key}", f"Only a sample has this key, and this is a {role}.", "Remove it.")
     composition = _composition(table, symbol, pair, where, notices)
     contents = _contents(table)
@@ -173,7 +173,7 @@ def _contents(table: Table) -> dict[str, Reading]:
 
 
 def _borrowed_unit(sample: Material, materials: Mapping[str, Material]) -> Unit:
-    """A sample that is given no figure is reported in the unit of the standard, or else of the spike."""
+    """A sample or spike that is given no figure is reported in the unit of the standard, or else of the spike."""
     for role in ("standard", "spike"):
         for other in materials.values():
             if other.role == role and other.element == sample.element and other.mass_fraction:

@@ -16,7 +16,7 @@ _GRAMS, _SECONDS = MASS.scale("g"), TIME.scale("s")
 def planned_document(document: Table, before: Campaign, after: Campaign) -> Table:
     """`document`, which gave `before`, with the method, design and timing of `after`."""
     changes: dict[tuple[str, ...], object] = {}
-    for key in ("method", "fit"):
+    for key in ("method", "fit", "curve"):
         if getattr(before, key) != getattr(after, key):
             changes[key,] = getattr(after, key)
     if before.ratio != after.ratio:

@@ -26,6 +26,7 @@ from blendplan.campaign_file.presets import PRESETS
 from blendplan.campaign_file.units import (
     DENSITY,
     FRACTION,
+    LOAD,
     MASS,
     MASS_FRACTION,
     NUMBER,
@@ -96,7 +97,7 @@ MATERIAL = Section(
         "diluted_from": Text("The material that `dilution` starts from. Its content and composition carry over."),
         "dilution": Span("This much stock is made up to that much, and then used.", _POSITIVE_MASS),
         "range": Span("Sample: what the mass fraction might be.", _content("", uncertain=False)),
-        "certified": _content("Sample: a reference value to compare the result with."),
+        "certified": _content("Sample or spike: a reference value to compare the result with."),
         "heterogeneity": _scatter("Sample: relative scatter between aliquots."),
         "dry_mass": Amount("Sample: dry mass over mass as weighed.", FRACTION, "positive", most=1, uncertain=True),
         "suppression": Amount("Sample: the share of signal lost in undiluted sample.", FRACTION, "any", most=1),
@@ -160,6 +161,12 @@ INSTRUMENT = Section(
         "response": Choice("What the response follows in standard addition.", ("concentration", "amount")),
         "response_drift": replace(
             _scatter("Relative change of the response from first measurement to last."), sign="any"
+        ),
+        "saturation": Amount(
+            "Bends the response in standard addition: the content at which it is half that of a straight line.",
+            LOAD,
+            "positive",
+            with_unit=True,
         ),
         "response_blank": Amount(
             "The response of a paired blank. Its uncertainty is the scatter between pairs.",
@@ -257,6 +264,7 @@ STATED = Section(
         "title": Text("The heading of every report."),
         "method": Choice("How the result is calculated.", METHODS),
         "fit": Choice("Unweighted (ols) or weighted by the full covariance (gls).", ("ols", "gls")),
+        "curve": Choice("Standard addition: a straight line, or a rational curve.", ("line", "rational")),
         "element": Text('The analyte\'s symbol, such as "Pb".'),
         "ratio": IsotopePair('The isotope ratio that is measured, such as "208/207".'),
         "materials": Section("The materials, by name.", {}, others=MATERIAL),

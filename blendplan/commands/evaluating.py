@@ -21,6 +21,7 @@ from simulators.analysis.scatter import ScatterTest
 from simulators.checks.assumptions import assumption_notices
 from simulators.engine.monte_carlo import Sampling
 from simulators.evaluate import EvaluatedRun, Evaluation
+from simulators.methods.needs import unknown_role
 from simulators.model.campaign import Pair
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement
@@ -162,7 +163,7 @@ def _blends(run: EvaluatedRun) -> list[dict[str, Any]]:
         means = {pair: fmean(values) for pair, values in ratios.items() if values}
         entry = documents.weighed(run.campaign, blend)
         entry["final_mass"] = None if blend.final_mass is None else value_of(blend.final_mass)
-        alone, samples = run.replicates.get(blend.name), run.campaign.held(blend, "sample")
-        entry["result"] = None if alone is None else number(alone / samples[0].unit.factor)
+        alone, own = run.replicates.get(blend.name), run.campaign.held(blend, unknown_role(run.campaign))
+        entry["result"] = None if alone is None else number(alone / own[0].unit.factor)
         listed.append(documents.with_readings(entry, means, fmean(responses) if responses else None))
     return listed

@@ -12,6 +12,7 @@ from simulators.methods import METHODS
 from simulators.methods.mixtures import pairs
 from simulators.methods.needs import finds_content
 from simulators.model.campaign import Campaign, MassBias, Pair, Quantity
+from simulators.model.dilutions import with_content
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run
 from simulators.simulate import first_order
@@ -29,9 +30,9 @@ def as_measured(evaluation: Evaluation) -> Campaign:
             # An estimate that cannot be told from zero is planned for as a content the size of its uncertainty.
             value, u = max(finding.value, finding.budget.u), finding.budget.u
             span = (max(value - 2 * u, value / 3), value + 2 * u) if u > 0.1 * value else None
-            campaign = campaign.with_material(
-                replace(campaign.materials[finding.name], mass_fraction=Quantity(value), range=span)
-            )
+            campaign = with_content(campaign, finding.name, value)
+            if campaign.materials[finding.name].role == "sample":
+                campaign = campaign.with_material(replace(campaign.materials[finding.name], range=span))
 
     if not finds_content(campaign):
         ks = zip(pairs(campaign), evaluation.findings, strict=False)  # the results begin with the K factors
@@ -61,7 +62,8 @@ def known_biases(evaluation: Evaluation, campaign: Campaign) -> list[Finding]:
         bias = MassBias(matrix=bias.matrix)  # each row has its own correction, but not from its own matrix
     uncorrected = bias.correction == "none" and (bias.exponent or bias.factors)
     others = (bias.drift, bias.matrix, instrument.interference, instrument.response_drift, campaign.balance.evaporation)
-    if not (uncorrected or any(others) or any(x.suppression for x in campaign.with_role("sample"))):
+    bent = instrument.saturation and campaign.curve == "line"
+    if not (uncorrected or bent or any(others) or any(x.suppression for x in campaign.with_role("sample"))):
         return []
     campaign = campaign.replaced(mass_bias=bias, fit=evaluation.runs[-1].fit)
     found = {f.name: f for f in evaluation.findings if f.name in campaign.materials}

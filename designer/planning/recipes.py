@@ -14,7 +14,7 @@ from designer.search.rounding import dosable
 from simulators.analysis.findings import Finding
 from simulators.checks.suitability import prepared
 from simulators.lab.weighing import final_mass
-from simulators.methods.base import first, pair_of
+from simulators.methods.base import counterpart, first, pair_of
 from simulators.methods.needs import weighs
 from simulators.model.campaign import Blend, Campaign, Pair
 from simulators.model.errors import InputError
@@ -100,6 +100,8 @@ def recipes(request: PlanRequest, given: Campaign, planned: Campaign, targets: S
         with suppress(InputError):  # the same ratio in every blend leaves some methods nothing to solve
             description, campaign = _at_best_size(request, base, blends, targets, k)
             found.append(Recipe(name, description, campaign, first_order(campaign), broken_keys(request, campaign)))
+    if planned.curve == "rational" and not weighs(base, "spike"):
+        found.append(_straight_line(replace(planned, truth=None, curve="line")))
     return found
 
 
@@ -150,6 +152,15 @@ def _at_best_size(
     return description, campaign
 
 
+def _straight_line(campaign: Campaign) -> Recipe:
+    """What the curve's third parameter costs, and what it buys."""
+    findings = first_order(campaign)
+    worst = max(findings, key=lambda finding: finding.error)
+    u, bias = (100 * size / worst.value for size in (worst.budget.u, worst.bias))
+    words = f"The planned blends fitted by a line, which has a u of {u:.2g} % and a bias of {bias:+.2g} %."
+    return Recipe("straight-line", words, campaign, findings, [])
+
+
 def _with_masses(blend: Blend, masses: dict[str, float]) -> Blend:
     kept = {name: float(f"{mass:.6g}") for name, mass in masses.items() if mass > 1e-12}
     return replace(blend, masses=kept, own={name: own for name, own in blend.own.items() if name in kept})
@@ -157,17 +168,18 @@ def _with_masses(blend: Blend, masses: dict[str, float]) -> Blend:
 
 def _dilution(shelf: _Shelf, blends: Masses, targets: Sequence[float], curve: bool) -> Made:
     campaign = shelf.campaign
-    pair, spike, sample = pair_of(campaign), first(campaign, "spike"), first(campaign, "sample")
+    pair, spike, sample = pair_of(campaign), first(campaign, "spike"), counterpart(campaign)
     mean = math.sqrt(shelf.ratio({sample: 1.0}, pair) * shelf.ratio({spike: 1.0}, pair))
     roles = {name: {campaign.materials[m].role for m in masses} for name, masses in blends.items()}
     samples = [name for name in blends if "sample" in roles[name]]
+    spiked, what = (samples, "sample") if samples else (list(blends), "standard")
     for ratio in targets or [mean if 0 < mean < math.inf else 1.0]:
-        why = "" if targets or ratio != mean else ", the geometric mean of sample and spike"
-        made = {name: shelf.missing(blends[name], spike, pair, ratio) for name in samples}
-        yield "target-ratio", f"Spike for a ratio of {ratio:.4g} in every sample blend{why}.", made
+        why = "" if targets or ratio != mean else f", the geometric mean of {what} and spike"
+        made = {name: shelf.missing(blends[name], spike, pair, ratio) for name in spiked}
+        yield "target-ratio", f"Spike for a ratio of {ratio:.4g} in every {what} blend{why}.", made
 
     calibrations = [name for name in blends if "sample" not in roles[name] and "standard" in roles[name]]
-    if calibrations:
+    if samples and calibrations:
         made = {name: shelf.missing(blends[name], spike, pair, targets[0]) for name in samples} if targets else {}
         model = made.get(samples[0], blends[samples[0]])
         ratio = shelf.ratio(shelf.with_blank(model), pair)

@@ -10,7 +10,7 @@ from designer.search.conflicts import conflict
 from designer.search.layout import blends_of, first_counts, layout_of
 from designer.search.request import request_for
 from simulators.checks.suitability import prepared
-from simulators.methods.base import present
+from simulators.methods.base import counterpart, present
 from simulators.methods.needs import weighs
 from simulators.model.campaign import Campaign, Pair
 from simulators.model.dilutions import lineage
@@ -94,7 +94,7 @@ def _shelved(campaign: Campaign, spikes: list[str]) -> Campaign:
 def _pairs(campaign: Campaign, spike: str) -> list[Pair]:
     """An isotope in which the sample is richer, over one in which the spike is; the clearest contrasts first."""
     stocks = Stocks(campaign, Noiseless().stated, {})
-    x, y = stocks.composition(present(campaign, "sample")[0].name), stocks.composition(spike)
+    x, y = stocks.composition(counterpart(campaign)), stocks.composition(spike)
     excess = {i: value_of(y.abundance(i) - x.abundance(i)) for i in campaign.elements[campaign.element].masses}
     pairs = [(a, b) for a in excess for b in excess if excess[a] < 0 < excess[b]]
     ordered = sorted(pairs, key=lambda pair: excess[pair[0]] * excess[pair[1]])[:_MOST_PAIRS]

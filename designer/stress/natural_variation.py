@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from simulators.methods.base import present
-from simulators.methods.needs import weighs
+from simulators.methods.needs import unknown_role, weighs
 from simulators.model.campaign import Campaign, Material, Quantity, Ratios
 from simulators.model.errors import InputError, Notice
 from simulators.simulate import first_order
@@ -53,7 +53,7 @@ def _taken_as_ordinary(campaign: Campaign, sample: Material) -> bool:
 
 
 def mismatch_notices(campaign: Campaign) -> list[Notice]:
-    if campaign.element not in _SPANS or not weighs(campaign, "spike"):
+    if campaign.element not in _SPANS or not weighs(campaign, "spike") or unknown_role(campaign) != "sample":
         return []
     campaign = replace(campaign, truth=None)
     doubtful = [x.name for x in present(campaign, "sample") if _taken_as_ordinary(campaign, x)]

@@ -9,8 +9,9 @@ from functools import partial
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.methods.base import first, pair_of, present
-from simulators.methods.needs import finds_content, measures_ratios, weighs
+from simulators.methods.needs import finds_content, measures_ratios, unknown_role, weighs
 from simulators.model.campaign import Blank, Blend, Campaign, Quantity, Role
+from simulators.model.dilutions import with_content
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
 from simulators.simulate import Trial
@@ -50,8 +51,9 @@ class Scenario:
 def scenarios(campaign: Campaign) -> Iterator[Scenario]:
     """Those that apply to the campaign's method and instrument."""
     slopes, content, weighs_sample = _slopes(campaign), finds_content(campaign), weighs(campaign, "sample")
-    for name, power, word in (("sample-high", 1, "more"), ("sample-low", -1, "less")) if content else ():
-        words = f"The sample holds {word} than was guessed"
+    unknown = unknown_role(campaign)
+    for side, power, word in (("high", 1, "more"), ("low", -1, "less")) if content else ():
+        name, words = f"{unknown}-{side}", f"The {unknown} holds {word} than was guessed"
         yield Scenario(name, words, partial(_content, power), 2.0, 999.0, "times", 1.0, 1.0)
     yield from _of_weighing(campaign, slopes)
     yield from _of_contamination(campaign, slopes, weighs_sample)
@@ -148,6 +150,11 @@ def _of_instrument(campaign: Campaign) -> Iterator[Scenario]:
     if not measures_ratios(campaign):
         words = "The sensitivity drifts during the run"
         yield Scenario("response-drift", words, partial(more, "instrument", "response_drift"), 0.05, 1.0)
+        steps = METHODS[campaign.method].steps(campaign)
+        signals = Laboratory(replace(campaign, truth=None), steps, Noiseless()).signals
+        strongest = max(value_of(signals.load(step)) for step in steps)
+        words = "The response bends, and a straight one would be this much higher in the strongest blend"
+        yield Scenario("saturation", words, partial(_saturation, strongest), 0.05, 1.0)
     if campaign.ablation:
         words = "The ablation flow scatters this much more than believed"
         yield Scenario("ablation-flow", words, partial(more, "ablation", "scatter"), 0.05, 0.2)
@@ -156,16 +163,18 @@ def _of_instrument(campaign: Campaign) -> Iterator[Scenario]:
 
 
 def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
-    a, b = pair_of(campaign)
+    (a, b), has_sample = pair_of(campaign), unknown_role(campaign) == "sample"
     exponent = partial(Scenario, size=0.2, most=10.0, unit="", scale=1.0)
     words = "The mass-bias exponent drifts during the run"
     yield exponent("mass-bias-drift", words, partial(more, "mass_bias", "drift"))
     if content:
         yield exponent("mass-bias", "The mass-bias exponent is lower than believed", lower_exponent, size=1.0)
+    if content and has_sample:
         words = "The mass-bias exponent differs in solutions that hold sample"
         yield exponent("matrix-mass-bias", words, partial(more, "mass_bias", "matrix"))
     stocks = Stocks(campaign, Noiseless().stated, {})
-    shifted: list[tuple[str, Role, float]] = [("isotopic-mismatch", "sample", 0.01), ("spike-ratio", "spike", 0.05)]
+    natural: Role = "sample" if has_sample else "standard"
+    shifted: list[tuple[str, Role, float]] = [("isotopic-mismatch", natural, 0.01), ("spike-ratio", "spike", 0.05)]
     for name, role, size in shifted if content else ():
         material = first(campaign, role)
         if stocks.composition(material).has(a) and stocks.composition(material).has(b):
@@ -190,11 +199,9 @@ def more(table: str, key: str, truth: Campaign, size: float) -> Campaign:
 
 
 def _content(power: int, truth: Campaign, size: float) -> Campaign:
-    for sample in present(truth, "sample"):
-        assert sample.mass_fraction is not None
-        truth = truth.with_material(
-            replace(sample, mass_fraction=Quantity(sample.mass_fraction.value * (1 + size) ** power))
-        )
+    stocks = Stocks(truth, Noiseless().stated, {})
+    for unknown in present(truth, unknown_role(truth)):
+        truth = with_content(truth, unknown.name, value_of(stocks.content(unknown.name)) * (1 + size) ** power)
     return truth
 
 
@@ -221,6 +228,10 @@ def _suppression(truth: Campaign, size: float) -> Campaign:
     for sample in truth.with_role("sample"):
         truth = truth.with_material(replace(sample, suppression=1 - (1 - sample.suppression) * (1 - size)))
     return truth
+
+
+def _saturation(strongest: float, truth: Campaign, size: float) -> Campaign:
+    return more("instrument", "saturation", truth, size / strongest)
 
 
 def longer_dead_time(truth: Campaign, size: float) -> Campaign:

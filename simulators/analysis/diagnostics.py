@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 from simulators.analysis import gls
-from simulators.analysis.analysis import Analysis
+from simulators.analysis.analysis import Analysis, reported
 from simulators.analysis.blend_scatter import Group
+from simulators.analysis.budget import budget
 from simulators.analysis.fitting import Stage
+from simulators.analysis.inputs import Inputs
 from simulators.analysis.ols import Row, least_squares
 from simulators.analysis.scatter import PROCEDURAL_BLANKS, WARN_BELOW, ScatterTest, chance_of
 from simulators.model.errors import InputError, Notice
-from simulators.tape.graph import value_of
+from simulators.model.observations import Run
+from simulators.tape.graph import Graph, value_of
 
 _CURVED_BELOW = WARN_BELOW / 2  # for all the lines of a run together
 _MOST_OF_IT = 0.8  # of χ²
@@ -56,25 +60,29 @@ def scatter_notices(alarming: Sequence[ScatterTest]) -> Iterator[Notice]:
             )
 
 
-def fit_notices(analysis: Analysis, alarming: Sequence[ScatterTest]) -> Iterator[Notice]:
+def fit_notices(analysis: Analysis, run: Run, alarming: Sequence[ScatterTest]) -> Iterator[Notice]:
     groups = analysis.blend_tests.groups if analysis.blend_tests else []
     lines = [stage for stage in analysis.plain.stages if stage.line and stage.dof]
+    # A rational curve has its bend already. A square beside it would fit nothing but the noise of Y.
+    straight = [stage.name for stage in lines if not stage.name.startswith("curve of ")]
+    remedy = partial(_remedy, analysis, run)
     for group in groups:
-        bends = {stage.name: _bend(group, stage) for stage in lines if stage.rows[0].blend in group.blends}
+        own = [stage for stage in lines if stage.rows[0].blend in group.blends]
+        bends = {stage.name: _bend(group, stage) if stage.name in straight else 0.0 for stage in own}
         line = max(bends, key=lambda name: bends[name], default="")
         if group.test in alarming:
-            yield _lack_of_fit(analysis, group, line, bends.get(line, 0.0))
+            yield _lack_of_fit(analysis, group, line, bends.get(line, 0.0), remedy)
         elif line and (p := _chance_of_bend(group.test, bends[line])) < _CURVED_BELOW / len(lines):
-            yield _curved(line, p)
+            yield _curved(line, p, remedy(line))
     tested = {blend for group in groups for blend in group.blends}
-    for stage in lines:
-        if stage.rows[0].blend not in tested and (p := _chance_of_unweighted_bend(stage)) < WARN_BELOW / len(lines):
-            yield _curved(stage.name, p)
+    for stage in (stage for stage in lines if stage.name in straight and stage.rows[0].blend not in tested):
+        if (p := _chance_of_unweighted_bend(stage)) < WARN_BELOW / len(lines):
+            yield _curved(stage.name, p, remedy(stage.name))
     yield from _unused_noise(analysis, groups)
     yield from _unknown_noise(analysis)
 
 
-def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float) -> Notice:
+def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float, remedy: Callable[[str], str]) -> Notice:
     book, test, chi2 = analysis.book, group.test, value_of(group.test.chi2)
     message = _scatters(test)
     drops = {blend: drop for blend, drop in gls.chi2_drops(group.rows).items() if blend in group.blends}
@@ -88,11 +96,11 @@ def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float) -> No
     if curved and test.dof > 1:
         message += (
             f"The {line} is curved, which explains {_share(bend, chi2)} of χ². A straight line then gives a "
-            "biased result, and leaving out a blend will not mend that: check the linearity of the response. "
+            f"biased result, and leaving out a blend will not mend that. {remedy(line)} "
         )
     elif len(suspects) > 1:
         message += f"No single blend stands out: check the masses and readings of {_some(suspects)}"
-        message += f", and whether the {line} is curved. " if curved else ". "
+        message += f", and whether the {line} is curved. {remedy(line)} " if curved else ". "
     elif anchor:
         message += f"{suspects[0]} fits worst, but the result rests most on it: prepare and measure it again. "
     else:
@@ -134,9 +142,39 @@ def _is_unspiked(stage: Stage, blend: str) -> bool:
     return first.blend == blend and abs(value_of(first.x[1])) < 0.5 * abs(value_of(second.x[1]))
 
 
-def _curved(line: str, p: float) -> Notice:
-    message = f"The {line} is curved (p = {p:.2g}), which biases the result. Check the linearity of the response."
-    return Notice("lack-of-fit", message)
+def _curved(line: str, p: float, remedy: str) -> Notice:
+    return Notice("lack-of-fit", f"The {line} is curved (p = {p:.2g}), which biases the result. {remedy}")
+
+
+def _remedy(analysis: Analysis, run: Run, line: str) -> str:
+    """What to do about a line that bends, with the result that a curve gives where the method has one."""
+    check = "Check the linearity of the response"
+    if not (campaign := analysis.method.with_curve(analysis.book.campaign)):
+        return f"{check}."
+    name = line.removeprefix("line of ")
+    blends = tuple(blend for blend in run.blends if name in blend.masses)  # another sample may have too few
+    try:
+        curved = Analysis(replace(campaign, blends=blends), replace(run, blends=blends), Inputs(Graph()), {})
+        curved.outcome.verify()
+    except InputError:
+        return f"{check}."
+    if analysis.method.check(curved.book.campaign):
+        return f'{check}. To use curve = "rational", make the solutions with equally much sample in each.'
+    return (
+        f"The line gives {_quoted(analysis, name)}, and a rational curve gives {_quoted(curved, name)}. "
+        f'{check}, and if it does bend, set curve = "rational".'
+    )
+
+
+def _quoted(analysis: Analysis, name: str) -> str:
+    """A result with two digits of its standard uncertainty."""
+    result = next(result for result in analysis.outcome.results if result.name == name)
+    u = budget(result.value, reported(analysis.book.inputs, [analysis])).u / result.unit.factor
+    value = value_of(result.value) / result.unit.factor
+    if not 1e-9 * abs(value) < u < math.inf:
+        return f"{value:.6g} {result.unit.label}"
+    places = max(1 - math.floor(math.log10(u)), 0)
+    return f"{value:.{places}f} {result.unit.label} (u = {u:.{places}f})"
 
 
 def _bend(group: Group, stage: Stage) -> float:

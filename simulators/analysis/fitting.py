@@ -44,6 +44,7 @@ class Outcome:
     coefficients: dict[str, Number] = field(default_factory=dict)
     pictures: Callable[[], list[Picture]] = list
     averaged: bool = False  # the results are means of replicates, unless the campaign asks for gls
+    verify: Callable[[], None] = lambda: None  # refuses a fit to real data that has no meaning
 
 
 Estimator: TypeAlias = Callable[[RunInputs, Solve], Outcome]

@@ -12,6 +12,7 @@ from simulators.checks.corrections import check_corrected_alike
 from simulators.checks.suitability import only, prepared
 from simulators.methods.needs import finds_content, with_ratio
 from simulators.model.campaign import Blank, Campaign, Instrument, Pair, Quantity, Ratios
+from simulators.model.dilutions import with_content
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement, Run
 from simulators.tape.derivatives import sensitivities
@@ -89,9 +90,7 @@ def _with_first_estimates(campaign: Campaign, run: Run) -> Campaign:
                 "Check that no blend has the ratio of a pure material.",
             )
         if result.name in campaign.materials:
-            campaign = campaign.with_material(
-                replace(campaign.materials[result.name], mass_fraction=Quantity(max(value, 0.0)))
-            )
+            campaign = with_content(campaign, result.name, max(value, 0.0))
     if find_scatter:
         residuals = {
             row.blend: row.residual([*map(value_of, s.solved.unknowns)])

@@ -10,7 +10,7 @@ from dataclasses import replace
 from simulators.checks.certificates import repeated_certificates
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules, in_use
-from simulators.methods.needs import finds_content, usual_steps, weighs, with_ratio
+from simulators.methods.needs import finds_content, unknown_role, usual_steps, weighs, with_ratio
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.dilutions import check_holds_no_stock, lineage
 from simulators.model.errors import InputError, Notice
@@ -28,6 +28,8 @@ def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
     for blend in campaign.blends:
         check_holds_no_stock(campaign.materials, blend.masses, blend.name)
     kinds = {blend.name: kind_of(campaign, rules, blend) for blend in campaign.blends if not blend.procedural_blank}
+    if unknown_role(campaign) != "sample":  # a blank is that of a sample's preparation
+        kinds |= {blend.name: None for blend in campaign.blends if blend.procedural_blank}
     notices = []
     if unused := [name for name, kind in kinds.items() if kind is None]:
         message = (
@@ -127,6 +129,7 @@ def effects_off(campaign: Campaign) -> list[str]:
         ("ratio noise", ratios, instrument.ratio_noise),
         ("response noise", responds, instrument.response_noise),
         ("response drift", not ratios, instrument.response_drift),
+        ("saturation", not ratios, instrument.saturation),
         ("counting noise", True, instrument.detector),
         ("dead time", instrument.detector != "faraday", instrument.dead_time),
         ("background", True, instrument.background or instrument.response_blank),
@@ -135,7 +138,7 @@ def effects_off(campaign: Campaign) -> list[str]:
         ("mass bias", ratios, bias.exponent or bias.factors),
         ("mass-bias scatter", ratios, bias.scatter),
         ("mass-bias drift", ratios, bias.drift),
-        ("matrix mass bias", ratios, bias.matrix),
+        ("matrix mass bias", ratios and unknown_role(campaign) == "sample", bias.matrix),
         ("ablation scatter", any(step.ablated for step in steps), campaign.ablation and campaign.ablation.scatter),
     ]
     return [name for name, applies, on in effects if applies and not on]

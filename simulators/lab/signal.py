@@ -97,18 +97,25 @@ class Signals:
         added = {part: solid * self.stocks.content(part) for part in step.ablated}
         return replace(solution, amounts=solution.amounts | added)
 
+    def _reaching(self, solution: Solution) -> Number:
+        """What the instrument sees of each gram in the solution."""
+        by_concentration = self.campaign.instrument.response == "concentration"
+        return solution.transmission / solution.mass if by_concentration else solution.transmission
+
+    def load(self, step: Step) -> Number:
+        """What the response follows: the solution's content of the element, or its mass of it."""
+        solution, element = self.solutions[step.label], self.campaign.element
+        return self._moles(solution, element) * self.stocks.atomic_weight(element) * self._reaching(solution)
+
     def levels(self, step: Step) -> tuple[Number, Number | None]:
         """The element's response whatever its isotopes, and that of the internal standard if there is one."""
         stocks, instrument, solution = self.stocks, self.campaign.instrument, self.solutions[step.label]
-        scale = (instrument.sensitivity or _PLAIN_RESPONSE) * solution.transmission
-        if instrument.response == "concentration":
-            scale = scale / solution.mass
-        element = self.campaign.element
-        moles = self._moles(solution, element)
+        sensitivity, load = instrument.sensitivity or _PLAIN_RESPONSE, self.load(step)
+        analyte = sensitivity * (load / (1.0 + instrument.saturation * load) if instrument.saturation else load)
         internal = total(
             a for name, a in solution.amounts.items() if stocks.materials[name].role == "internal_standard"
         )
-        return moles * stocks.atomic_weight(element) * scale, internal * scale if internal else None
+        return analyte, sensitivity * internal * self._reaching(solution) if internal else None
 
 
 def peak(rates: Mapping[int, Number]) -> Number:

@@ -10,6 +10,7 @@ from simulators.methods.idms_curve import IdmsCurve
 from simulators.methods.idms_standard_addition import IdmsStandardAddition
 from simulators.methods.la_idms import LaIdms
 from simulators.methods.quadruple_idms import QuadrupleIdms
+from simulators.methods.reverse_idms import ReverseIdms
 from simulators.methods.single_idms import SingleIdms
 from simulators.methods.standard_addition import StandardAddition
 from simulators.methods.three_blend import ThreeBlend
@@ -21,6 +22,7 @@ METHODS: dict[str, Method] = {
     for method in (
         SingleIdms(),
         DoubleIdms(),
+        ReverseIdms(),
         TripleIdms(),
         QuadrupleIdms(),
         IdmsCurve(),

@@ -87,6 +87,10 @@ class Method(ABC):
         """The materials whose stated content reaches the result."""
         return campaign.with_role("standard")
 
+    def with_curve(self, campaign: Campaign) -> Campaign | None:
+        """The campaign with a curve in place of its straight line, where the method has one to offer."""
+        return None
+
     def reading(self, campaign: Campaign, blend: Blend) -> Step:
         return Step(blend.name, "blend", (pair_of(campaign),))
 
@@ -106,7 +110,8 @@ class Method(ABC):
 
     def truths(self, stocks: Stocks) -> dict[str, Number]:
         """What each result really is, from the laboratory's stocks."""
-        return {sample.name: stocks.content(sample.name) for sample in present(stocks.campaign, "sample")}
+        role = self.unknowns(stocks.campaign)[0].role
+        return {m.name: stocks.content(m.name) for m in present(stocks.campaign, role)}
 
 
 def in_use(campaign: Campaign, material: Material) -> bool:
@@ -128,6 +133,12 @@ def present(campaign: Campaign, role: Role, element: str | None = None) -> list[
 
 def first(campaign: Campaign, role: Role, element: str | None = None) -> str:
     return present(campaign, role, campaign.element if element is None else element)[0].name
+
+
+def counterpart(campaign: Campaign) -> str:
+    """The material that the spike is set against: the sample, or the standard where there is none."""
+    alone = campaign.with_role("standard") and not campaign.with_role("sample")
+    return first(campaign, "standard" if alone else "sample")
 
 
 def pair_of(campaign: Campaign, element: str | None = None) -> Pair:

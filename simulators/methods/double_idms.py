@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Kind, Rules, first
-from simulators.methods.idms import MassBalance, calibrating, sample_kinds
+from simulators.methods.base import Rules
+from simulators.methods.idms import calibration_kind, calibration_rows, sample_kinds
 from simulators.methods.single_idms import SingleIdms
 from simulators.model.campaign import Campaign, Material
-from simulators.tape.graph import Number, divide
+from simulators.tape.graph import Number
 
 
 class DoubleIdms(SingleIdms):
@@ -23,10 +23,8 @@ class DoubleIdms(SingleIdms):
         return campaign.with_role("standard")
 
     def rules(self, campaign: Campaign) -> Rules:
-        calibration = Kind("calibration", (first(campaign, "standard"), first(campaign, "spike")))
-        kinds = (*sample_kinds(campaign), calibration)
+        kinds = (*sample_kinds(campaign), calibration_kind(campaign))
         return Rules(kinds, usual=len(kinds))
 
     def spike_content(self, book: RunInputs, solve: Solve, unit: str) -> Number:
-        balances = {blend.name: MassBalance(book, blend, unit) for blend in calibrating(book)}
-        return solve("spike's content", [Row(name, divide(b.known, b.spike())) for name, b in balances.items()])[0]
+        return solve("spike's content", calibration_rows(book, unit))[0]

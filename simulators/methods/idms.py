@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from simulators.analysis.ols import Row, Solve
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Kind, Method, alike, first, pair_of, present
+from simulators.methods.base import Kind, Method, alike, counterpart, first, pair_of, present
 from simulators.model.campaign import Blend, Campaign, Pair
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
@@ -18,7 +18,7 @@ class Idms(Method):
     def usual_ratio(self, campaign: Campaign) -> Pair:
         """The sample's main isotope over the one that the spike is most enriched in."""
         stocks = Stocks(campaign, Noiseless().stated, {})
-        x, y = stocks.composition(first(campaign, "sample")), stocks.composition(first(campaign, "spike"))
+        x, y = stocks.composition(counterpart(campaign)), stocks.composition(first(campaign, "spike"))
         masses = campaign.elements[campaign.element].masses
         isotopes = sorted(masses, key=lambda i: value_of(y.abundance(i) - x.abundance(i)))
         return isotopes[0], isotopes[-1]
@@ -70,6 +70,10 @@ def sample_kinds(campaign: Campaign) -> tuple[Kind, ...]:
     return tuple(Kind(sample.name, (sample.name, spike)) for sample in present(campaign, "sample"))
 
 
+def calibration_kind(campaign: Campaign) -> Kind:
+    return Kind("calibration", (first(campaign, "standard"), first(campaign, "spike")))
+
+
 def holding(book: RunInputs, name: str) -> list[Blend]:
     return [blend for blend in book.blends if name in blend.masses]
 
@@ -79,7 +83,7 @@ def calibrating(book: RunInputs) -> list[Blend]:
 
 
 class MassBalance:
-    """The terms of one blend's mass balance, in units of the q of `unit`, a sample."""
+    """The terms of one blend's mass balance, in units of the q of the material `unit`."""
 
     def __init__(self, book: RunInputs, blend: Blend, unit: str) -> None:
         self._book, self._blend, self._unit = book, blend, unit
@@ -111,6 +115,12 @@ def measured_blank(book: RunInputs, solve: Solve, unit: str, c_y: Number) -> Num
         balance = MassBalance(book, blend, unit)
         rows.append(Row(blend.name, divide(balance.spike() * c_y - balance.known, balance.term({BLANK: 1.0}))))
     return divide(solve("blank", rows)[0], c_y)
+
+
+def calibration_rows(book: RunInputs, unit: str) -> list[Row]:
+    """The spike's content, c_y = w_y·q_y/q_unit, from each blend of standard + spike."""
+    balances = {blend.name: MassBalance(book, blend, unit) for blend in calibrating(book)}
+    return [Row(name, divide(balance.known, balance.spike())) for name, balance in balances.items()]
 
 
 def sample_rows(book: RunInputs, sample: str, unit: str, c_y: Number, blank: Number) -> list[Row]:

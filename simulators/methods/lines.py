@@ -1,44 +1,75 @@
-"""The straight line of every standard addition, whose intercept over its slope is the sample's content."""
+"""The line or curve of every standard addition, whose intercept over its slope is the sample's content."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from simulators.analysis.fitting import Picture
 from simulators.analysis.ols import Row, Solve
+from simulators.model.errors import InputError
 from simulators.tape.graph import Number, divide, value_of
 
 
 @dataclass(frozen=True)
 class Line:
-    """Y = intercept + slope·X, where X is the content added, as a content of the sample."""
+    """Y = (intercept + slope·X)/(1 + bend·X), where X is the content added, as a content of the sample."""
 
     name: str
     rows: Sequence[Row]
     intercept: Number
     slope: Number
+    bend: Number | None = None  # None: a straight line
 
     @property
     def content(self) -> Number:
         return divide(self.intercept, self.slope)
 
+    def coefficients(self, unit: float) -> dict[str, Number]:
+        bend = {} if self.bend is None else {"a2": self.bend * unit}
+        return {"a0": self.intercept, "a1": self.slope * unit, **bend}
+
+    def _span(self) -> tuple[float, float]:
+        return min(-value_of(self.content), 0.0), max(value_of(row.x[1]) for row in self.rows)
+
+    def _denominator(self, x: float) -> float:
+        return 1.0 if self.bend is None else 1.0 + value_of(self.bend) * x
+
+    def verify(self) -> None:
+        if not all(self._denominator(x) > 0 for x in self._span()):
+            raise InputError(
+                "blends",
+                f"The curve through the blends of {self.name} runs to infinity between zero response and the "
+                "largest addition, so it gives no result.",
+                'Check the masses and responses. If the points only scatter, set curve = "line" or add levels.',
+            )
+
     def picture(self, unit: float, x_label: str, y_label: str) -> Picture:
-        a0, a1 = value_of(self.intercept), value_of(self.slope)
+        def fitted(x: float) -> float:
+            return (value_of(self.intercept) + value_of(self.slope) * x) / self._denominator(x)
+
         points = {row.blend: (value_of(row.x[1]), value_of(row.y)) for row in self.rows}
-        ends = (min(-value_of(self.content), 0.0), max(x for x, _ in points.values()))
+        grid = np.linspace(*self._span(), 2 if self.bend is None else 60).tolist()
         return Picture(
             self.name,
             x_label,
             y_label,
-            {blend: (x / unit, y, a0 + a1 * x) for blend, (x, y) in points.items()},
-            {"fit": [(x / unit, a0 + a1 * x) for x in ends]},
+            {blend: (x / unit, y, fitted(x)) for blend, (x, y) in points.items()},
+            {"fit": [(x / unit, fitted(x)) for x in grid]},
         )
 
 
 def fit_line(solve: Solve, name: str, points: dict[str, tuple[Number, Number]]) -> Line:
     rows = [Row(blend, y, (1.0, x)) for blend, (x, y) in points.items()]
     return Line(name, rows, *solve(f"line of {name}", rows, line=True))
+
+
+def fit_curve(solve: Solve, name: str, points: dict[str, tuple[Number, Number]]) -> Line:
+    """The Padé [1,1] curve, as Y = a₀ + a₁X − a₂XY. Since Y is on both sides, gls weights by (1 + a₂X)·u(Y)."""
+    rows = [Row(blend, y, (1.0, x, -x * y)) for blend, (x, y) in points.items()]
+    return Line(name, rows, *solve(f"curve of {name}", rows, line=True))
 
 
 def labelled(coefficients: dict[str, dict[str, Number]]) -> dict[str, Number]:

@@ -22,6 +22,11 @@ def finds_content(campaign: Campaign) -> bool:
     return bool(METHODS[campaign.method].unknowns(campaign))
 
 
+def unknown_role(campaign: Campaign) -> Role:
+    """Whose contents the results are: as a rule the samples'."""
+    return next((material.role for material in METHODS[campaign.method].unknowns(campaign)), "sample")
+
+
 def weighs(campaign: Campaign, role: Role) -> bool:
     """Whether a material of this role goes into the method's blends."""
     kinds = METHODS[campaign.method].rules(campaign).kinds

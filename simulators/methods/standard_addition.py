@@ -1,17 +1,22 @@
-"""Gravimetric standard addition, for any instrument with a linear response."""
+"""Gravimetric standard addition, for any instrument whose response is straight or bends a little."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 from simulators.analysis.fitting import Outcome, Result
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step
+from simulators.lab.weighing import final_mass
 from simulators.methods.base import Kind, Method, Rules, first, in_use, present
 from simulators.methods.idms import holding
-from simulators.methods.lines import fit_line, labelled
+from simulators.methods.lines import fit_curve, fit_line, labelled
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.errors import InputError, Notice
-from simulators.tape.graph import Number, total
+from simulators.tape.graph import Number, total, value_of
+
+_UNEQUAL = 1.1  # the most sample over the least, in the solutions of a curve; dosing leaves less
 
 
 class StandardAddition(Method):
@@ -19,7 +24,10 @@ class StandardAddition(Method):
     example = "sulfur-diesel"
     needs = "several blends of sample, with different additions of standard; no isotopes"
     cancels = "the sensitivity and, at equal λ, matrix effects; with an internal standard also drift and loss"
-    equation = "Y = b + kX with Y = response · m_solution/m_x and X = (m_z w_z + m_D w_D)/m_x; w_x = b/k"
+    equation = (
+        "Y = b + kX, or as a rational curve (b + kX)/(1 + a₂X), with Y = response · m_solution/m_x and "
+        "X = (m_z w_z + m_D w_D)/m_x; w_x = b/k"
+    )
     source = "Kelly, MacDonald and Guthrie, Anal. Chem. 80 (2008), equations 5, 9 and 10"
 
     def ratio(self, campaign: Campaign) -> None:
@@ -42,7 +50,19 @@ class StandardAddition(Method):
             if make_up:
                 kinds.append(Kind(f"{x}-undiluted", (x, z, *internal), 0, x, (z,), x))
         usual = 5 * len(present(campaign, "sample"))
-        return Rules(tuple(kinds), usual, points=2, levels=3, same_aliquot=made_up, make_up=make_up)
+        if campaign.curve == "line":
+            return Rules(tuple(kinds), usual, points=2, levels=3, same_aliquot=made_up, make_up=make_up)
+        by_amount = campaign.instrument.response == "amount"
+        if not (campaign.blends or made_up or make_up or by_amount):
+            raise InputError(
+                "curve",
+                "A curve needs the same share of sample in every solution, and there is nothing to make them up with.",
+                "Add a [materials.diluent], or set preparation.final_mass.",
+            )
+        return Rules(tuple(kinds), usual, points=3, levels=4, same_aliquot=made_up or by_amount, make_up=make_up)
+
+    def with_curve(self, campaign: Campaign) -> Campaign | None:
+        return replace(campaign, curve="rational") if campaign.curve == "line" else None
 
     def check(self, campaign: Campaign) -> list[Notice]:
         used = [m for m in campaign.materials.values() if in_use(campaign, m) and m.role != "internal_standard"]
@@ -59,24 +79,48 @@ class StandardAddition(Method):
                 "Procedural blanks are spiked, and standard addition has no spike.",
                 "Give paired blanks in response_blank, or state the [blank].",
             )
-        return []
+        if campaign.curve == "line":
+            return []
+        return [notice for x in present(campaign, "sample") for notice in _unequal_solutions(campaign, x.name)]
 
     def reading(self, campaign: Campaign, blend: Blend) -> Step:
         return Step(blend.name, response="counted")
 
     def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        samples = present(book.campaign, "sample")
+        samples, fit = present(book.campaign, "sample"), fit_line if book.campaign.curve == "line" else fit_curve
         lines = {
-            x.name: fit_line(solve, x.name, {b.name: _point(book, b, x.name) for b in holding(book, x.name)})
+            x.name: fit(solve, x.name, {b.name: _point(book, b, x.name) for b in holding(book, x.name)})
             for x in samples
         }
+
+        def verify() -> None:
+            for line in lines.values():
+                line.verify()
+
         return Outcome(
             [Result(x.name, lines[x.name].content, x.unit) for x in samples],
-            labelled(
-                {x.name: {"a0": lines[x.name].intercept, "a1": lines[x.name].slope * x.unit.factor} for x in samples}
-            ),
+            labelled({x.name: lines[x.name].coefficients(x.unit.factor) for x in samples}),
             lambda: [lines[x.name].picture(x.unit.factor, f"added ({x.unit.label} of sample)", "Y") for x in samples],
+            verify=verify,
         )
+
+
+def _unequal_solutions(campaign: Campaign, sample: str) -> list[Notice]:
+    """The bend belongs to what the instrument sees, so only solutions with equally much sample share one curve."""
+    by_amount = campaign.instrument.response == "amount"
+    shares = [
+        value_of(b.masses[sample] / (1.0 if by_amount else final_mass(campaign, b) or total(b.masses.values())))
+        for b in campaign.blends
+        if sample in b.masses
+    ]
+    if max(shares) <= _UNEQUAL * min(shares):
+        return []
+    message = (
+        f"The {'mass' if by_amount else 'share'} of {sample} differs between its solutions by "
+        f"{100 * (max(shares) / min(shares) - 1):.0f} %, so they do not lie on one curve. If the response bends, the "
+        f"result is biased. Take equal aliquots{'' if by_amount else ', and make them all up alike'}."
+    )
+    return [Notice("curvature", message)]
 
 
 def _point(book: RunInputs, blend: Blend, sample: str) -> tuple[Number, Number]:

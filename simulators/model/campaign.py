@@ -146,6 +146,7 @@ class Instrument:
     max_signal: float = math.inf
     response: Literal["concentration", "amount"] = "concentration"
     response_drift: float = 0.0  # relative, in all from the first measurement to the last
+    saturation: float = 0.0  # c of a response that follows w/(1 + c·w), for the measured solution's content w
     response_blank: Quantity | None = None  # paired blanks; its uncertainty is the scatter between pairs
 
     @property
@@ -234,6 +235,7 @@ class Campaign:
     elements: Mapping[str, Element] = field(default_factory=dict)
     title: str = ""
     fit: Fit | None = None
+    curve: Literal["line", "rational"] = "line"
     balance: Balance = Balance()
     preparation: Preparation = Preparation()
     instrument: Instrument = field(default_factory=Instrument)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TypeAlias
 
-from simulators.model.campaign import Material
+from simulators.model.campaign import Campaign, Material, Quantity
 from simulators.model.errors import InputError
 
 Materials: TypeAlias = Mapping[str, Material]
@@ -18,6 +19,20 @@ def lineage(materials: Materials, name: str) -> list[Material]:
     while chain[-1].diluted_from:
         chain.append(materials[chain[-1].diluted_from])
     return chain
+
+
+def dilution_factor(materials: Materials, name: str) -> float:
+    """The stated content over that of the material as it goes into the blends."""
+    return math.prod(m.dilution[1] / m.dilution[0] for m in lineage(materials, name) if m.dilution)
+
+
+def with_content(campaign: Campaign, name: str, content: float) -> Campaign:
+    """The campaign in which a material, as it goes into the blends, has this content. Its stock changes with it."""
+    first, stock = lineage(campaign.materials, name)[-1], content * dilution_factor(campaign.materials, name)
+    for material in campaign.materials.values():
+        if lineage(campaign.materials, material.name)[-1].name == first.name:
+            campaign = campaign.with_material(replace(material, mass_fraction=Quantity(stock)))
+    return campaign
 
 
 def in_order_of_making(materials: Materials) -> list[Material]:

@@ -16,13 +16,13 @@ import blendplan
 from tests.blendplan.support import EXAMPLES, LEAD, document, fill_in_as_planned, process, run
 
 METHODS = [
-    *("single-idms", "double-idms", "triple-idms", "quadruple-idms", "idms-curve", "idms-standard-addition"),
-    *("three-blend", "standard-addition", "la-idms", "gim", "icegim", "two-standard-gim"),
+    *("single-idms", "double-idms", "reverse-idms", "triple-idms", "quadruple-idms", "idms-curve"),
+    *("idms-standard-addition", "three-blend", "standard-addition", "la-idms", "gim", "icegim", "two-standard-gim"),
 ]
 SULFUR = EXAMPLES / "sulfur-biodiesel.toml", EXAMPLES / "sulfur-biodiesel.csv"
 
 
-def test_methods_lists_all_twelve_with_an_example_of_each():
+def test_methods_lists_them_all_with_an_example_of_each():
     examples = {example["name"]: example["method"] for example in document("example")["examples"]}
     methods = document("methods")["methods"]
     assert [method["name"] for method in methods] == METHODS
