@@ -108,6 +108,8 @@ def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float, remed
             f"{suspects[0]} fits worst: check its masses and readings. If you find a cause, leave it out with "
             f"--blends, which removes {_share(best, chi2)} of χ². "
         )
+    if not curved and bend > chi2 / 2 and analysis.method.with_curve(book.campaign):
+        message += f"A bend in the line would explain {_share(bend, chi2)} of χ². {remedy(line)} "
     if all(book.weighing(blend) in analysis.scattered for blend in group.blends):
         message += "u comes from their scatter"
         message += "." if curved else ', but an unweighted fit lets one blend pull the result: compare fit = "gls".'

@@ -111,6 +111,7 @@ def test_no_draw_of_curved_data_is_told_to_leave_out_the_unspiked_solution():
     for _ in range(30):
         notices = evaluated(EXACT * rng.normal(1, 0.005, 5), "curve=line", NOISE).notices
         assert not any("b1 fits worst: " in notice.message for notice in notices)
+        assert "a rational curve gives" in message(notices, "lack-of-fit")
 
 
 def test_a_curve_that_fits_is_not_called_curved():
