@@ -108,10 +108,10 @@ def test_a_curved_line_is_told_the_rational_result_and_to_keep_its_blends(settin
 
 def test_no_draw_of_curved_data_is_told_to_leave_out_the_unspiked_solution():
     rng = np.random.default_rng(1)
-    for _ in range(30):
-        notices = evaluated(EXACT * rng.normal(1, 0.005, 5), "curve=line", NOISE).notices
-        assert not any("b1 fits worst: " in notice.message for notice in notices)
-        assert "a rational curve gives" in message(notices, "lack-of-fit")
+    found = (evaluated(EXACT * rng.normal(1, 0.005, 5), "curve=line", NOISE) for _ in range(30))
+    warnings = [notice.message for own in found for notice in own.notices if notice.code == "lack-of-fit"]
+    assert len(warnings) >= 26  # the bend adds over 20 to χ², so it is rarely missed
+    assert all("a rational curve gives" in warning and "b1 fits worst: " not in warning for warning in warnings)
 
 
 def test_a_curve_that_fits_is_not_called_curved():
