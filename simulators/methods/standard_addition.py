@@ -118,7 +118,7 @@ def _unequal_solutions(campaign: Campaign, sample: str) -> list[Notice]:
     message = (
         f"The {'mass' if by_amount else 'share'} of {sample} differs between its solutions by "
         f"{100 * (max(shares) / min(shares) - 1):.0f} %, so they do not lie on one curve. If the response bends, the "
-        f"result is biased. Take equal aliquots{'' if by_amount else ', and make them all up alike'}."
+        f"result may be biased. Take equal aliquots{'' if by_amount else ', and make them all up alike'}."
     )
     return [Notice("curvature", message)]
 
