@@ -32,7 +32,7 @@ _TWO_ISOTOPES = ("Li", "B", "Cu", "Ga", "Rb", "Ag", "Sb", "Eu", "Tl")
 _MORE_ISOTOPES = ("Mg", "Si", "Cr", "Fe", "Ni", "Zn", "Sr", "Cd", "Pb")
 
 
-class _Dice:
+class Dice:
     def __init__(self, seed: int) -> None:
         self._rng = np.random.default_rng(seed)
 
@@ -75,7 +75,7 @@ def _natural(element: str) -> dict[int, float]:
 
 def random_campaign(seed: int) -> str:
     """The TOML of a campaign without blends."""
-    dice, method = _Dice(seed), list(FEWEST)[seed % len(FEWEST)]
+    dice, method = Dice(seed), list(FEWEST)[seed % len(FEWEST)]
     content = dice.between(0.01, 100)
     file: Table = {"format": 1, "method": method, "fit": dice.pick(("ols", "gls")), "limits": {}}
     file["balance"] = {"uncertainty": f"{dice.between(0.02, 0.5)} mg", "minimum_mass": f"{dice.between(20, 150)} mg"}
@@ -97,7 +97,7 @@ def random_campaign(seed: int) -> str:
     return tomlkit.dumps(file)
 
 
-def _solutions(dice: _Dice, file: Table, content: float) -> int:
+def _solutions(dice: Dice, file: Table, content: float) -> int:
     element = file["element"] = dice.pick(_TWO_ISOTOPES + _MORE_ISOTOPES)
     method, names = file["method"], ["soil", "leaf"] if dice.chance(0.25) else ["sample"]
     materials = file["materials"] = {}
@@ -141,7 +141,7 @@ def _solutions(dice: _Dice, file: Table, content: float) -> int:
     return len(names)
 
 
-def _ablation(dice: _Dice, file: Table, content: float) -> int:
+def _ablation(dice: Dice, file: Table, content: float) -> int:
     flow = dice.between(3e-5, 3e-4)
     materials: Table = {}
     ratios = []
@@ -165,7 +165,7 @@ def _ablation(dice: _Dice, file: Table, content: float) -> int:
     return 1
 
 
-def _mixtures(dice: _Dice, file: Table, content: float) -> int:
+def _mixtures(dice: Dice, file: Table, content: float) -> int:
     two_standards = file["method"] == "two-standard-gim"
     element = file["element"] = dice.pick(("Mg", "Si") if not two_standards and dice.chance(0.3) else _TWO_ISOTOPES)
     main, other = dice.pair(element)
@@ -187,7 +187,7 @@ def _mixtures(dice: _Dice, file: Table, content: float) -> int:
     return series
 
 
-def _bench(dice: _Dice, file: Table) -> None:
+def _bench(dice: Dice, file: Table) -> None:
     if dice.chance(0.35):
         file["balance"]["dosing"] = dice.percent(0.5, 3)
     if dice.chance(0.3):
@@ -198,7 +198,7 @@ def _bench(dice: _Dice, file: Table) -> None:
         file["limits"]["blend_mass"] = [f"{dice.between(0.2, 0.6)} g", f"{dice.between(2, 10)} g"]
 
 
-def _counting(dice: _Dice, file: Table, content: float) -> None:
+def _counting(dice: Dice, file: Table, content: float) -> None:
     instrument, time, cycles = file["instrument"], dice.between(0.2, 2), dice.pick((5, 10, 20))
     instrument |= {"integration_time": f"{time} s", "cycles": cycles}
     if file["method"] == "standard-addition" or dice.chance(0.7):
