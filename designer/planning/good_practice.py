@@ -17,10 +17,10 @@ from designer.search.starts import like, scattered
 
 CHECK, NO_EXTRAPOLATION, PRINTED = "something-to-check", "no-extrapolation", "printed-uncertainty"
 MOST_ADDITION = 10.0
-_CURVE_MARGIN = 1.1  # room for dosing, and for a guess that is a little off
+_WIDE_MARGIN, _CURVE_MARGIN = 1.5, 1.1  # room for a guess that is off where that is cheap, and else for dosing
 _FORCED_ADDITIONS = (12.0, 15.0, 20.0, 30.0, 50.0, 100.0, 200.0, 500.0, 1e3, 1e4)
 _FORCED_MARGINS = (1.01,)
-_UNCHANGED, _FOR_LIKENESS = 1.001, 1.03  # factors on the error
+_UNCHANGED, _FOR_WIDTH, _FOR_LIKENESS = 1.001, 1.02, 1.03  # factors on the error
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,9 @@ def practised(least: Solution, most_blends: float) -> tuple[Solution, list[Stage
             found = _with_checks(best, most_blends)
         elif name == NO_EXTRAPOLATION:
             found = _within(best, ADDITION, "most_addition", MOST_ADDITION, _FORCED_ADDITIONS)
-            found = _within(found, WITHIN_CURVE, "curve_margin", _CURVE_MARGIN, _FORCED_MARGINS)
+            wide = _within(found, WITHIN_CURVE, "curve_margin", _WIDE_MARGIN, ())
+            cheap = wide is not found and wide.error <= _FOR_WIDTH * found.error
+            found = wide if cheap else _within(found, WITHIN_CURVE, "curve_margin", _CURVE_MARGIN, _FORCED_MARGINS)
         else:
             found = _as_printed(best)
         if _differs(best, found):

@@ -180,16 +180,25 @@ def _quoted(analysis: Analysis, name: str) -> str:
 
 
 def _bend(group: Group, stage: Stage) -> float:
-    """How far χ² falls with one more term in a line, the square of its abscissa."""
+    """How far χ² falls with one more term in a line or curve."""
     unknowns = list(dict.fromkeys(node for row in group.rows for node in row.unknowns))
-    term, squares = unknowns[0].graph.leaf(), {row.blend: value_of(row.x[1]) ** 2 for row in stage.rows}
+    term, powers = unknowns[0].graph.leaf(), _next_power(stage)
     rows = [
-        replace(row, unknowns=row.unknowns | {term: squares[row.blend]}) if name == stage.name else row
+        replace(row, unknowns=row.unknowns | {term: powers[row.blend]}) if name == stage.name else row
         for row, name in zip(group.rows, group.stages, strict=True)
     ]
-    if _levels(stage) < 3 or gls.reduced(rows, {*unknowns, term}) is None:
+    if _levels(stage) <= len(stage.rows[0].x) or gls.reduced(rows, {*unknowns, term}) is None:
         return 0.0
     return value_of(gls.step(group.rows, unknowns)[1]) - value_of(gls.step(rows, [*unknowns, term])[1])
+
+
+def _next_power(stage: Stage) -> dict[str, float]:
+    """Of the abscissa about its mean: the square for a line, and the cube for a calibration curve.
+
+    That curve's own t·r is t² but for the noise of r, so with a square it could fit that noise.
+    """
+    centre = math.fsum(value_of(row.x[1]) for row in stage.rows) / len(stage.rows)
+    return {row.blend: (value_of(row.x[1]) - centre) ** len(row.x) for row in stage.rows}
 
 
 def _levels(stage: Stage) -> int:
@@ -208,9 +217,10 @@ def _chance_of_bend(test: ScatterTest, bend: float) -> float:
 
 def _chance_of_unweighted_bend(stage: Stage) -> float:
     """Where the noise is not known: an F test of the same term."""
-    if stage.dof < 2 or _levels(stage) < 3:
+    if stage.dof < 2 or _levels(stage) <= len(stage.rows[0].x):
         return 1.0
-    rows = [Row(row.blend, value_of(row.y), (*map(value_of, row.x), value_of(row.x[1]) ** 2)) for row in stage.rows]
+    powers = _next_power(stage)
+    rows = [Row(row.blend, value_of(row.y), (*map(value_of, row.x), powers[row.blend])) for row in stage.rows]
     try:
         curved = least_squares(stage.name, rows)
     except InputError:

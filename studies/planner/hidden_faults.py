@@ -74,7 +74,11 @@ def side_by_side(seed: int) -> dict[str, Outcome]:
         campaign = blendplan.load(path)
     plan = blendplan.plan(campaign, trials=FIRST_ORDER, jobs=1).to_dict()
     pure = blendplan.plan(campaign, set=PURE, trials=FIRST_ORDER, jobs=1).to_dict()
-    designs = {"plan": plan["blends"], "pure optimum": pure["blends"], "textbook": _textbook(campaign, len(plan["blends"]))}
+    designs = {
+        "plan": plan["blends"],
+        "pure optimum": pure["blends"],
+        "textbook": _textbook(campaign, len(plan["blends"])),
+    }
 
     def result(design: str, truth: Settings) -> dict[str, float]:
         masses = blends({blend["name"]: blend["masses"] for blend in designs[design]})
