@@ -15,9 +15,9 @@ from designer.planning.advice import Binding, Dilution
 from designer.planning.bound import lower_bound
 from designer.planning.good_practice import checkable
 from designer.planning.safeguard_report import Safeguard, explained, given_up
-from designer.planning.safeguards import Outcome
+from designer.planning.safeguards import Selection
 from designer.planning.second_round import notices_after, request_after
-from designer.planning.spike_choices import Choice
+from designer.planning.spike_choices import SpikeChoice
 from designer.planning.tolerances import ErrorCurve, Exposure, Tolerances
 from designer.search.climb import Search
 from designer.search.conflicts import conflict
@@ -41,10 +41,10 @@ _on_one_thread: Callable[[], ContextDecorator] = partial(threadpool_limits.wrap,
 class Design:
     """`campaign` holds every blend; `blends` are the ones that are still to be weighed."""
 
-    outcome: Outcome
+    selection: Selection
     campaign: Campaign
     blends: list[Blend]
-    choices: list[Choice]
+    choices: list[SpikeChoice]
     notices: list[Notice]
 
     @property
@@ -53,7 +53,7 @@ class Design:
 
     @property
     def solution(self) -> Solution:
-        return self.outcome.final
+        return self.selection.final
 
     @cached_property
     def tolerances(self) -> Tolerances:
@@ -86,22 +86,22 @@ def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
     notices: list[Notice] = []
     if measured:
         try:
-            outcome, notices = _solved(request_after(measured)), notices_after(measured, restocked=False)
+            selection, notices = _solved(request_after(measured)), notices_after(measured, restocked=False)
         except InputError as error:
             if ".dilution" in error.cause:
                 cause = "The measured blends leave too little of a diluted stock, and an evaluation takes only one."
                 raise InputError("--data", cause, "Plan without --data, with their result as the guess.") from None
             if ".available" not in error.cause:
                 raise
-            outcome, notices = (
+            selection, notices = (
                 _solved(request_after(measured, restocked=True)),
                 notices_after(measured, restocked=True),
             )
     else:
         spike_choices.checked(campaign)
-        outcome = _solved(request_for(campaign))
+        selection = _solved(request_for(campaign))
 
-    planned, blends = rounded(outcome.final, outcome.trade.solve if outcome.trade else None)
+    planned, blends = rounded(selection.final, selection.trade.solve if selection.trade else None)
     if campaign.truth and not measured:
         truth = campaign.truth
         timing = {key: getattr(planned.instrument, key) for key in ("repeats", "integration_time", "integration_times")}
@@ -110,17 +110,17 @@ def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
             planned, truth=truth.replaced(blends=planned.blends, ratio=planned.ratio, instrument=instrument)
         )
     planned, warned = prepared(planned)
-    return Design(outcome, planned, blends, ranking, [*notices, *outcome.notices, *warned])
+    return Design(selection, planned, blends, ranking, [*notices, *selection.notices, *warned])
 
 
-def _solved(request: PlanRequest) -> Outcome:
+def _solved(request: PlanRequest) -> Selection:
     limits = request.campaign.limits
     reaching = target.fewest_blends(request, limits.target) if limits.target else [_least_error(request)]
     if limits.safeguards:
         return safeguards.safeguarded(reaching[0], ordinary_faults(request))
     if limits.target:
-        return Outcome(reaching[0], *target.least_spike(reaching, limits.target))
-    return Outcome(reaching[0], reaching[0])
+        return Selection(reaching[0], *target.least_spike(reaching, limits.target))
+    return Selection(reaching[0], reaching[0])
 
 
 def _least_error(request: PlanRequest) -> Solution:
@@ -143,7 +143,7 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
         before = replace(found.request.campaign, blends=found.request.fixed) if measured else campaign
         baseline = simulate(prepared(before)[0], sampling)
 
-    least, thrifty, guarded = found.outcome.least, campaign.limits.target is not None, campaign.limits.safeguards
+    least, thrifty, guarded = found.selection.least, campaign.limits.target is not None, campaign.limits.safeguards
     binding = [] if thrifty else advice.binding_limits(least)
     dilution = None if thrifty else advice.dilution(least)
     if dilution and guarded:
@@ -163,7 +163,7 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
         tolerances.across_range(),
         (dosing, tolerances.worst_dosing(dosing)),
         tolerances.tolerances(found.request),
-        explained(found.outcome.stages, found.blends, exposures),
+        explained(found.selection.revisions, found.blends, exposures),
         exposures,
         weighted and max(1 - weighted / least.error, 0.0),
         [

@@ -2,8 +2,18 @@
 
 from studies import isotope_mixtures, laser_ablation, lead_curve, standard_addition, three_blend
 from studies.planner import __main__ as planner
+from studies.planner import hidden_faults, promises
 
-for study in (three_blend, lead_curve, isotope_mixtures, standard_addition, laser_ablation, planner):
+for study in (
+    three_blend,
+    lead_curve,
+    isotope_mixtures,
+    standard_addition,
+    laser_ablation,
+    planner,
+    hidden_faults,
+    promises,
+):
     print((study.__doc__ or "").partition("\n")[0], flush=True)
     study.main()
     print()

@@ -24,3 +24,10 @@ def test_a_layer_knows_nothing_of_those_above(package, forbidden):
                 imported |= {(getattr(node, "module", None) or alias.name).partition(".")[0] for alias in node.names}
     assert "simulators" in imported
     assert not imported & forbidden
+
+
+@pytest.mark.parametrize("folder", ["search", "planning", "stress"])
+def test_a_folder_of_the_designer_imports_only_itself_and_the_search(folder):
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "designer" / folder).glob("*.py")]
+    modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    assert {module.split(".")[1] for module in modules if module.startswith("designer.")} == {folder, "search"}

@@ -12,6 +12,7 @@ from blendplan.data_file.run_builder import PROCEDURAL_BLANK
 from blendplan.tables.cells import FORMULA, Cell, Row, printable
 from blendplan.tables.xlsx_writing import put, workbook_bytes
 from blendplan.weighing_sheet import labels as words
+from designer.planning.further_dilution import further_dilutions
 from simulators.methods import METHODS
 from simulators.methods.needs import needs_final_mass
 from simulators.model.campaign import FINAL, Blend, Campaign
@@ -96,6 +97,11 @@ def _preparation(campaign: Campaign) -> Iterator[str]:
     final = campaign.preparation.final_mass
     if final and not needs_final_mass(campaign):
         yield f"Make each blend up to about {final:.4g} g before measuring."
+    if factors := further_dilutions(campaign):
+        steps = ", ".join(f"{name} {factor:g}-fold" for name, factor in factors.items())
+        yield f"To stay within the detector's range, dilute further before measuring (no weighing needed): {steps}."
+    if campaign.instrument.sensitivity and any(s.kind != "blend" for s in METHODS[campaign.method].steps(campaign)):
+        yield "Dilute brackets and pure materials to the same concentration of the element as the strongest blend."
 
 
 def _signature(page: _Page) -> None:

@@ -11,7 +11,7 @@ from designer.search.layout import suits
 from designer.search.limits import ADDITION, WITHIN_CURVE
 from designer.search.masses import best_from
 from designer.search.problem import Problem, Solution
-from designer.search.recording import recorded
+from designer.search.recording import recording_of
 from designer.search.request import PlanRequest, Practice, fewest, with_count
 from designer.search.starts import like, scattered
 
@@ -24,7 +24,7 @@ _UNCHANGED, _FOR_WIDTH, _FOR_LIKENESS = 1.001, 1.02, 1.03  # factors on the erro
 
 
 @dataclass(frozen=True)
-class Stage:
+class Revision:
     """A safeguard that changed the design."""
 
     name: str
@@ -54,9 +54,9 @@ def _needed(request: PlanRequest, practice: Practice) -> int:
     return fewest(replace(request.rules, kinds=kinds, points=ruled.points), request.levels)
 
 
-def practised(least: Solution, most_blends: float) -> tuple[Solution, list[Stage]]:
+def practised(least: Solution, most_blends: float) -> tuple[Solution, list[Revision]]:
     """The design of least error under every rule that the campaign's own limits leave room for."""
-    best, stages = least, []
+    best, revisions = least, []
     for name in (CHECK, NO_EXTRAPOLATION, PRINTED):
         if name == CHECK:
             found = _with_checks(best, most_blends)
@@ -68,9 +68,9 @@ def practised(least: Solution, most_blends: float) -> tuple[Solution, list[Stage
         else:
             found = _as_printed(best)
         if _differs(best, found):
-            stages.append(Stage(name, best, found))
+            revisions.append(Revision(name, best, found))
         best = found
-    return best, stages
+    return best, revisions
 
 
 def _differs(one: Solution, other: Solution) -> bool:
@@ -100,7 +100,7 @@ def _with_checks(best: Solution, most_blends: float) -> Solution:
 def _within(best: Solution, key: str, rule: str, wanted: float, forced: tuple[float, ...]) -> Solution:
     """Where the campaign's limits forbid the `wanted` value of a rule, the first of `forced` that they allow."""
     request, layout = best.problem.request, best.problem.layout
-    if all(limit.key != key for limit in recorded(request, layout).limits):
+    if all(limit.key != key for limit in recording_of(request, layout).limits):
         return best
     if (found := _under(_ruled(request, **{rule: wanted}), best)).feasible:
         return found

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.planning.good_practice import CHECK, MOST_ADDITION, NO_EXTRAPOLATION, Stage
+from designer.planning.good_practice import CHECK, MOST_ADDITION, NO_EXTRAPOLATION, Revision
 from designer.planning.robustness import WORTH_PAYING
 from designer.planning.safeguards import ROBUSTNESS, THRIFT
 from designer.planning.tolerances import Exposure
@@ -50,19 +50,19 @@ class Safeguard:
 _Words = tuple[str, str, list[Figure]]
 
 
-def explained(stages: Sequence[Stage], blends: Sequence[Blend], exposures: Sequence[Exposure]) -> list[Safeguard]:
+def explained(revisions: Sequence[Revision], blends: Sequence[Blend], exposures: Sequence[Exposure]) -> list[Safeguard]:
     """`blends` and `exposures` are those of the finished plan."""
     found = []
-    for stage in stages:
-        if stage.name == ROBUSTNESS:
-            words = _robustness(stage, exposures)
-        elif stage.name == THRIFT:
-            words = _thrift(stage, blends)
-        elif stage.name == NO_EXTRAPOLATION:
-            words = _no_extrapolation(stage, stages[0].before)
+    for revision in revisions:
+        if revision.name == ROBUSTNESS:
+            words = _robustness(revision, exposures)
+        elif revision.name == THRIFT:
+            words = _thrift(revision, blends)
+        elif revision.name == NO_EXTRAPOLATION:
+            words = _no_extrapolation(revision, revisions[0].before)
         else:
-            words = _check(stage) if stage.name == CHECK else _printed(stage, stages[-1].after)
-        found.append(Safeguard(stage.name, stage.cost, *words))
+            words = _check(revision) if revision.name == CHECK else _printed(revision, revisions[-1].after)
+        found.append(Safeguard(revision.name, revision.cost, *words))
     return found
 
 
@@ -71,13 +71,13 @@ def _listed(parts: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _check(stage: Stage) -> _Words:
-    before, after = (Counter(slot.kind for slot in s.problem.layout.slots) for s in (stage.before, stage.after))
-    request = stage.after.problem.request
+def _check(revision: Revision) -> _Words:
+    before, after = (Counter(slot.kind for slot in s.problem.layout.slots) for s in (revision.before, revision.after))
+    request = revision.after.problem.request
     figures = [Figure("blends", before.total(), after.total())]
     if after.total() > before.total():
         return f"Making {after.total()} blends, not {before.total()},", "a bad blend can then show", figures
-    if not suits(request, stage.before.problem.layout):
+    if not suits(request, revision.before.problem.layout):
         return "Leaving no blend without a check", "a bad blend can then show", figures
     equal = ["replicates have equal masses"] * any(n > 1 and not kind.series for kind, n in after.items())
     for role in dict.fromkeys(request.campaign.materials[kind.per].role for kind in after if kind.per):
@@ -97,23 +97,23 @@ def _beyond_curve(solution: Solution) -> float:
     return max((max(low / ratio, ratio / high) for ratio, low, high in ratios), default=0.0)
 
 
-def _no_extrapolation(stage: Stage, pure: Solution) -> _Words:
-    before, after = max(map(_largest_addition, (pure, stage.before))), _largest_addition(stage.after)
+def _no_extrapolation(revision: Revision, pure: Solution) -> _Words:
+    before, after = max(map(_largest_addition, (pure, revision.before))), _largest_addition(revision.after)
     if before:
-        most = stage.after.problem.request.practice.most_addition
+        most = revision.after.problem.request.practice.most_addition
         change = f"Adding at most {most:g} times the analyte"
         change += ", the least that your limits allow," * (most > MOST_ADDITION)
         bought = f"the least u would have taken {before:,.{int(before < 20)}f} times"
         return change, bought, [Figure("largest addition", before, after)]
-    before, after = max(map(_beyond_curve, (pure, stage.before))), _beyond_curve(stage.after)
+    before, after = max(map(_beyond_curve, (pure, revision.before))), _beyond_curve(revision.after)
     bought = "none is then near an end of it"
     if before > 1.01:
         bought = f"for the least u, a ratio would have lain {before:.{2 if before < 2 else 1}f} times beyond its end"
     return "Keeping the samples within the curve", bought, [Figure("ratio over the curve's end", before, after)]
 
 
-def _printed(stage: Stage, final: Solution) -> _Words:
-    before = Problem(stage.after.problem.request, stage.before.problem.layout).judged(stage.before.x, {}).error
+def _printed(revision: Revision, final: Solution) -> _Words:
+    before = Problem(revision.after.problem.request, revision.before.problem.layout).judged(revision.before.x, {}).error
     after = final.error
     bought = f"that is then at most {100 * after:.2g} %, not {100 * before:.2g} %"
     return "Planning for the u that evaluate prints", bought, [Figure("expected u", before, after)]
@@ -134,8 +134,8 @@ def _sizes(solution: Solution) -> Floats:
     return np.asarray(np.abs(solution.problem.biases(solution.x[:, None])).max(axis=(1, 2)) / solution.error)
 
 
-def _robustness(stage: Stage, exposures: Sequence[Exposure]) -> _Words:
-    before, after = stage.before, stage.after
+def _robustness(revision: Revision, exposures: Sequence[Exposure]) -> _Words:
+    before, after = revision.before, revision.after
     was = _sizes(before)
     now = {exposure.fault.name: exposure for exposure in exposures}
     faults = before.problem.request.faults
@@ -164,8 +164,8 @@ def _robustness(stage: Stage, exposures: Sequence[Exposure]) -> _Words:
     return _listed(changes or ["measuring in this order"]).capitalize(), "; ".join(bought), figures
 
 
-def _thrift(stage: Stage, blends: Sequence[Blend]) -> _Words:
-    earlier, campaign = stage.before.design()[1], stage.before.problem.request.campaign
+def _thrift(revision: Revision, blends: Sequence[Blend]) -> _Words:
+    earlier, campaign = revision.before.design()[1], revision.before.problem.request.campaign
 
     def grams(name: str, among: Sequence[Blend]) -> float:
         return math.fsum(value_of(blend.masses.get(name, 0.0)) for blend in among)

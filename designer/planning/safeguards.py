@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from designer.planning import robustness, target
-from designer.planning.good_practice import CHECK, Stage, practised
+from designer.planning.good_practice import CHECK, Revision, practised
 from designer.search.problem import Solution
 from designer.search.request import Fault, PlanRequest
 from designer.search.trades import Trade
@@ -23,13 +23,13 @@ _WORTH_SAVING = 0.01
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Selection:
     """`least` has the least error under the rules in force. `final` is to be weighed, and `trade` made it, if any."""
 
     least: Solution
     final: Solution
     trade: Trade | None = None
-    stages: list[Stage] = field(default_factory=list)
+    revisions: list[Revision] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
 
@@ -38,20 +38,20 @@ def count_is_open(request: PlanRequest) -> bool:
     return not (request.campaign.limits.blends or request.guide or request.second_round)
 
 
-def safeguarded(pure: Solution, faults: tuple[Fault, ...]) -> Outcome:
+def safeguarded(pure: Solution, faults: tuple[Fault, ...]) -> Selection:
     request = pure.problem.request
     if goal := request.campaign.limits.target:
         return _for_target(pure, faults, goal)
-    least, stages = practised(pure, math.inf if count_is_open(request) else request.blends)
+    least, revisions = practised(pure, math.inf if count_is_open(request) else request.blends)
     # With more blends than the pure optimum has, it is their smaller u that a bias must be held against.
-    outcome = traded(least, faults, min(pure.error, least.error))
-    return replace(outcome, stages=[*stages, *outcome.stages])
+    selection = traded(least, faults, min(pure.error, least.error))
+    return replace(selection, revisions=[*revisions, *selection.revisions])
 
 
-def _for_target(pure: Solution, faults: tuple[Fault, ...], goal: float) -> Outcome:
+def _for_target(pure: Solution, faults: tuple[Fault, ...], goal: float) -> Selection:
     """The target is a limit that the user states. All the room below it goes to robustness, and then to thrift."""
     most = target.most_blends(pure.problem.request)
-    (least, stages), notices = practised(pure, most), []
+    (least, revisions), notices = practised(pure, most), []
     if least.error > goal * target.MARGIN:
         request = least.problem.request
         try:
@@ -59,25 +59,25 @@ def _for_target(pure: Solution, faults: tuple[Fault, ...], goal: float) -> Outco
         except InputError:
             more = None
         if more:
-            last = stages.pop() if stages else Stage(CHECK, pure, least)
-            least, stages = more, [*stages, replace(last, after=more)]
+            last = revisions.pop() if revisions else Revision(CHECK, pure, least)
+            least, revisions = more, [*revisions, replace(last, after=more)]
         else:
             message = (
                 "Replicates, no extrapolation and planning for the printed u would put limits.target out of reach, so "
                 "this plan does without them. Raise the target or limits.blends to have them back."
             )
-            least, stages, notices = pure, [], [Notice("safeguards-given-up", message)]
-    outcome = traded(least, faults, goal, goal * target.MARGIN)
-    return replace(outcome, stages=[*stages, *outcome.stages], notices=notices)
+            least, revisions, notices = pure, [], [Notice("safeguards-given-up", message)]
+    selection = traded(least, faults, goal, goal * target.MARGIN)
+    return replace(selection, revisions=[*revisions, *selection.revisions], notices=notices)
 
 
-def traded(least: Solution, faults: tuple[Fault, ...], unit: float, most_error: float | None = None) -> Outcome:
+def traded(least: Solution, faults: tuple[Fault, ...], unit: float, most_error: float | None = None) -> Selection:
     """Robustness, and then thrift. Biases are counted in `unit`."""
-    ceiling, stages = most_error or _FOR_ROBUSTNESS * least.error, []
+    ceiling, revisions = most_error or _FOR_ROBUSTNESS * least.error, []
     start = robustness.exposed(least, faults, ceiling)
     robust = robustness.least_biased(least, start, unit, ceiling)
     if robust is not start:
-        stages.append(Stage(ROBUSTNESS, replace(start, error=least.error), robust))
+        revisions.append(Revision(ROBUSTNESS, replace(start, error=least.error), robust))
     before = replace(robust, error=least.error) if robust is start else robust
     thrift = Trade(
         unit,
@@ -88,7 +88,7 @@ def traded(least: Solution, faults: tuple[Fault, ...], unit: float, most_error: 
     )
     final = thrift.made(robust)
     if np.any(robust.spent - final.spent > _WORTH_SAVING):
-        stages.append(Stage(THRIFT, before, final))
+        revisions.append(Revision(THRIFT, before, final))
     else:
         final = robust
-    return Outcome(least, final, thrift, stages)
+    return Selection(least, final, thrift, revisions)

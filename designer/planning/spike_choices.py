@@ -23,7 +23,7 @@ _MOST_PAIRS = 8
 
 
 @dataclass(frozen=True)
-class Choice:
+class SpikeChoice:
     """`error` is None for a choice that cannot be used, and `reason` says why."""
 
     campaign: Campaign
@@ -33,7 +33,7 @@ class Choice:
     reason: str = ""
 
 
-def ranked(campaign: Campaign) -> list[Choice]:
+def ranked(campaign: Campaign) -> list[SpikeChoice]:
     """Best first. Empty where there is nothing to choose."""
     if not campaign.element or not weighs(campaign, "spike"):
         return []
@@ -47,10 +47,10 @@ def ranked(campaign: Campaign) -> list[Choice]:
             best = Search(request_for(own), effort=2).best()
             if not best.feasible:
                 raise conflict(best)
-            choices.append(Choice(own, spike, pair, best.error))
+            choices.append(SpikeChoice(own, spike, pair, best.error))
         except InputError as error:
             refusals.append(error)
-            choices.append(Choice(own, spike, pair, None, error.cause))
+            choices.append(SpikeChoice(own, spike, pair, None, error.cause))
     if len(refusals) == len(choices):
         raise refusals[0]
     return sorted(choices, key=lambda choice: choice.error or float("inf"))

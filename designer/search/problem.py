@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from designer.search.layout import Layout, blends_of, campaign_of
 from designer.search.limits import Limit, practice_values
 from designer.search.objective import summed_bias
-from designer.search.recording import recorded
+from designer.search.recording import recording_of
 from designer.search.request import PlanRequest, Variable, material_of
 from simulators.engine.kernels import Floats
 from simulators.model.campaign import Blend, Campaign
@@ -77,7 +77,7 @@ class Problem:
 
     def __init__(self, request: PlanRequest, layout: Layout) -> None:
         self.request, self.layout = request, layout
-        recording = recorded(request, layout)
+        recording = recording_of(request, layout)
         self.objective = recording.objective
         self.errors = self.objective.counted(request.practice.printed) * len(self.objective.contents)
         self.variables: dict[Variable, float] = {}

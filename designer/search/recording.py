@@ -37,7 +37,7 @@ def costly(campaign: Campaign) -> tuple[list[str], list[str]]:
     return first, [name for name in standards if name not in first]
 
 
-def recorded(request: PlanRequest, layout: Layout) -> Recording:
+def recording_of(request: PlanRequest, layout: Layout) -> Recording:
     """Requests that differ only in their practice or their dosing share a recording."""
     key = (id(request.campaign), layout, request.levels, request.faults)
     if key not in request.recordings:

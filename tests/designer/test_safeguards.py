@@ -3,9 +3,15 @@
 import math
 from functools import cache
 
+import openpyxl
 import pytest
 
 import blendplan
+from blendplan.campaign_file import parse_campaign
+from simulators.checks.suitability import prepared
+from simulators.evaluate import evaluate
+from simulators.synthesize import synthesize
+from studies.common import blends
 from studies.planner.promises import promise
 from tests.designer import copper
 from tests.designer.copper import R_X, R_Y
@@ -24,8 +30,8 @@ DOUBLE = {
 }
 
 
-def report(campaign, settings=()):
-    return blendplan.plan(campaign, set=settings, trials=100, jobs=1)
+def report(campaign, settings=(), **options):
+    return blendplan.plan(campaign, set=settings, trials=100, jobs=1, **options)
 
 
 @cache
@@ -154,13 +160,24 @@ def test_evaluate_prints_what_was_promised(name):
     assert promise(example(name), 150).kept
 
 
-def test_a_dilution_into_the_detectors_range_is_part_of_the_plan():
+def test_a_narrow_calibration_curve_is_not_called_curved():
+    """At a true rate of 6 %, more than 9 alarms in 50 have a chance of 0.1 %."""
+    levels = {f"z{k}": {"standard": mass, "spike": 0.286} for k, mass in enumerate([0.195] * 4 + [0.113, 0.154, 0.244])}
+    settings = blends(levels | {"x": {"cacao": 0.24, "spike": 0.289}}) | {"materials.chocolate": "off"}
+    campaign = prepared(parse_campaign(str(blendplan.load(example("lead-curve"), set=settings)), "c.toml").model)[0]
+    notices = [evaluate(campaign, made.runs, None).notices for made in synthesize(campaign, 50, 1)]
+    assert sum(any(notice.code == "lack-of-fit" for notice in each) for each in notices) <= 9
+
+
+def test_a_dilution_into_the_detectors_range_is_in_the_plan_and_on_the_sheet(tmp_path):
     """Uranium of 3 ng/g, made up to 15 g, at 4e5 cps for each ng/g."""
-    plan = report(example("uranium-water"), {"instrument.max_signal": "1e5 cps"})
+    plan = report(example("uranium-water"), {"instrument.max_signal": "1e5 cps"}, out=tmp_path)
+    sheet = " ".join(str(cell.value) for cell in openpyxl.load_workbook(tmp_path / "weighing.xlsx").active["A"])
     for blend in plan.to_dict()["blends"]:
         needed = 3 * blend["masses"]["sample"] / 15 * 4e5 * max(blend["ratio"], 1) / 1e5
         assert 0.98 * needed < blend["further_dilution"] < 1.1 * needed
         assert f"{blend['further_dilution']:g}-fold" in str(plan)
+        assert f"{blend['name']} {blend['further_dilution']:g}-fold" in sheet
 
 
 def test_compare_shows_each_methods_worst_bias(tmp_path):
