@@ -28,6 +28,7 @@ _REPEAT = re.compile(r"(ratio|k|response|response_blank)_?(?:#|no\.?_?|rep(?:eat
 _PAIR_AND_REPEAT = re.compile(r"(.+[/:].+?)[ _]+(?:#|rep(?:eat|licate)? ?)?(\d{1,2})", re.IGNORECASE)
 _FACTOR = re.compile(r"k(?:[ _]+|(?=[(\[]))(?!\d+[ _]?/[ _]?k)(.+[/:].+)", re.IGNORECASE)
 _SHARED = re.compile(r"[ _]*\(?(?<![a-z])shared(?![a-z])\)?", re.IGNORECASE)
+_URANIUM = re.compile(r"U\W*ppm\W*")  # a content, as geologists list it beside their ratios
 _NO_UNIT = ("", "1", "-", "mol/mol")
 
 
@@ -97,7 +98,7 @@ class ColumnNames:
         if heading and all(map(_is_no_spread, heading.isotopes)) and not _reads_as_spread(heading.unit):
             return self._value(index, title)
         rest, spread = split_spread(re.sub(r"(?<=[a-zA-Z)])\.\d+$", "", unicodedata.normalize("NFKC", masked)))
-        if spread is None:
+        if spread is None or _URANIUM.fullmatch(title):
             return self._value(index, title)
         if not rest or signal_unit(rest):
             return Column(index, "u_", unit=rest, spread=spread)

@@ -14,16 +14,17 @@ from simulators.model.errors import InputError
 _NUMBER = r"\d{1,3}(?:[.,]\d{1,3})?"
 _WORD = re.compile(
     r"(?<![^\W_])(?<![./:])(?:"
-    rf"k ?= ?(?P<k>{_NUMBER})|n ?= ?(?P<n>\d{{1,6}})"
-    r"|(?:(?:p ?= ?|ci ?)?(?P<level>(?:68|9\d)(?:[.,]\d\d?)?) ?%(?: ?(?:ci|cl|c\.[il]\.|conf\w*(?: level| interval)?))?"
+    rf"[kt] ?= ?(?P<k>{_NUMBER})|n ?= ?(?P<n>\d{{1,6}})"
+    r"|(?:(?:p ?= ?|ci ?)?(?P<level>(?:68|9\d)(?:[.,]\d\d?)?) ?%"
+    r"(?: ?(?:ci|cl|c\.[il]\.|conf\w*\.?(?: level| interval)?))?"
     r"|ci ?(?P<interval>9\d)|(?P<capital>(?-i:U))(?P<of>9\d))"
     rf"|(?:(?P<times>[123](?:[.,]\d\d?)?) ?[x×*]? ?)?(?:"
     r"(?P<error>r?sem|r?sdm|(?!(?-i:Se))r?se|s\.e\.|std?\.? ?err(?:or)?|standard error)"
     r"|(?P<deviation>r?sd|cv|s\.d\.|std?\.? ?dev\.?|standard deviation|sigma|σ|(?(times)s|(?!)))"
-    r"|(?P<plain>(?-i:u)|u_?c|unc\.?|uncertainty|err(?:or)?|±|\+/?-))"
+    r"|(?P<plain>(?-i:u)(?!\.)|u_?c|unc\.?|uncertainty|err(?:or)?))"
     r"|(?P<expanded>expanded|(?-i:U)(?![ _.-]?\d))"
-    r"|(?P<share>rel\.?|relative|percent|ppm|permil)|(?P<absolute>abs\.?|absolute)"
-    r")(?![^\W_])|(?P<sign>[%‰])",
+    r"|(?P<share>rel\.?|relative|per ?cent|ppm|per ?mil)|(?P<absolute>abs\.?|absolute)"
+    r")(?![^\W_])|(?P<sign>[%‰])|(?P<plus_minus>±|\+/?-)",
     re.IGNORECASE,
 )
 _SHARES = {"%": 1e-2, "percent": 1e-2, "‰": 1e-3, "permil": 1e-3, "ppm": 1e-6}
@@ -70,7 +71,7 @@ def _is_about_spread(words: Mapping[str, object]) -> bool:
 
 def _spread(found: dict[str, list[str]]) -> Spread:
     coverage, share = _coverage(found), _share(found)
-    stated = found.keys() & {"plain", "expanded", "capital"}
+    stated = found.keys() & {"plain", "plus_minus", "expanded", "capital"}
     statistics = [*found.get("error", ()), *found.get("deviation", ())]
     doubt, divisor = "", coverage or 1.0
     if not share and any(word.startswith("r") or word == "cv" for word in statistics):
@@ -102,7 +103,7 @@ def _coverage(found: dict[str, list[str]]) -> float:
 
 
 def _share(found: dict[str, list[str]]) -> float:
-    words = [*found.get("share", ()), *found.get("sign", ())]
+    words = [word.replace(" ", "") for word in (*found.get("share", ()), *found.get("sign", ()))]
     shares = {_SHARES[word] for word in words if word in _SHARES}
     if len(shares) > 1 or (words and "absolute" in found):
         raise InputError("", "It gives two different units for its uncertainty.", 'Give one, as in "(%)".')

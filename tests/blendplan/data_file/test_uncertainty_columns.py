@@ -24,6 +24,7 @@ def first(data):
         *(("u_ratio (%RSD)", "0.5"), ("u_ratio (%, k=2)", "1"), ("u_ratio (k=2)", "1 %"), ("%2SE", "1")),
         *(("u_ratio (ppm)", "5000"), ("u_ratio / ‰", "5"), ("u_ratio (rel)", "0.005"), ("u_rel", "0.5 %")),
         *(("2RSE (%)", "1"), ("expanded uncertainty of ratio (k=2)", "0.02"), ("u_ratio in %", "0.5")),
+        *(("30/28 ±2σ", "0.02"), ("u_ratio (per mil)", "5"), ("u_ratio (t=2.5, 95% conf.)", "0.025")),
     ],
 )
 def test_uncertainty_of_a_ratio(read, title, cell):
@@ -67,6 +68,11 @@ def test_the_scatter_of_an_intensity_is_not_passed_over_in_silence(read, titles)
 )
 def test_uncertainty_of_a_mass(read, title, cell):
     assert read(f"blend;spike;{title};ratio\nb;2;{cell};1.5").runs[0].blends[0].own["spike"].u == pytest.approx(5e-4)
+
+
+def test_uranium_and_arbitrary_units_are_no_uncertainties(read):
+    found = first(read("blend,spike,response (arb. u.),ratio,U (ppm)\nb,1,7,2.5,350"))
+    assert (found.response, found.u_response, found.u_ratios) == (7, None, {})
 
 
 def test_a_material_may_be_named_like_an_uncertainty(read, silicon):
