@@ -31,3 +31,20 @@ def test_a_folder_of_the_designer_imports_only_itself_and_the_search(folder):
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "designer" / folder).glob("*.py")]
     modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     assert {module.split(".")[1] for module in modules if module.startswith("designer.")} == {folder, "search"}
+
+
+@pytest.mark.parametrize(
+    ("folder", "allowed"),
+    [
+        ("tables", set()),
+        ("instruments", {"tables"}),
+        ("weighing_sheet", {"tables"}),
+        ("data_file", {"tables", "instruments", "weighing_sheet", "campaign_file"}),
+    ],
+)
+def test_the_readers_of_data_import_in_one_direction(folder, allowed):
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "blendplan" / folder).glob("*.py")]
+    modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    assert {module.split(".")[1] for module in modules if module.startswith("blendplan.")} == {folder, *allowed}
+    if folder == "tables":  # it knows no chemistry
+        assert {module for module in modules if module.startswith("simulators")} == {"simulators.model.errors"}

@@ -16,7 +16,6 @@ from blendplan.data_file.export_files import ExportFiles
 from blendplan.data_file.header import read_header, with_unit_row
 from blendplan.data_file.measured_columns import MeasuredColumns
 from blendplan.data_file.run_builder import (
-    PROCEDURAL_BLANK,
     MaterialNames,
     RunBuilder,
     SolutionKind,
@@ -26,6 +25,7 @@ from blendplan.data_file.run_builder import (
 from blendplan.data_file.values import Values
 from blendplan.tables.cells import MAX_ROWS, Row, quoted, too_many_rows
 from blendplan.tables.table import Table
+from blendplan.weighing_sheet.labels import PROCEDURAL_BLANK
 from simulators.model.campaign import Campaign, Quantity
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run

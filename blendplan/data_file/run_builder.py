@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from typing import Literal, NamedTuple, TypeAlias
 
 from blendplan.tables.cells import quoted
+from blendplan.weighing_sheet.labels import PROCEDURAL_BLANK
 from simulators.model.campaign import FINAL, Blend, Campaign, Quantity
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run
@@ -15,7 +16,6 @@ from simulators.model.observations import Measurement, Run
 SolutionKind: TypeAlias = Literal["blend", "pure", "bracket"]
 
 MAX_BLENDS = 500
-PROCEDURAL_BLANK = "procedural-blank"
 KINDS = ("blend", "pure", "bracket", PROCEDURAL_BLANK)
 
 

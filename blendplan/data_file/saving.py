@@ -10,10 +10,10 @@ from blendplan.campaign_file.quantities import format_quantity
 from blendplan.campaign_file.units import MASS
 from blendplan.data_file.isotope_names import isotope_name, pair_name
 from blendplan.data_file.rows import SUMMARY_LABELS
-from blendplan.data_file.run_builder import PROCEDURAL_BLANK
 from blendplan.tables.cells import MAX_ROWS, printable
 from blendplan.tables.table import FORMULA_STARTS
 from blendplan.tables.xlsx_writing import put, workbook_bytes
+from blendplan.weighing_sheet.labels import PROCEDURAL_BLANK
 from simulators.model.campaign import FINAL, Blend, Campaign, Pair
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run

@@ -7,8 +7,6 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, cast
 
-from blendplan.data_file.isotope_names import pair_name
-from blendplan.data_file.run_builder import PROCEDURAL_BLANK
 from blendplan.tables.cells import FORMULA, Cell, Row, printable
 from blendplan.tables.xlsx_writing import put, workbook_bytes
 from blendplan.weighing_sheet import labels as words
@@ -19,7 +17,7 @@ from simulators.model.campaign import FINAL, Blend, Campaign
 from simulators.model.dilutions import in_order_of_making
 from simulators.model.observations import Measurement, Run
 
-Tolerances: TypeAlias = Mapping[tuple[str, str], tuple[float, float]]
+MassWindows: TypeAlias = Mapping[tuple[str, str], tuple[float, float]]
 
 _COLUMNS = "ABCDEFGHIJK"
 _LAST_PRINTED = "J"
@@ -37,7 +35,7 @@ _LINE_LENGTH = 115
 _ENTRY, _OPTIONAL, _HEADER, _GREY, _OUTSIDE = "FFF2CC", "FFFBEE", "DDE5EE", "666666", "B34700"
 
 
-def weighing_sheet(campaign: Campaign, expected: Run, tolerances: Tolerances, summary: Sequence[str]) -> bytes:
+def weighing_sheet(campaign: Campaign, expected: Run, tolerances: MassWindows, summary: Sequence[str]) -> bytes:
     """`campaign.blends` are in the order of weighing, and `expected.measurements` in that of measuring.
 
     `tolerances[blend, material]` is the window in grams, and `summary` is plain text for the head.
@@ -73,7 +71,7 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: Tolerances, su
     blanks = {blend.name for blend in blends if blend.procedural_blank}
     for number, measurement in enumerate(expected.measurements, 1):
         is_blank = measurement.kind == "blend" and measurement.label in blanks
-        _measure(page, number, measurement, PROCEDURAL_BLANK if is_blank else measurement.kind)
+        _measure(page, number, measurement, words.PROCEDURAL_BLANK if is_blank else measurement.kind)
 
     put(page.sheet[f"A{marker_row}"], words.marker(words.content_code(page.contents())))
     labels = [blend.name for blend in (*_dilutions(campaign), *blends)] + [m.label for m in expected.measurements]
@@ -124,7 +122,7 @@ def _masses(blend: Blend, campaign: Campaign) -> dict[str, float]:
     return cast("dict[str, float]", masses)
 
 
-def _weigh(page: _Page, number: int, blend: Blend, campaign: Campaign, tolerances: Tolerances) -> None:
+def _weigh(page: _Page, number: int, blend: Blend, campaign: Campaign, tolerances: MassWindows) -> None:
     masses = _masses(blend, campaign)
     first = page.row + 1
     for name, mass in masses.items():
@@ -151,7 +149,7 @@ def _weigh(page: _Page, number: int, blend: Blend, campaign: Campaign, tolerance
 
 
 def _measure(page: _Page, number: int, measurement: Measurement, kind: str) -> None:
-    quantities = {f"ratio {pair_name(pair)}": value for pair, value in measurement.ratios.items()}
+    quantities = {f"ratio {a}/{b}": value for (a, b), value in measurement.ratios.items()}
     for name in ("response", "response_blank"):
         if getattr(measurement, name) is not None:
             quantities[name] = getattr(measurement, name)

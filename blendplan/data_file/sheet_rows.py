@@ -1,0 +1,138 @@
+"""The rows of a filled-in weighing sheet, read into a run. Only the cells under Weighed and Measured give values."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from itertools import groupby
+
+from blendplan.data_file.columns import Column
+from blendplan.data_file.run_builder import MaterialNames, RunBuilder, Weighing, read_kind
+from blendplan.data_file.values import Values
+from blendplan.instruments.headings import Isotope
+from blendplan.tables.cells import Row, quoted
+from blendplan.tables.table import Table
+from blendplan.weighing_sheet import labels as words
+from blendplan.weighing_sheet.sections import SheetSection, filled_sections
+from simulators.model.campaign import FINAL, Campaign, Pair
+from simulators.model.errors import InputError, Notice
+from simulators.model.observations import Measurement, Run
+
+_RATIO = re.compile(r"ratio (\d{1,3})/(\d{1,3})", re.ASCII)
+_SUSPECT_MASS, _SUSPECT_RATIO = 5.0, 100.0  # factors away from the plan
+
+
+def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, Campaign, list[Notice]]:
+    """The campaign comes back with its dilutions as they were weighed."""
+    weigh, measure = filled_sections(table)
+    entries = (words.WEIGHED, words.U_WEIGHED), (words.MEASURED, words.U_MEASURED)
+    numeric = {section.columns[t] for section, titles in zip((weigh, measure), entries, strict=True) for t in titles}
+    parse = weigh.table.number_parser(numeric)
+    masses, readings = Values(weigh.table, parse), Values(measure.table, parse)
+    run = RunBuilder("", campaign)
+    for label, weighing in _weighings(weigh, masses, campaign).items():
+        if label.startswith(words.DILUTION) and label not in {blend.name for blend in campaign.blends}:
+            campaign = _diluted(campaign, label.removeprefix(words.DILUTION), weighing)
+        else:
+            run.weigh(label, weighing)
+    numbers: set[str] = set()
+    for number, rows in groupby(measure.rows, lambda row: measure.label(row, words.NUMBER)):
+        group = list(rows)
+        if number in numbers:
+            cause = f"Number {quoted(number)} is used for two measurements."
+            raise InputError(measure.address(group[0], words.NUMBER), cause, "Give each its own number.")
+        numbers.add(number)
+        run.measurements.append(_measurement(measure, readings, group, run, campaign))
+    if not run.measurements:
+        raise InputError("", "The sheet lists no measurements.", "Start again from a new weighing sheet.")
+    return run.finish({}, campaign), campaign, weigh.notices + measure.notices
+
+
+def _weighings(section: SheetSection, values: Values, campaign: Campaign) -> dict[str, Weighing]:
+    materials = MaterialNames(campaign)
+    weighed, u_weighed = Column(section.columns[words.WEIGHED], "mass"), section.columns[words.U_WEIGHED]
+    blends: dict[str, Weighing] = {}
+    seen: dict[tuple[str, str], int] = {}
+    for row in section.rows:
+        label, name = section.label(row, words.BLEND), section.label(row, words.MATERIAL)
+        where = section.address(row, words.MATERIAL)
+        name = FINAL if name.casefold() == FINAL else materials.named(name, where)
+        if (first := seen.setdefault((label, name), row.number)) != row.number:
+            cause = f"Both give the mass of {name} in {quoted(label)}."
+            raise InputError(f"rows {first} and {row.number}", cause, "Give another blend another label.")
+        weighing = blends.setdefault(label, Weighing(row.number))
+        mass = values.mass(row, weighed, Column(u_weighed, "u_mass"))
+        if mass is None:
+            continue
+        weighing.masses = {**weighing.masses, name: mass.value}
+        weighing.own = weighing.own if mass.bare else {**weighing.own, name: mass}
+        section.compare(row, mass.value, words.PLANNED, _SUSPECT_MASS)
+    return blends
+
+
+def _diluted(campaign: Campaign, name: str, weighing: Weighing) -> Campaign:
+    where, masses = f"row {weighing.row}", weighing.masses
+    material = campaign.materials[MaterialNames(campaign).named(name, where)]
+    source = material.diluted_from or material.name
+    if set(masses) != {source, FINAL} or not masses[source] < masses[FINAL]:
+        cause = f"A dilution needs the mass of {quoted(source)}, and a larger final mass."
+        raise InputError(where, cause, "Check both of its rows.")
+    if weighing.own:
+        raise InputError(where, "The masses of a dilution have the balance's uncertainty.", "Leave their u empty.")
+    return campaign.with_material(replace(material, dilution=(masses[source], masses[FINAL])))
+
+
+def _measurement(
+    section: SheetSection, values: Values, rows: list[Row], run: RunBuilder, campaign: Campaign
+) -> Measurement:
+    first = rows[0]
+    label = section.label(first, words.SOLUTION)
+    kind = read_kind(section.label(first, words.KIND), section.address(first, words.KIND))
+    measured = Column(section.columns[words.MEASURED], "reading")
+    readings: dict[Pair | str, tuple[float, float | None]] = {}
+    for row in rows:
+        key = _quantity(section, row, campaign)
+        if key in readings or section.label(row, words.SOLUTION) != label:
+            cause = "They have one number, but are two measurements."
+            raise InputError(f"rows {first.number} and {row.number}", cause, "Give each its own number.")
+        if reading := values.reading(row, measured, Column(section.columns[words.U_MEASURED], "u")):
+            readings[key] = reading
+            if isinstance(key, tuple) and kind != "pure":
+                values.check_ratio(*reading, row, measured)
+                section.compare(row, reading[0], words.EXPECTED, _SUSPECT_RATIO)
+            if key == "response_blank" and reading[1] is not None:
+                cause = "A response_blank has no uncertainty of its own."
+                raise InputError(f"row {row.number}", cause, "Include it in that of the response.")
+    ratios = {key: reading for key, reading in readings.items() if isinstance(key, tuple)}
+    if not ratios and "response" not in readings:
+        raise InputError(f"row {first.number}", "A response_blank has no response.", "Restore its row.")
+    response, u_response = readings.get("response", (None, None))
+    if kind == "pure":
+        label = MaterialNames(campaign).named(label, section.address(first, words.SOLUTION))
+    elif kind != "bracket":
+        label = run.weigh(label, Weighing(first.number, procedural_blank=kind == words.PROCEDURAL_BLANK))
+    return Measurement(
+        label,
+        "pure" if kind == "pure" else "bracket" if kind == "bracket" else "blend",
+        ratios={pair: value for pair, (value, _) in ratios.items()},
+        u_ratios={pair: u for pair, (_, u) in ratios.items() if u is not None},
+        response=response,
+        u_response=u_response,
+        response_blank=readings.get("response_blank", (None, None))[0],
+    )
+
+
+def _quantity(section: SheetSection, row: Row, campaign: Campaign) -> Pair | str:
+    text, where = section.label(row, words.QUANTITY), section.address(row, words.QUANTITY)
+    if text.casefold() in ("response", "response_blank"):
+        return text.casefold()
+    match = _RATIO.fullmatch(text.casefold())
+    if not match:
+        fix = 'Use "response", "response_blank" or a ratio such as "ratio 30/28".'
+        raise InputError(where, f"{quoted(text)} is not a measured quantity.", fix)
+    pair = int(match[1]), int(match[2])
+    known = all(Isotope(mass, "").is_known(campaign) for mass in pair)
+    if not known or pair[::-1] in campaign.pairs or pair[0] == pair[1]:
+        cause = f"The campaign does not use {text}."
+        raise InputError(where, cause, "Evaluate the sheet with the plan.toml that was written with it.")
+    return pair

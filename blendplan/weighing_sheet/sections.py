@@ -1,0 +1,104 @@
+"""Finds the two tables of a filled-in weighing sheet, and the rows that belong to each."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+
+from blendplan.tables.cells import Row, column_letters, text_of
+from blendplan.tables.numbers import is_missing
+from blendplan.tables.table import Table
+from blendplan.weighing_sheet import labels as words
+from simulators.model.errors import InputError, Notice
+
+_WEIGH = (words.BLEND, words.MATERIAL, words.PLANNED, words.WEIGHED, words.U_WEIGHED)
+_MEASURE = (words.NUMBER, words.SOLUTION, words.KIND, words.QUANTITY, words.EXPECTED, words.MEASURED, words.U_MEASURED)
+
+
+@dataclass
+class SheetSection:
+    """One of the two tables of a sheet."""
+
+    table: Table
+    columns: dict[str, int]
+    entry: str
+    rows: list[Row] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    def text(self, row: Row, title: str) -> str:
+        return self.table.text(row, self.columns[title])
+
+    def label(self, row: Row, title: str) -> str:
+        if label := self.text(row, title):
+            return label
+        raise InputError(self.address(row, title), f'The cell under "{title}" is empty.', "Fill it in.")
+
+    def address(self, row: Row, title: str) -> str:
+        return f"cell {column_letters(self.columns[title])}{row.number}"
+
+    def compare(self, row: Row, value: float, title: str, factor: float) -> None:
+        """Warns of milligrams for grams, a decimal mark taken for thousands, or a ratio upside down."""
+        planned = row.at(self.columns[title])
+        if not isinstance(planned, float) or planned <= 0:
+            return
+        off = abs(math.log(value / planned))
+        inverted = title == words.EXPECTED and off > math.log(2) and abs(math.log(value * planned)) < off / 5
+        if inverted or off >= math.log(factor):
+            advice = "Check whether the ratio is upside down." if inverted else "Check the unit and the decimal mark."
+            where = f"{self.table.name}: {self.address(row, self.entry)}"
+            message = f"{where}: {value:g} is far from the plan's {planned:g}. {advice}"
+            self.notices.append(Notice("far-from-plan", message))
+
+
+def is_weighing_sheet(table: Table) -> bool:
+    above = takewhile(lambda row: row.number < table.header_row.number, table.all_rows())
+    found = words.find_marker(above)
+    if found and int(found[1]) != words.VERSION:
+        raise InputError(
+            "",
+            f"This weighing sheet has format {found[1]}, and this release reads format {words.VERSION}.",
+            "Install a newer blendplan.",
+        )
+    return found is not None
+
+
+def filled_sections(table: Table) -> list[SheetSection]:
+    """That of the weighings, and that of the measurements."""
+    sections: list[SheetSection] = []
+    for row in table.all_rows():
+        titles = [text_of(cell) for cell in row.cells]
+        wanted, entry = (_MEASURE, words.MEASURED) if sections else (_WEIGH, words.WEIGHED)
+        if len(sections) < 2 and all(titles.count(title) == 1 for title in wanted):
+            columns = {title: titles.index(title) for title in wanted}
+            sections.append(SheetSection(replace(table, header_row=row), columns, entry))
+        elif sections and _is_entry(sections[-1], row):
+            sections[-1].rows.append(row)
+    if len(sections) < 2:
+        lacking = ", ".join(_MEASURE if sections else _WEIGH)
+        cause = f"The weighing sheet has lost a header row, or one of its names ({lacking})."
+        raise InputError("", cause, "Restore it from a new weighing sheet.")
+    _check_filled_in(sections)
+    return sections
+
+
+def _is_entry(section: SheetSection, row: Row) -> bool:
+    """A heading, or a remark in the first or second column, is not."""
+    what = words.MATERIAL if words.MATERIAL in section.columns else words.QUANTITY
+    return any(row.at(section.columns[title]) != "" for title in (what, section.entry))
+
+
+def _check_filled_in(sections: list[SheetSection]) -> None:
+    empty = [
+        section.address(row, section.entry).removeprefix("cell ")
+        for section in sections
+        for row in section.rows
+        if is_missing(row.at(section.columns[section.entry]))
+    ]
+    if empty:
+        more = f" and {len(empty) - 8} more" if len(empty) > 8 else ""
+        raise InputError(
+            f"cell{'s' * (len(empty) > 1)} {', '.join(empty[:8])}{more}",
+            "The weighing sheet is not filled in here.",
+            "Type each reading in its marked cell, and delete the rows of anything that was not done.",
+        )
