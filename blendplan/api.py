@@ -7,21 +7,28 @@ With `out`, a function also writes its files there. Wrong input raises `InputErr
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from blendplan.arguments import Place, Settings
 from blendplan.campaign import Campaign
-from blendplan.report import Report
+
+if TYPE_CHECKING:
+    from blendplan.results.campaign_report import SimulationReport
+    from blendplan.results.catalogue_reports import ExampleReport, MethodsReport
+    from blendplan.results.evaluation_report import EvaluationReport
+    from blendplan.results.plan_report import ComparisonReport, PlanReport
+    from blendplan.results.stress_report import StressReport, SweepReport
+    from blendplan.results.validation_reports import ScoreReport, SynthReport
 
 
 def load(path: Place, *, set: Settings = (), method: str | None = None) -> Campaign:
     """Reads and validates a campaign file."""
-    from blendplan.commands.job import opened
+    from blendplan.commands.options import opened
 
     return Campaign(opened(path, set, method))
 
 
-def example(name: str | None = None, *, out: Place | None = None) -> Report:
+def example(name: str | None = None, *, out: Place | None = None) -> ExampleReport:
     """Lists the shipped campaigns, or gives the one of this name or method as the report's `campaign`.
 
     With `out` it is written there, with its data.
@@ -31,7 +38,7 @@ def example(name: str | None = None, *, out: Place | None = None) -> Report:
     return catalogue.example(name, out)
 
 
-def methods() -> Report:
+def methods() -> MethodsReport:
     """Which methods exist, what each needs and what cancels in it."""
     from blendplan.commands import catalogue
 
@@ -52,14 +59,14 @@ def plan(
     seed: int = 0,
     jobs: int | None = None,
     out: Place | None = None,
-) -> Report:
+) -> PlanReport:
     """What to weigh, and what uncertainty to expect. With `data`, what to add to the blends already measured."""
-    from blendplan.commands.job import running
+    from blendplan.commands.invocation import running
 
-    with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+    with running(campaign, set, method, out, trials, precision, seed, jobs) as call:
         from blendplan.commands import planning
 
-        return planning.plan(job, data, blends, recipe, target_ratio)
+        return planning.plan(call, data, blends, recipe, target_ratio)
 
 
 def simulate(
@@ -74,14 +81,14 @@ def simulate(
     jobs: int | None = None,
     scheduler: str | None = None,
     out: Place | None = None,
-) -> Report:
+) -> SimulationReport:
     """What the campaign's own blends will give."""
-    from blendplan.commands.job import running
+    from blendplan.commands.invocation import running
 
-    with running(campaign, set, method, out, trials, precision, seed, jobs, scheduler) as job:
+    with running(campaign, set, method, out, trials, precision, seed, jobs, scheduler) as call:
         from blendplan.commands import simulating
 
-        return simulating.simulate(job, blends)
+        return simulating.simulate(call, blends)
 
 
 def evaluate(
@@ -96,14 +103,14 @@ def evaluate(
     seed: int = 0,
     jobs: int | None = None,
     out: Place | None = None,
-) -> Report:
+) -> EvaluationReport:
     """What the measurements say. `data` is the path of a CSV file or workbook, a data frame, or a list of these."""
-    from blendplan.commands.job import running
+    from blendplan.commands.invocation import running
 
-    with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+    with running(campaign, set, method, out, trials, precision, seed, jobs) as call:
         from blendplan.commands import evaluating
 
-        return evaluating.evaluate(job, data, blends)
+        return evaluating.evaluate(call, data, blends)
 
 
 def compare(
@@ -116,16 +123,41 @@ def compare(
     seed: int = 0,
     jobs: int | None = None,
     out: Place | None = None,
-) -> Report:
+) -> ComparisonReport:
     """Which method is best for these materials, each at its own best design."""
-    from blendplan.commands.job import running
+    from blendplan.commands.invocation import running
 
-    with running(campaign, set, method, out, trials, precision, seed, jobs) as job:
+    with running(campaign, set, method, out, trials, precision, seed, jobs) as call:
         from blendplan.commands import planning
 
-        return planning.compare(job)
+        return planning.compare(call)
 
 
+@overload
+def stress(
+    campaign: Campaign | Place,
+    *,
+    set: Settings = (),
+    method: str | None = None,
+    trials: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Place | None = None,
+) -> StressReport: ...
+@overload
+def stress(
+    campaign: Campaign | Place,
+    *,
+    vary: str | Sequence[str],
+    set: Settings = (),
+    method: str | None = None,
+    trials: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Place | None = None,
+) -> SweepReport: ...
 def stress(
     campaign: Campaign | Place,
     *,
@@ -137,14 +169,14 @@ def stress(
     jobs: int | None = None,
     scheduler: str | None = None,
     out: Place | None = None,
-) -> Report:
+) -> StressReport | SweepReport:
     """What breaks this design, and how soon. `vary` sweeps one or two keys instead: "KEY=FROM:TO:STEPS"."""
-    from blendplan.commands.job import running
+    from blendplan.commands.invocation import running
 
-    with running(campaign, set, method, out, trials, None, seed, jobs, scheduler) as job:
+    with running(campaign, set, method, out, trials, None, seed, jobs, scheduler) as call:
         from blendplan.commands import stressing
 
-        return stressing.sweep(job, vary) if vary else stressing.stress(job)
+        return stressing.sweep(call, vary) if vary else stressing.stress(call)
 
 
 def synth(
@@ -160,17 +192,17 @@ def synth(
     method: str | None = None,
     seed: int = 0,
     jobs: int | None = None,
-) -> Report:
+) -> SynthReport:
     """Writes synthetic data with known truth: data-0001.csv, ... and truth.json."""
-    from blendplan.commands.job import running
+    from blendplan.commands.invocation import running
 
-    with running(campaign, set, method, out, None, None, seed, jobs) as job:
+    with running(campaign, set, method, out, None, None, seed, jobs) as call:
         from blendplan.commands import synthesizing
 
-        return synthesizing.synth(job, campaigns, runs, noise_free, cycles, format)
+        return synthesizing.synth(call, campaigns, runs, noise_free, cycles, format)
 
 
-def score(results: Any, truth: Place, *, out: Place | None = None) -> Report:
+def score(results: Any, truth: Place, *, out: Place | None = None) -> ScoreReport:
     """Judges another program's results (columns campaign, value and u) against the truth.json of `synth`."""
     from blendplan.commands import scoring
 

@@ -14,6 +14,16 @@ class Campaign:
     def __init__(self, file: CampaignFile) -> None:
         self._file = file
 
+    @property
+    def file(self) -> str:
+        """The name of its file."""
+        return self._file.name
+
+    @property
+    def text(self) -> str:
+        """Its TOML, with every setting applied."""
+        return self._file.text
+
     def __str__(self) -> str:
         return self._file.text
 

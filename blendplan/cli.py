@@ -60,7 +60,7 @@ def _run(command: Callable[..., Report], json: bool, *arguments: Any, **options:
     else:
         from blendplan.presentation.terminal import text
 
-        typer.echo(text(report._document, styled=True, out=options.get("out")))
+        typer.echo(text(report, styled=True, out=options.get("out")))
 
 
 def _version(asked: bool) -> None:

@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from PIL import Image
 
 import blendplan
+from blendplan.results.result import AnyResult, CheckedResult, SimulatedResult
 
 FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -36,8 +37,6 @@ _STYLE: Any = {
     "lines.markersize": 5,
 }
 
-Result = dict[str, Any]
-
 
 def example(name: str) -> blendplan.Campaign:
     campaign = blendplan.example(name).campaign
@@ -51,23 +50,43 @@ def blends(masses: Mapping[str, Mapping[str, float]]) -> dict[str, object]:
     return {"blends": listed}
 
 
-def first(report: blendplan.Report) -> Result:
-    return dict(report.to_dict()["results"][0])
+def percent(result: AnyResult, size: float | None) -> float:
+    """A figure of a result, such as its u, in per cent of its value."""
+    assert size is not None
+    return 100 * size / abs(result.value)
 
 
-def percent(result: Result, key: str = "u") -> float:
-    return float(100 * result[key] / abs(result["value"]))
+def percent_u(result: AnyResult) -> float:
+    return percent(result, result.u)
+
+
+def percent_bias(result: AnyResult) -> float:
+    return percent(result, result.bias)
+
+
+def coverage(result: SimulatedResult) -> float:
+    """In per cent."""
+    assert result.monte_carlo.coverage is not None
+    return 100 * result.monte_carlo.coverage
+
+
+def interval(result: CheckedResult) -> tuple[float, float]:
+    low, high = result.monte_carlo.interval
+    assert low is not None and high is not None
+    return low, high
 
 
 def expected_u(campaign: blendplan.Campaign, settings: Mapping[str, object], chosen: list[str] | None = None) -> float:
     """The first-order standard uncertainty, in per cent."""
-    return percent(first(blendplan.simulate(campaign, set=settings, blends=chosen, trials=FIRST_ORDER)))
+    return percent_u(blendplan.simulate(campaign, set=settings, blends=chosen, trials=FIRST_ORDER).results[0])
 
 
-def swept(campaign: blendplan.Campaign, settings: Mapping[str, object], *vary: str, trials: int) -> list[Result]:
-    """The first result at each point, with the point's `values`."""
-    points = blendplan.stress(campaign, set=settings, vary=vary, trials=trials).to_dict()["scenarios"]
-    return [point["results"][0] | {"values": point["values"]} for point in points]
+def swept(
+    campaign: blendplan.Campaign, settings: Mapping[str, object], *vary: str, trials: int
+) -> list[tuple[tuple[float, ...], SimulatedResult]]:
+    """Each point's values, and its first result."""
+    points = blendplan.stress(campaign, set=settings, vary=vary, trials=trials).scenarios
+    return [(point.values, point.results[0]) for point in points]
 
 
 def plain_ticks(axis: Axis) -> None:

@@ -6,7 +6,19 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import blendplan
-from studies.common import BLUE, GREEN, RED, Result, blends, drawing, example, expected_u, first, percent, plain_ticks
+from blendplan.results.result import CheckedResult
+from studies.common import (
+    BLUE,
+    GREEN,
+    RED,
+    blends,
+    drawing,
+    example,
+    expected_u,
+    interval,
+    percent_u,
+    plain_ticks,
+)
 
 NATURAL = 30.85  # per cent of ⁶⁵Cu
 
@@ -39,7 +51,7 @@ def _purities(axes: Axes) -> float:
 
 
 def _two_standards(axes: Axes, icegim: float) -> None:
-    def result(gap: float) -> Result:
+    def result(gap: float) -> CheckedResult:
         standards = {
             f"materials.{name}": {
                 "role": "standard",
@@ -52,13 +64,13 @@ def _two_standards(axes: Axes, icegim: float) -> None:
         masses = {"AB": {"A": 1, "B": 1}, "AZ": {"A": 1, "Z": 1}, "BZ2": {"B": 1, "Z2": 1}}
         settings = {"method": "two-standard-gim", "materials.internal_standard": "off", "balance.uncertainty": "0.2 mg"}
         report = blendplan.simulate(example("copper-icegim"), set=settings | standards | blends(masses), trials=200_000)
-        return first(report)
+        return report.results[0]
 
     gaps = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 30, 40, 50])
     results = [result(float(gap)) for gap in gaps]
-    u = np.array([percent(one) for one in results])
-    width = np.array([100 * np.ptp(one["monte_carlo"]["interval"]) / 3.92 / one["value"] for one in results])
-    heavy = np.array([one["monte_carlo"]["sd"] is None for one in results])
+    u = np.array([percent_u(one) for one in results])
+    width = np.array([100 * np.ptp(interval(one)) / 3.92 / one.value for one in results])
+    heavy = np.array([one.monte_carlo.sd is None for one in results])
     print("  two standards, u (%) by gap:", ", ".join(f"{gap:g}: {x:.3g}" for gap, x in zip(gaps, u, strict=True)))
     print(
         f"  no standard deviation up to a gap of {gaps[heavy].max():g}; as ICeGIM at {_crossing(gaps, u, icegim):.0f}"

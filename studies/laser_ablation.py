@@ -15,10 +15,10 @@ from studies.common import (
     PURE,
     RED,
     blends,
+    coverage,
     drawing,
     example,
-    first,
-    percent,
+    percent_u,
     plain_ticks,
     swept,
 )
@@ -41,13 +41,14 @@ def _targets(axes: Axes) -> None:
             spikes = {"materials.spike.mass_fraction": f"{100 * strength:g} ng/g"}
             spikes |= {"materials.si_spike.mass_fraction": f"{strength:g} mg/g"}
             report = blendplan.simulate(campaign, set=_ladder(top) | spikes, trials=FIRST_ORDER)
-            ratios.append(report.to_dict()["blends"][0]["ratio"])
-            u.append(percent(first(report)))
+            ratios.append(report.blends[0].ratio or np.nan)
+            u.append(percent_u(report.results[0]))
         listed = ", ".join(f"{ratio:.2g}: {x:.2f}" for ratio, x in zip(ratios, u, strict=True))
         print(f"  additions up to {top:g} g, u (%) by first ratio: {listed}")
         axes.plot(ratios, u, color=colour, marker=marker, label=f"additions up to {top:g} g")
-    plan = blendplan.plan(campaign, set=PURE, target_ratio=NEAR_UNITY, trials=20_000).to_dict()
-    best, unity = (percent(one["results"][0]) for one in (plan, plan["recipes"][0]))
+    plan = blendplan.plan(campaign, set=PURE, target_ratio=NEAR_UNITY, trials=20_000)
+    assert plan.recipes
+    best, unity = percent_u(plan.results[0]), percent_u(plan.recipes[0].results[0])
     print(f"  planned: {best:.2f} %; equal mass fractions and ratios from 1.2 to 0.8: {unity:.2f} %")
     axes.plot(NEAR_UNITY[0], unity, "*", color=RED, ms=12, label="all ratios within 20 % of 1")
     axes.axhline(best, color=GREY, ls="--", lw=1, label="planned")
@@ -63,9 +64,9 @@ def _flow(axes: Axes) -> None:
         for fit, style, marker in (("gls", "-", "o"), ("ols", "--", "s")):
             settings = {"fit": fit, **_ladder(reverse=reverse)}
             points = swept(example("boron-glass"), settings, "ablation.scatter=0:10 %:6", trials=20_000)
-            x, u = [point["values"][0] for point in points], [percent(point) for point in points]
-            coverage = [100 * point["monte_carlo"]["coverage"] for point in points]
-            print(f"  {order}, {fit}: u {np.round(u, 2)} %, coverage {np.round(coverage, 1)} % at a scatter of {x} %")
+            x, u = [values[0] for values, _ in points], [percent_u(point) for _, point in points]
+            covered = [coverage(point) for _, point in points]
+            print(f"  {order}, {fit}: u {np.round(u, 2)} %, coverage {np.round(covered, 1)} % at a scatter of {x} %")
             label = f"{order}, {'weighted' if fit == 'gls' else 'unweighted'}"
             axes.plot(x, u, color=colour, ls=style, marker=marker, mfc="white" if fit == "ols" else None, label=label)
     axes.set(yscale="log", xlabel="scatter of the ablation flow between measurements (%)", title="An unsteady flow")

@@ -13,11 +13,11 @@ from studies.common import (
     GREY,
     RED,
     blends,
+    coverage,
     drawing,
     example,
     expected_u,
-    first,
-    percent,
+    percent_bias,
     plain_ticks,
     swept,
 )
@@ -68,16 +68,16 @@ def _mismatch(axes: Axes) -> None:
     campaign, key, steps = example("lead-cacao"), "truth.materials.sample.ratios", 7
     vary = f"{key}.206/207=1.0:1.4:{steps}", f"{key}.208/207=2.3:2.7:{steps}"
     points = swept(campaign, hiding(LEADS["chocolate"]), *vary, trials=FIRST_ORDER)
-    x, y, bias = np.array([[*point["values"], percent(point, "bias")] for point in points]).T.reshape(3, steps, steps)
+    x, y, bias = np.array([[*values, percent_bias(point)] for values, point in points]).T.reshape(3, steps, steps)
     print(f"  mismatch bias over the map: {bias.min():+.1f} to {bias.max():+.1f} %")
     levels = np.arange(-14, 15, 2)
     axes.contourf(x, y, bias, levels, cmap="PuOr_r", vmin=-24, vmax=24)
     lines = axes.contour(x, y, bias, levels[1::2], colors=GREY, linewidths=0.7, linestyles="-")
     axes.clabel(lines, fmt=lambda level: f"{level:+.0f} %".replace("-", "−") if level else "0", colors="black")
     for name, lead in LEADS.items():
-        result = first(blendplan.simulate(campaign, set=hiding(lead), trials=100_000))
-        off, coverage = percent(result, "bias"), 100 * result["monte_carlo"]["coverage"]
-        print(f"  {name} taken as the standard: bias {off:+.2f} %, coverage {coverage:.1f} %")
+        result = blendplan.simulate(campaign, set=hiding(lead), trials=100_000).results[0]
+        off, covered = percent_bias(result), coverage(result)
+        print(f"  {name} taken as the standard: bias {off:+.2f} %, coverage {covered:.1f} %")
         axes.plot(*lead[1:], "o", color="black")
         label = name if name == "standard" else f"{name}, {off:+.1f} %"
         axes.annotate(label, lead[1:], (0, 6), textcoords="offset points", ha="center", weight="bold")

@@ -12,7 +12,20 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 import blendplan
-from studies.common import BLUE, GREEN, GREY, ORANGE, PURE, RED, Result, drawing, example, expected_u, first, percent
+from blendplan.results.result import CheckedResult
+from studies.common import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURE,
+    RED,
+    drawing,
+    example,
+    expected_u,
+    interval,
+    percent_u,
+)
 
 TRIALS = 200_000
 # Assumed, and weak on purpose: a million counts for 1 µg/g.
@@ -25,7 +38,7 @@ class Row:
 
     label: str
     colour: str
-    result: Result
+    result: CheckedResult
     u: float
     u_counting: float
 
@@ -34,7 +47,7 @@ def _published(data: Path) -> Iterator[Row]:
     campaign = example("silicon-tmah")
 
     def row(label: str, colour: str, settings: dict[str, str], chosen: list[str] | None = None) -> Row:
-        result = first(blendplan.evaluate(campaign, data, set=settings, blends=chosen, trials=TRIALS))
+        result = blendplan.evaluate(campaign, data, set=settings, blends=chosen, trials=TRIALS).results[0]
         u, u_counting = (expected_u(campaign, settings | more, chosen) for more in ({}, COUNTING))
         return Row(label, colour, result, u, u_counting)
 
@@ -42,7 +55,7 @@ def _published(data: Path) -> Iterator[Row]:
         row(" ".join(triple), RED if "b5" in triple else ORANGE, {"method": "three-blend"}, list(triple))
         for triple in combinations(["b1", "b2", "b3", "b4", "b5"], 3)
     ]
-    yield from sorted(triples, key=lambda triple: -triple.result["value"])
+    yield from sorted(triples, key=lambda triple: -triple.result.value)
     yield row("regression, unweighted", BLUE, {"fit": "ols"})
     yield row("regression, weighted", BLUE, {"fit": "gls"})
 
@@ -56,23 +69,22 @@ def _planned() -> Iterator[Row]:
             blendplan.plan(example("silicon-tmah"), set=PURE | settings | more, trials=TRIALS)
             for more in ({}, COUNTING)
         )
-        shares = [f"{blend['spike_to_sample']:.2g}" for blend in plain.to_dict()["blends"]]
-        assert plain.campaign is not None
+        shares = [f"{blend.spike_to_sample:.2g}" for blend in plain.blends]
         blind = expected_u(plain.campaign, COUNTING)
         print(f"  {label}: spike/sample {', '.join(shares)}; {blind:.2g} % if counting noise comes unplanned")
-        yield Row(label, GREEN, first(plain), percent(first(plain)), percent(first(counting)))
+        yield Row(label, GREEN, plain.results[0], percent_u(plain.results[0]), percent_u(counting.results[0]))
 
 
-def _measured(result: Result) -> str:
-    decimals = 1 - int(f"{result['u']:.1e}".partition("e")[2])
-    return f"{result['value']:.{decimals}f} ± {result['u']:.{decimals}f}".replace("-", "−")
+def _measured(result: CheckedResult) -> str:
+    decimals = 1 - int(f"{result.u:.1e}".partition("e")[2])
+    return f"{result.value:.{decimals}f} ± {result.u:.{decimals}f}".replace("-", "−")
 
 
 def _draw_results(axes: Axes, rows: list[Row], places: list[float]) -> None:
     axes.axvspan(-20, 0, color="#eeeeee", lw=0)
     axes.text(-10, places[-1], "negative", color=GREY, ha="center", va="center", style="italic")
     for row, place in zip(rows, places, strict=True):
-        value, (low, high) = row.result["value"], row.result["monte_carlo"]["interval"]
+        value, (low, high) = row.result.value, interval(row.result)
         axes.plot([low, high], [place, place], color=row.colour, lw=2.5)
         axes.plot(value, place, "s" if row.colour == RED else "o", color=row.colour, ms=7)
         text, left = _measured(row.result), high > 40

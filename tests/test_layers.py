@@ -1,11 +1,13 @@
 """Imports point down: blendplan, designer, simulators."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
+PANDAS = re.compile(r"(?<!TYPE_CHECKING:\n)^ *(import|from) pandas", re.MULTILINE)
 
 
 @pytest.mark.parametrize(
@@ -13,7 +15,7 @@ ROOT = Path(__file__).parent.parent
     [
         ("simulators", {"blendplan", "designer", "studies", "matplotlib", "typer", "tomlkit", "openpyxl"}),
         ("designer", {"blendplan", "studies", "matplotlib", "typer", "tomlkit", "openpyxl"}),
-        ("blendplan", {"studies", "metrolopy", "suncal", "pandas"}),
+        ("blendplan", {"studies", "metrolopy", "suncal"}),
     ],
 )
 def test_a_layer_knows_nothing_of_those_above(package, forbidden):
@@ -48,3 +50,8 @@ def test_the_readers_of_data_import_in_one_direction(folder, allowed):
     assert {module.split(".")[1] for module in modules if module.startswith("blendplan.")} == {folder, *allowed}
     if folder == "tables":  # it knows no chemistry
         assert {module for module in modules if module.startswith("simulators")} == {"simulators.model.errors"}
+
+
+def test_only_the_data_frames_need_pandas():
+    needing = [path for path in (ROOT / "blendplan").rglob("*.py") if PANDAS.search(path.read_text(encoding="utf-8"))]
+    assert [path.name for path in needing] == ["frames.py"]

@@ -8,14 +8,13 @@ import re
 import tomllib
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from blendplan.arguments import Place
 from blendplan.campaign import Campaign
 from blendplan.campaign_file import json_schema, parse_campaign
-from blendplan.commands.envelope import envelope
+from blendplan.campaign_file.fields import Table
 from blendplan.files import write_all
-from blendplan.report import Report
+from blendplan.results.catalogue_reports import Example, ExampleReport, ListedMethod, MethodsReport
 from simulators.methods import METHODS
 from simulators.model.errors import InputError
 
@@ -23,22 +22,20 @@ _SCHEMA = "campaign.schema.json"
 _COMMENT_COLUMN = 36
 
 
-def methods() -> Report:
-    keys = ("name", "example", "needs", "cancels", "equation", "source")
-    return Report(
-        envelope("methods", methods=[{key: getattr(method, key) for key in keys} for method in METHODS.values()])
-    )
+def methods() -> MethodsReport:
+    listed = (ListedMethod(m.name, m.example, m.needs, m.cancels, m.equation, m.source) for m in METHODS.values())
+    return MethodsReport(methods=tuple(listed))
 
 
-def example(name: str | None, out: Place | None) -> Report:
+def example(name: str | None, out: Place | None) -> ExampleReport:
     shipped = {file.name: file.read_bytes() for file in (files("blendplan") / "examples").iterdir() if file.is_file()}
     listed = {}
     for stem in sorted(file.removesuffix(".toml") for file in shipped if file.endswith(".toml")):
         head = tomllib.loads(shipped[f"{stem}.toml"].decode())
         data = sorted((file for file in shipped if file.startswith(stem) and file.endswith(".csv")), key=len)
-        listed[stem] = {"name": stem, "method": head["method"], "title": head["title"], "data": data}
+        listed[stem] = Example(stem, head["method"], head["title"], tuple(data))
     if name is None:
-        return Report(envelope("example", examples=list(listed.values()), files=[]))
+        return ExampleReport(examples=tuple(listed.values()))
 
     stem = METHODS[name].example if name in METHODS else name.removesuffix(".toml")
     if stem not in listed:
@@ -48,18 +45,18 @@ def example(name: str | None, out: Place | None) -> Report:
     text = _commented(shipped[f"{stem}.toml"].decode(), json_schema())
     written: list[Path] = []
     if out is not None:
-        own = {f"{stem}.toml": text.encode(), **{file: shipped[file] for file in listed[stem]["data"]}}
+        own = {f"{stem}.toml": text.encode(), **{file: shipped[file] for file in listed[stem].data}}
         for path, content in ((Path(out) / file, content) for file, content in own.items()):
             if path.is_file() and path.read_bytes() != content:
                 raise InputError(
                     "", "It exists, and differs from the example.", "Move it, or choose another --out.", str(path)
                 )
         written = write_all(out, own | {_SCHEMA: json.dumps(json_schema(), indent=2).encode()})
-    document = envelope("example", examples=[listed[stem]], files=[str(path) for path in written])
-    return Report(document, campaign=Campaign(parse_campaign(text, f"{stem}.toml")))
+    campaign = Campaign(parse_campaign(text, f"{stem}.toml"))
+    return ExampleReport(examples=(listed[stem],), files=tuple(map(str, written)), campaign=campaign)
 
 
-def _commented(text: str, schema: dict[str, Any]) -> str:
+def _commented(text: str, schema: Table) -> str:
     """The campaign with what the schema says of each key, where it first stands and has no comment yet."""
     lines, table, seen = [f"#:schema {_SCHEMA}"], "", set()
     for line in text.splitlines():
@@ -77,7 +74,7 @@ def _commented(text: str, schema: dict[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _described(schema: dict[str, Any], table: str, key: str) -> str:
+def _described(schema: Table, table: str, key: str) -> str:
     node = schema["properties"][table] if table else schema
     while key not in node.get("properties", {}):
         if "$ref" in node:

@@ -8,20 +8,33 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean, stdev
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 from blendplan.arguments import Place
-from blendplan.commands.envelope import FORMAT, envelope
 from blendplan.data_file import Table, read_table
 from blendplan.files import write_all
-from blendplan.report import Report
+from blendplan.report import FORMAT
+from blendplan.results.validation_reports import Disagreement, Reference, Score, ScoredFile, ScoreReport
 from blendplan.tables.table import naming
+from simulators.checks.ranking import ranked
 from simulators.model.errors import InputError, Notice
 
 # Rounding to two digits of u moves a value by at most 5 % of u, and u by at most 5 %.
 _VALUE_TOLERANCE, _U_TOLERANCE = 0.1, 0.1
 _ROUNDING = 1e-9  # relative to the value: exact data can have a u of zero
 _NORMAL_K, _LARGEST = 1.96, 1e100
+
+
+class _About(TypedDict):
+    method: str | None
+    title: str | None
+    seed: int | None
+
+
+class _Truth(NamedTuple):
+    unit: str
+    value: float
+    reference: Reference | None
 
 
 @dataclass(frozen=True)
@@ -31,27 +44,27 @@ class _Case:
     u: float
     k: float
     truth: float
-    reference: dict[str, float] | None
+    reference: Reference | None
 
-    def differences(self) -> list[str]:
+    def disagreement(self) -> Disagreement | None:
         if self.reference is None:
-            return []
-        value, u = self.reference["value"], self.reference["u"]
+            return None
+        value, u = self.reference.value, self.reference.u
         off = {
             "value": abs(self.value - value) > _VALUE_TOLERANCE * u + _ROUNDING * abs(value),
             "u": abs(self.u - u) > _U_TOLERANCE * u + _ROUNDING * abs(value),
         }
-        return [name for name, differs in off.items() if differs]
+        differs = tuple(name for name, beyond in off.items() if beyond)
+        return Disagreement(self.campaign, differs, self.value, self.u, self.reference) if differs else None
 
 
-def score(source: Any, truth_path: Place, out: Place | None) -> Report:
+def score(source: Any, truth_path: Place, out: Place | None) -> ScoreReport:
     path = Path(truth_path)
-    truth, hidden = _truth(path / "truth.json" if path.is_dir() else path)
+    about, hidden = _truth(path / "truth.json" if path.is_dir() else path)
     table = read_table(source, ("campaign", "value", "u"))
     with naming(table.name):
         cases = _cases(table, hidden)
-    units = {name: result["unit"] for results in hidden.values() for name, result in results.items()}
-    results = [{"name": name, "unit": units[name], **_scored(own)} for name, own in cases.items()]
+    units = {name: result.unit for results in hidden.values() for name, result in results.items()}
     notices = []
     if missing := sorted(set(hidden) - {case.campaign for own in cases.values() for case in own}):
         listed = ", ".join(map(str, missing[:10])) + ", ..." * (len(missing) > 10)
@@ -61,14 +74,18 @@ def score(source: Any, truth_path: Place, out: Place | None) -> Report:
     if unjudged := sum(case.reference is None for own in cases.values() for case in own):
         message = f"The reference has no result for {unjudged} of the cases: they count only for bias and coverage."
         notices.append(Notice("no-reference", message))
-    about = {key: truth.get(key) for key in ("method", "title", "seed")}
-    report = Report(envelope("score", notices, **about, results=results, data={"file": table.name}))
+    report = ScoreReport(
+        **about,
+        results=tuple(_scored(name, units[name], own) for name, own in cases.items()),
+        data=ScoredFile(table.name),
+        warnings=tuple(ranked(notices)),
+    )
     if out is not None:
         write_all(out, report._files(), [path, *([table.path] if table.path else [])])
     return report
 
 
-def _truth(path: Path) -> tuple[dict[str, Any], dict[int, dict[str, dict[str, Any]]]]:
+def _truth(path: Path) -> tuple[_About, dict[int, dict[str, _Truth]]]:
     fix = "Give the truth.json that `blendplan synth` wrote."
     try:
         truth = json.loads(path.read_bytes())
@@ -76,11 +93,11 @@ def _truth(path: Path) -> tuple[dict[str, Any], dict[int, dict[str, dict[str, An
             raise InputError("format", "A newer blendplan wrote this file.", "Upgrade.", str(path))
         hidden = {
             int(one["campaign"]): {
-                str(r["name"]): {
-                    "unit": str(r["unit"]),
-                    "value": float(r["value"]),
-                    "reference": r["reference"] and {key: float(r["reference"][key]) for key in ("value", "u", "k")},
-                }
+                str(r["name"]): _Truth(
+                    str(r["unit"]),
+                    float(r["value"]),
+                    Reference(*(float(r["reference"][key]) for key in ("value", "u", "k"))) if r["reference"] else None,
+                )
                 for r in one["results"]
             }
             for one in truth["campaigns"]
@@ -93,10 +110,10 @@ def _truth(path: Path) -> tuple[dict[str, Any], dict[int, dict[str, dict[str, An
         raise InputError("", f"It cannot be read: {error.strerror}.", fix, str(path)) from None
     except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
         raise InputError("", "It does not hold the truth of synthetic campaigns.", fix, str(path)) from None
-    return truth, hidden
+    return _About(method=truth.get("method"), title=truth.get("title"), seed=truth.get("seed")), hidden
 
 
-def _cases(table: Table, hidden: dict[int, dict[str, dict[str, Any]]]) -> dict[str, list[_Case]]:
+def _cases(table: Table, hidden: dict[int, dict[str, _Truth]]) -> dict[str, list[_Case]]:
     """By result. The column `name` says which result a row is, and `k` its coverage factor for 95 %."""
     header = [name.strip().lower() for name in table.header]
     campaign, value, u = (table.column(name) for name in ("campaign", "value", "u"))
@@ -132,40 +149,30 @@ def _cases(table: Table, hidden: dict[int, dict[str, dict[str, Any]]]) -> dict[s
         if k is not None and not 1 <= k < _LARGEST:
             where = table.where(row, header.index("k"))
             raise InputError(where, f"{k:g} is not a coverage factor.", "Give that for 95 %, or leave it empty.")
-        cases[name][number] = _Case(
-            number, x, spread, k or _NORMAL_K, results[name]["value"], results[name]["reference"]
-        )
+        cases[name][number] = _Case(number, x, spread, k or _NORMAL_K, results[name].value, results[name].reference)
     if not cases:
         raise InputError("", "It has no results.", "Add a row for each campaign.")
     return {name: list(own.values()) for name, own in cases.items()}
 
 
-def _covers(truth: float, value: float, u: float, k: float) -> bool:
-    return abs(value - truth) <= k * u + _ROUNDING * abs(truth)
+def _covers(truth: float, found: _Case | Reference) -> bool:
+    return abs(found.value - truth) <= found.k * found.u + _ROUNDING * abs(truth)
 
 
-def _scored(cases: list[_Case]) -> dict[str, Any]:
+def _scored(name: str, unit: str, cases: list[_Case]) -> Score:
     errors, n = [case.value - case.truth for case in cases], len(cases)
     spread = stdev(errors) if n > 1 else None
-    references = [_covers(case.truth, **case.reference) for case in cases if case.reference]
-    return {
-        "cases": n,
-        "value": fmean(case.truth for case in cases),
-        "bias": fmean(errors),
-        "u_bias": spread and spread / math.sqrt(n),
-        "sd": spread,
-        "u": math.sqrt(fmean(case.u**2 for case in cases)),
-        "coverage": fmean(_covers(case.truth, case.value, case.u, case.k) for case in cases),
-        "reference_coverage": fmean(references) if references else None,
-        "disagreements": [
-            {
-                "campaign": case.campaign,
-                "differs": case.differences(),
-                "value": case.value,
-                "u": case.u,
-                "reference": case.reference,
-            }
-            for case in cases
-            if case.differences()
-        ],
-    }
+    references = [_covers(case.truth, case.reference) for case in cases if case.reference]
+    return Score(
+        name=name,
+        unit=unit,
+        cases=n,
+        value=fmean(case.truth for case in cases),
+        bias=fmean(errors),
+        u_bias=spread and spread / math.sqrt(n),
+        sd=spread,
+        u=math.sqrt(fmean(case.u**2 for case in cases)),
+        coverage=fmean(_covers(case.truth, case) for case in cases),
+        reference_coverage=fmean(references) if references else None,
+        disagreements=tuple(filter(None, (case.disagreement() for case in cases))),
+    )

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-from blendplan.commands import documents
-from blendplan.commands.job import Job, names
-from blendplan.report import Report
+from blendplan.commands import reported_results
+from blendplan.commands.invocation import Invocation
+from blendplan.commands.options import names
+from blendplan.commands.report_header import header
+from blendplan.commands.reported_blends import expected_blends
+from blendplan.results.campaign_report import SimulationReport
 from designer.search.limits import broken_keys
 from designer.search.request import request_for
 from designer.stress.natural_variation import mismatch_notices
@@ -19,14 +21,20 @@ from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
 
 
-def simulate(job: Job, blends: str | Sequence[str] | None) -> Report:
-    campaign, chosen = job.file.model, names(blends)
+def simulate(call: Invocation, blends: str | Sequence[str] | None) -> SimulationReport:
+    campaign, chosen = call.file.model, names(blends)
     campaign, notices = prepared(campaign if chosen is None else only(campaign, chosen))
-    found = prediction.simulate(campaign, job.sampling)
+    found = prediction.simulate(campaign, call.sampling)
     notices += [*_beyond_limits(campaign), *instability(campaign), *found.notices, *mismatch_notices(campaign)]
-    parts = {**predicted(found, job.sampling.seed), "blends": documents.expected_blends(campaign)}
-    document = documents.document("simulate", job.file, campaign, job.sampling.seed, notices, **parts)
-    return job.finish(Report(document, {"histograms": documents.histograms(found.findings)}))
+    report = SimulationReport(
+        **header(call, campaign, notices),
+        fitted_by=found.fitted_by,
+        results=reported_results.simulated(found.findings, found.campaign, call.sampling.seed),
+        covariance=reported_results.covariance(found.covariance, found.findings),
+        blends=expected_blends(campaign),
+        _histograms=reported_results.histograms(found.findings),
+    )
+    return call.finish(report)
 
 
 def _beyond_limits(campaign: Campaign) -> list[Notice]:
@@ -35,11 +43,3 @@ def _beyond_limits(campaign: Campaign) -> list[Notice]:
     except InputError:  # limits that only a plan would need
         return []
     return [Notice("beyond-limits", f"These blends do not keep {', '.join(keys)}.")] if keys else []
-
-
-def predicted(found: prediction.Prediction, seed: int) -> dict[str, Any]:
-    return {
-        "fitted_by": found.fitted_by,
-        "results": documents.results(found.findings, found.campaign, seed),
-        "covariance": documents.covariance(found.covariance, found.findings),
-    }

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
-from typing import Any
 
 from blendplan.campaign_file import CampaignFile
 from blendplan.campaign_file.sweep import MOST_POINTS
-from blendplan.commands import documents
-from blendplan.commands.envelope import number
-from blendplan.commands.job import Job
-from blendplan.report import Report
+from blendplan.commands import reported_results
+from blendplan.commands.invocation import Invocation
+from blendplan.commands.report_header import header
+from blendplan.commands.reported_blends import expected_blends
+from blendplan.results.json_form import finite
+from blendplan.results.stress_report import StressedScenario, StressReport, SweepReport, SweptKey, SweptPoint, Triple
 from designer.stress import breaking
 from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability, subsets
@@ -25,54 +27,42 @@ from simulators.model.errors import InputError, Notice
 _MOST_WITH_BUDGETS = 1000
 
 
-def stress(job: Job) -> Report:
-    (campaign, notices), seed = prepared(job.file.model), job.sampling.seed
-    job.progress.counting = "scenarios"
-    plain, outcomes = breaking.stress(campaign, job.sampling)
-    scenarios = [
-        {
-            "name": outcome.scenario.name,
-            "description": outcome.scenario.description,
-            "subject": outcome.scenario.subject,
-            "unit": outcome.scenario.unit,
-            "size": outcome.scenario.shown(outcome.scenario.size),
-            "breaking_point": None if outcome.breaking is None else outcome.scenario.shown(outcome.breaking),
-            "largest_size": outcome.scenario.shown(outcome.scenario.most),
-            "alarm": breaking.alarm(outcome.prediction),
-            "alarm_at_breaking_point": outcome.alarm_at_breaking,
-            "results": documents.results(outcome.prediction.findings, campaign, seed),
-        }
+def stress(call: Invocation) -> StressReport:
+    (campaign, notices), seed = prepared(call.file.model), call.sampling.seed
+    call.progress.counting = "scenarios"
+    plain, outcomes = breaking.stress(campaign, call.sampling)
+    scenarios = tuple(
+        StressedScenario(
+            name=outcome.scenario.name,
+            description=outcome.scenario.description,
+            subject=outcome.scenario.subject,
+            unit=outcome.scenario.unit,
+            size=outcome.scenario.shown(outcome.scenario.size),
+            breaking_point=None if outcome.breaking is None else outcome.scenario.shown(outcome.breaking),
+            largest_size=outcome.scenario.shown(outcome.scenario.most),
+            alarm=breaking.alarm(outcome.prediction),
+            alarm_at_breaking_point=outcome.alarm_at_breaking,
+            results=reported_results.simulated(outcome.prediction.findings, campaign, seed),
+        )
         for outcome in outcomes
-    ]
-    triples = [
-        {
-            "blends": s.blends,
-            "amplification": number(s.amplification),
-            "results": documents.results([s.finding], campaign, seed),
-        }
-        for s in subsets(campaign)
-    ]
-    notices += [
-        *instability(campaign),
-        *plain.notices,
-        *_failures(scenarios),
-        *mismatch_notices(campaign),
-    ]
-    parts = {
-        "results": documents.results(plain.findings, campaign, seed),
-        "alarm": breaking.alarm(plain),
-        "scenarios": scenarios,
-        "triples": triples,
-    }
-    blends = documents.expected_blends(campaign)
-    return job.finish(Report(documents.document("stress", job.file, campaign, seed, notices, **parts, blends=blends)))
+    )
+    notices += [*instability(campaign), *plain.notices, *_failures(scenarios), *mismatch_notices(campaign)]
+    report = StressReport(
+        **header(call, campaign, notices),
+        results=reported_results.simulated(plain.findings, campaign, seed),
+        alarm=breaking.alarm(plain),
+        scenarios=scenarios,
+        triples=tuple(
+            Triple(tuple(s.blends), finite(s.amplification), reported_results.first_order([s.finding], campaign))
+            for s in subsets(campaign)
+        ),
+        blends=expected_blends(campaign),
+    )
+    return call.finish(report)
 
 
-def _failures(scenarios: list[dict[str, Any]]) -> list[Notice]:
-    failed = {
-        scenario["name"]: max((r["monte_carlo"]["failed"] for r in scenario["results"] if r["main"]), default=0.0)
-        for scenario in scenarios
-    }
+def _failures(scenarios: Sequence[StressedScenario | SweptPoint]) -> list[Notice]:
+    failed = {s.name: max((r.monte_carlo.failed for r in s.results if r.main), default=0.0) for s in scenarios}
     worst, count = max(failed, key=failed.__getitem__), sum(map(bool, failed.values()))
     message = (
         f"Some trials gave no value in {count} of {len(failed)} cases: at most {100 * failed[worst]:.3g} %, at "
@@ -81,39 +71,34 @@ def _failures(scenarios: list[dict[str, Any]]) -> list[Notice]:
     return [Notice("failed-trials", message)] if count else []
 
 
-def sweep(job: Job, vary: str | Sequence[str]) -> Report:
+def sweep(call: Invocation, vary: str | Sequence[str]) -> SweepReport:
     axes = [_axis(text) for text in ([vary] if isinstance(vary, str) else vary)]
     if len(axes) > 2 or len({key for key, *_ in axes}) < len(axes):
         raise InputError("--vary", "It takes one key, or two different ones.", "Sweep the others in turn.")
     if (count := math.prod(steps for *_, steps in axes)) > MOST_POINTS:
         raise InputError("--vary", f"{count:,} points are more than {MOST_POINTS:,}.", "Take fewer steps.")
-    (campaign, notices), seed = prepared(job.file.model), job.sampling.seed
-    sweeps = [job.file.swept(*axis) for axis in axes]
-    corners = [job.file.model, *(file.model for file in _grid(job.file, [(*axis[:3], 2) for axis in axes]))]
+    (campaign, notices), seed = prepared(call.file.model), call.sampling.seed
+    sweeps = [call.file.swept(*axis) for axis in axes]
+    corners = [call.file.model, *(file.model for file in _grid(call.file, [(*axis[:3], 2) for axis in axes]))]
     notices += _at_the_ends(corners, notices)
     points = list(product(*(one.values for one in sweeps)))
-    job.progress.counting = "points"
+    call.progress.counting = "points"
 
-    scenarios: list[dict[str, Any]] = []
-    found = findings_at((file.model for file in _grid(job.file, axes)), corners, job.sampling)
+    scenarios = []
+    found = findings_at((file.model for file in _grid(call.file, axes)), corners, call.sampling)
     for values, findings in zip(points, found, strict=True):
-        results = [] if isinstance(findings, str) else documents.results(findings, campaign, seed)
+        error, findings = (findings, []) if isinstance(findings, str) else (None, findings)
+        results = reported_results.simulated(findings, campaign, seed)
         if len(points) > _MOST_WITH_BUDGETS:
-            results = [result | {"budget": [], "sources": []} for result in results]
+            results = tuple(replace(result, budget=(), sources=()) for result in results)
         name = ", ".join(
             f"{axis[0]}={value:g} {one.unit}".strip() for axis, one, value in zip(axes, sweeps, values, strict=True)
         )
-        scenarios.append(
-            {"name": name, "values": list(values), "results": results, "error": None if results else findings}
-        )
-        job.progress(len(scenarios), len(points))
+        scenarios.append(SweptPoint(name, values, results, error))
+        call.progress(len(scenarios), len(points))
     notices += _failures(scenarios)
-    described = [
-        {"key": axis[0], "unit": one.unit, "values": list(one.values)} for axis, one in zip(axes, sweeps, strict=True)
-    ]
-    return job.finish(
-        Report(documents.document("stress", job.file, campaign, seed, notices, sweep=described, scenarios=scenarios))
-    )
+    keys = tuple(SweptKey(axis[0], one.unit, tuple(one.values)) for axis, one in zip(axes, sweeps, strict=True))
+    return call.finish(SweepReport(**header(call, campaign, notices), sweep=keys, scenarios=tuple(scenarios)))
 
 
 def _at_the_ends(corners: Sequence[Campaign], known: Sequence[Notice]) -> list[Notice]:

@@ -6,15 +6,19 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from blendplan.commands import documents
-from blendplan.commands.envelope import add_warnings
-from blendplan.commands.job import Job, whole
+from blendplan.commands import reported_results
+from blendplan.commands.invocation import Invocation
+from blendplan.commands.options import whole
+from blendplan.commands.report_header import header
+from blendplan.commands.reported_blends import expected_blends
 from blendplan.data_file import data_bytes
-from blendplan.report import Report
+from blendplan.results.validation_reports import SynthOptions, SynthReport
 from blendplan.tables.cells import MAX_ROWS
+from simulators.checks.ranking import ranked
 from simulators.checks.suitability import prepared
 from simulators.evaluate import evaluate
 from simulators.methods import METHODS
@@ -29,55 +33,58 @@ _MOST_CAMPAIGNS, _MOST_RUNS = 100_000, 100
 _WORTH_PROCESSES = 20_000  # measurements in all; fewer are done before other processes have started
 
 
-def synth(job: Job, campaigns: int, runs: int, noise_free: bool, cycles: bool, format: str) -> Report:
+def synth(call: Invocation, campaigns: int, runs: int, noise_free: bool, cycles: bool, format: str) -> SynthReport:
     count, runs = whole("--campaigns", campaigns, 1, _MOST_CAMPAIGNS), whole("--runs", runs, 1, _MOST_RUNS)
     if format not in ("csv", "xlsx"):
         raise InputError("--format", f"{format!r} is not a format.", "Give csv or xlsx.")
-    if job.out is None:
+    if call.out is None:
         raise InputError("--out", "Synthetic data are written to files.", "Name a folder.")
-    (believed, notices), seed, folder = prepared(job.file.model), job.sampling.seed, Path(job.out)
+    (believed, notices), seed, folder = prepared(call.file.model), call.sampling.seed, Path(call.out)
     campaign = for_cycles(believed) if cycles else believed
     measurements = runs * len(METHODS[campaign.method].steps(campaign))
     if measurements * ((campaign.truth or campaign).instrument.cycles if cycles else 1) > MAX_ROWS:
         cause = f"A file would pass the {MAX_ROWS:,} rows that can be read."
         raise InputError("--runs", cause, "Ask for fewer runs, repeats or cycles.")
-    job.check("truth.json")
-    job.progress.counting = "campaigns"
+    call.check("truth.json")
+    call.progress.counting = "campaigns"
 
     findings = first_order(campaign)
     units = {finding.name: finding.unit for finding in findings}
     files = [f"data-{k:04d}.{format}" for k in range(1, count + 1)]
-    document = documents.document(
-        "synth",
-        job.file,
-        campaign,
-        seed,
-        notices,
-        results=documents.results(findings, campaign, seed),
-        blends=documents.expected_blends(campaign),
-        files=[*files, "truth.json"],
-        options={"campaigns": count, "runs": runs, "noise_free": bool(noise_free), "cycles": bool(cycles)},
+    report = SynthReport(
+        **header(call, campaign, notices),
+        results=reported_results.first_order(findings, campaign),
+        blends=expected_blends(campaign),
+        files=(*files, "truth.json"),
+        options=SynthOptions(count, runs, bool(noise_free), bool(cycles)),
     )
 
     def contents() -> Iterator[tuple[str, bytes]]:
+        nonlocal report
         drawn = zip(files, synthesize(campaign, count, seed, runs, noise_free, cycles), strict=True)
         tasks = ((k, name, made, campaign, believed, units) for k, (name, made) in enumerate(drawn, 1))
-        jobs = job.sampling.workers.jobs if count > 1 and count * measurements >= _WORTH_PROCESSES else 1
+        jobs = call.sampling.workers.jobs if count > 1 and count * measurements >= _WORTH_PROCESSES else 1
         lines, failed = [], 0
         for name, (data, line, solved) in zip(files, _in_processes(tasks, jobs), strict=True):
             yield name, data
             lines.append(line)
             failed += not solved
-            job.progress(len(lines), count)
+            call.progress(len(lines), count)
         if failed:
             message = f"The data of {failed} of {count} campaigns give no result. They are written, with no reference."
-            add_warnings(document, [Notice("failed-trials", message)])
+            report = _warned(report, [Notice("failed-trials", message)])
         # One line for each campaign keeps a large file small, and easy to search.
-        head = json.dumps(document, indent=1, allow_nan=False).removesuffix("\n}").encode()
+        head = json.dumps(report.to_dict(), indent=1, allow_nan=False).removesuffix("\n}").encode()
         yield "truth.json", b'%s,\n "campaigns": [\n%s\n ]\n}\n' % (head, b",\n".join(lines))
-        add_warnings(document, _strays(folder, files))
+        report = _warned(report, _strays(folder, files))
+        yield from report._files()
 
-    return job.finish(Report(document), contents())
+    call.write(contents())
+    return report
+
+
+def _warned(report: SynthReport, notices: list[Notice]) -> SynthReport:
+    return replace(report, warnings=tuple(ranked([*report.warnings, *notices])))
 
 
 def _in_processes(tasks: Iterable[tuple[Any, ...]], jobs: int | None) -> Iterator[tuple[bytes, bytes, bool]]:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-Document: TypeAlias = dict[str, Any]
+Line: TypeAlias = tuple[str, str]
+_MOST_ROWS = 40
 
 
 @dataclass(frozen=True)
 class Facts:
     """Labelled lines. The `answer` is what the reader came for."""
 
-    lines: list[tuple[str, str]]
+    lines: list[Line]
     answer: bool = False
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Columns are numbers, set to the right, except those in `text`."""
 
     caption: str
@@ -31,4 +33,15 @@ class Warnings:
     messages: list[str]
 
 
-Block: TypeAlias = Facts | Table | Warnings
+Block: TypeAlias = Facts | TextTable | Warnings
+
+
+def labelled(label: str, texts: Iterable[str]) -> list[Line]:
+    """Lines under one label, which stands before the first."""
+    return [("" if k else label, text) for k, text in enumerate(texts)]
+
+
+def shortened(rows: list[list[str]]) -> list[list[str]]:
+    if len(rows) <= _MOST_ROWS:
+        return rows
+    return [*rows[: _MOST_ROWS - 1], [f"{len(rows) - _MOST_ROWS + 1} more in --json", *[""] * (len(rows[0]) - 1)]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +10,13 @@ from matplotlib.axis import Axis
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from blendplan.presentation.blocks import Document
-from blendplan.presentation.rounding import percent
+from blendplan.presentation.number_format import percent, titled, with_micro
+from blendplan.results.evaluation_report import ReportedRun
+from blendplan.results.plan_report import (
+    AcrossRange,
+    RankedMethod,
+)
+from blendplan.results.result import AnyResult
 
 if TYPE_CHECKING:
     from designer.planning.tolerances import ErrorCurve
@@ -30,12 +36,8 @@ def plain_log(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _labelled(result: Document) -> str:
-    return str(result["name"] + f" ({result['unit']})" * bool(result["unit"]))
-
-
 def _shortened(name: str) -> str:
-    return name if len(name) <= 40 else f"{name[:19]}…{name[-20:]}"
+    return name if len(name) <= 44 else f"{name[:21]}…{name[-22:]}"
 
 
 def error_curve(curve: ErrorCurve, figure: FigureBase) -> None:
@@ -57,19 +59,21 @@ def error_curve(curve: ErrorCurve, figure: FigureBase) -> None:
     axes.legend(loc="lower right")
 
 
-def across_range(span: Document, figure: FigureBase) -> None:
+def across_range(span: AcrossRange, figure: FigureBase) -> None:
     axes = figure.subplots()
-    axes.semilogx(span["values"], 100 * np.array(span["errors"], float), color=BLUE)
-    axes.set(xlabel=_labelled(span), ylabel="relative uncertainty (%)", title="Across the range", ylim=(0, None))
+    axes.semilogx(span.values, 100 * np.array(span.errors, float), color=BLUE)
+    axes.set(
+        xlabel=titled(span.name, span.unit), ylabel="relative uncertainty (%)", title="Across the range", ylim=(0, None)
+    )
     axes.set_ylim(top=1.1 * axes.get_ylim()[1])
     plain_log(axes.xaxis)
 
 
-def budget(result: Document, figure: FigureBase) -> None:
-    axes, parts = figure.subplots(), result["budget"]
-    bars = [(_shortened(part["input"]), part["share"]) for part in parts[:_MOST_BARS]]
+def budget(result: AnyResult, figure: FigureBase) -> None:
+    axes, parts = figure.subplots(), result.budget
+    bars = [(_shortened(part.label), part.share) for part in parts[:_MOST_BARS]]
     if rest := parts[_MOST_BARS:]:
-        bars.append((f"{len(rest)} more", sum(part["share"] for part in rest)))
+        bars.append((f"{len(rest)} more", sum(part.share for part in rest)))
     colours = [BLUE] * len(parts[:_MOST_BARS]) + [GREY] * bool(rest)
     drawn = axes.barh(
         range(len(bars)), [100 * size for _, size in bars], color=colours, tick_label=[n for n, _ in bars]
@@ -77,20 +81,26 @@ def budget(result: Document, figure: FigureBase) -> None:
     axes.bar_label(drawn, fmt="%.1f", padding=3, fontsize=9)
     axes.invert_yaxis()
     axes.margins(x=0.1)
-    axes.set(xlabel="share of the variance (%)", title=f"Budget of {result['name']}")
+    axes.set(xlabel="share of the variance (%)", title=f"Budget of {result.name}")
 
 
-def distribution(result: Document, edges: list[float], densities: list[float], figure: FigureBase) -> None:
-    axes, found = figure.subplots(), result["monte_carlo"]
+def distribution(result: AnyResult, edges: list[float], densities: list[float], figure: FigureBase) -> None:
+    axes, found = figure.subplots(), result.monte_carlo
+    assert found is not None
     axes.stairs(densities, edges, fill=True, color=BLUE, alpha=0.45, label="trials")
-    if u := result["u"]:
-        x, centre = np.linspace(edges[0], edges[-1], 300), result["value"] + (result["bias"] or 0.0)
+    if u := result.u:
+        x, centre = np.linspace(edges[0], edges[-1], 300), result.value + (result.bias or 0.0)
         axes.plot(x, np.exp(-0.5 * ((x - centre) / u) ** 2) / (u * np.sqrt(2 * np.pi)), color=RED, label="first order")
-    for k, end in enumerate(found["interval"]):
+    for k, end in enumerate(end for end in found.interval if end is not None):
         axes.axvline(end, color=GREY, ls="--", lw=1, label="95 % interval" if k else None)
-    if found["coverage"] is not None:
-        axes.axvline(result["value"], color="black", lw=1, label="true value")
-    axes.set(xlabel=_labelled(result), yticks=[], ylabel="probability density", title=f"{found['trials']:,} trials")
+    if found.coverage is not None:
+        axes.axvline(result.value, color="black", lw=1, label="true value")
+    axes.set(
+        xlabel=titled(result.name, result.unit),
+        yticks=[],
+        ylabel="probability density",
+        title=f"{found.trials:,} trials",
+    )
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     figure.legend(loc="outside lower center", ncols=4)
@@ -117,30 +127,34 @@ def fit(picture: Picture, figure: FigureBase) -> None:
             named.append(k)
             label, point = list(picture.points)[k], (x[k], y[k] - fitted[k])
             bottom.annotate(label, point, (4, 2), textcoords="offset points", fontsize=8)
-    bottom.set(xlabel=picture.x_label, ylabel="residual")
+    bottom.set(xlabel=with_micro(picture.x_label), ylabel="residual")
     bottom.margins(x=0.08, y=0.3)
 
 
-def equivalence(runs: list[Document], result: Document, figure: FigureBase) -> None:
+def equivalence(runs: Sequence[ReportedRun], result: AnyResult, figure: FigureBase) -> None:
     axes = figure.subplots()
-    points = [(f"run {run['name']}", r) for run in runs for r in run["results"] if r["name"] == result["name"]]
+    points = [(f"run {run.name}", r) for run in runs for r in run.results if r.name == result.name]
     axes.axhline(0, color=GREY, lw=1)
     axes.errorbar(
         range(len(points)),
-        [r["d"] for _, r in points],
-        [2 * r["u_d"] for _, r in points],
+        [r.d for _, r in points],
+        [2 * r.u_d for _, r in points],
         fmt="o",
         color=BLUE,
         capsize=4,
     )
     axes.set_xticks(range(len(points)), [name for name, _ in points], rotation=90 * (len(points) > 8))
-    axes.set(ylabel=f"d of {_labelled(result)}", title="Degrees of equivalence", xlim=(-0.5, len(points) - 0.5))
+    axes.set(
+        ylabel=f"d of {titled(result.name, result.unit)}",
+        title="Degrees of equivalence",
+        xlim=(-0.5, len(points) - 0.5),
+    )
 
 
-def methods(entries: list[Document], figure: FigureBase) -> None:
+def methods(entries: Sequence[RankedMethod], figure: FigureBase) -> None:
     axes = figure.subplots()
-    errors = [entry["error"] for entry in entries]
-    drawn = axes.barh([entry["method"] for entry in entries], [100 * error for error in errors], color=BLUE)
+    errors = [entry.error for entry in entries]
+    drawn = axes.barh([entry.method for entry in entries], [100 * error for error in errors], color=BLUE)
     axes.bar_label(drawn, [percent(error, 3) for error in errors], padding=3, fontsize=9)
     axes.invert_yaxis()
     axes.margins(x=0.15)

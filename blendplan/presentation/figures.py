@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,8 +13,17 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure, FigureBase
 
-from blendplan.presentation import charts, stress_charts, wording
-from blendplan.presentation.blocks import Document
+from blendplan.presentation import charts, result_lines, stress_charts
+from blendplan.report import Report
+from blendplan.results.campaign_report import CampaignReport, SimulationReport
+from blendplan.results.evaluation_report import EvaluationReport
+from blendplan.results.plan_report import (
+    ComparisonReport,
+    PlanReport,
+)
+from blendplan.results.result import AnyResult
+from blendplan.results.stress_report import StressReport, SweepReport
+from blendplan.results.validation_reports import SynthReport
 
 _WIDTH, _HEIGHT, _MOST_RESULTS = 6.0, 3.8, 4
 _STYLE: Any = {
@@ -43,38 +52,41 @@ class _Sheet(Figure):
         return _png(self)
 
 
-def _charts(document: Document, drawn: Mapping[str, Any]) -> Iterator[_Chart]:
-    command = document["command"]
-    if "curve" in drawn:
+def _charts(report: Report) -> Iterator[_Chart]:
+    if isinstance(report, PlanReport):
         caption = (
             "The error as one material is scaled in every blend, limits aside. The band is within 10 % of the best."
         )
-        yield _Chart("error-curve", caption, partial(charts.error_curve, drawn["curve"]))
-    if document.get("range"):
-        yield _Chart(
-            "range", "The plan's error across the sample's range.", partial(charts.across_range, document["range"])
-        )
-    for k, picture in enumerate(drawn.get("fits", [])[:_MOST_RESULTS]):
-        yield _Chart(_numbered("fit", k), "The fit, and each blend's residual.", partial(charts.fit, picture), 4.6)
-    results = wording.main(document["results"]) if command in ("plan", "simulate", "evaluate", "synth") else []
-    for k, result in enumerate(results[:_MOST_RESULTS]):
-        if document.get("runs"):
-            caption = "Degrees of equivalence: each run less the mean, with k = 2."
-            yield _Chart(_numbered("equivalence", k), caption, partial(charts.equivalence, document["runs"], result))
-        if result["budget"]:
-            yield _Chart(_numbered("budget", k), "The inputs that matter most.", partial(charts.budget, result))
-        if (histogram := drawn.get("histograms", {}).get(result["name"])) and histogram[0]:
-            caption = "The Monte Carlo trials, beside the normal distribution of the first-order uncertainty."
-            yield _Chart(_numbered("monte-carlo", k), caption, partial(charts.distribution, result, *histogram))
-    if command == "compare":
-        yield _Chart("methods", "Each method at its own best design.", partial(charts.methods, document["methods"]))
-    elif "sweep" in document:
-        draw = stress_charts.curve if len(document["sweep"]) == 1 else stress_charts.grid
-        yield _Chart("sweep", "Every point has the same random numbers.", partial(draw, document), 6.0)
-    elif command == "stress":
-        scenarios = document["scenarios"][:40]
+        yield _Chart("error-curve", caption, partial(charts.error_curve, report._curve))
+        if report.range:
+            caption = "The plan's error across the sample's range."
+            yield _Chart("range", caption, partial(charts.across_range, report.range))
+    if isinstance(report, EvaluationReport):
+        for k, picture in enumerate(report._pictures[:_MOST_RESULTS]):
+            yield _Chart(_numbered("fit", k), "The fit, and each blend's residual.", partial(charts.fit, picture), 4.6)
+    if isinstance(report, PlanReport | SimulationReport | EvaluationReport | SynthReport):
+        yield from _of_results(report, report.results)
+    elif isinstance(report, ComparisonReport):
+        yield _Chart("methods", "Each method at its own best design.", partial(charts.methods, report.methods))
+    elif isinstance(report, SweepReport):
+        draw = stress_charts.curve if len(report.sweep) == 1 else stress_charts.grid
+        yield _Chart("sweep", "Every point has the same random numbers.", partial(draw, report), 6.0)
+    elif isinstance(report, StressReport):
+        scenarios = report.scenarios[:40]
         caption = "Coverage under each fault at its stated size, and the size at which it falls below 90 %."
         yield _Chart("stress", caption, partial(stress_charts.scenarios, scenarios), 1.2 + 0.25 * len(scenarios))
+
+
+def _of_results(report: CampaignReport, results: Sequence[AnyResult]) -> Iterator[_Chart]:
+    for k, result in enumerate(result_lines.main(results)[:_MOST_RESULTS]):
+        if isinstance(report, EvaluationReport) and report.runs:
+            caption = "Degrees of equivalence: each run less the mean, with k = 2."
+            yield _Chart(_numbered("equivalence", k), caption, partial(charts.equivalence, report.runs, result))
+        if result.budget:
+            yield _Chart(_numbered("budget", k), "The inputs that matter most.", partial(charts.budget, result))
+        if (histogram := report._histograms.get(result.name)) and histogram[0]:
+            caption = "The Monte Carlo trials, beside the normal distribution of the first-order uncertainty."
+            yield _Chart(_numbered("monte-carlo", k), caption, partial(charts.distribution, result, *histogram))
 
 
 def _numbered(name: str, k: int) -> str:
@@ -89,19 +101,19 @@ def _png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def images(document: Document, drawn: Mapping[str, Any]) -> dict[str, tuple[str, bytes]]:
+def images(report: Report) -> dict[str, tuple[str, bytes]]:
     """The caption and PNG of each figure, by name."""
     made = {}
     with matplotlib.rc_context(_STYLE):
-        for chart in _charts(document, drawn):
+        for chart in _charts(report):
             figure = Figure(figsize=(_WIDTH, chart.height), layout="constrained")
             chart.draw(figure)
             made[chart.name] = chart.caption, _png(figure)
     return made
 
 
-def sheet(document: Document, drawn: Mapping[str, Any]) -> Figure:
-    listed = list(_charts(document, drawn))
+def sheet(report: Report) -> Figure:
+    listed = list(_charts(report))
     columns, rows = min(max(len(listed), 1), 2), max(math.ceil(len(listed) / 2), 1)
     height = max((chart.height for chart in listed), default=1.0)
     with matplotlib.rc_context(_STYLE):

@@ -7,9 +7,9 @@ import shutil
 import textwrap
 from collections.abc import Callable, Iterator
 
-from blendplan.presentation import wording
-from blendplan.presentation.blocks import Block, Document, Facts, Table
-from blendplan.presentation.content import blocks
+from blendplan.presentation.blocks import Block, Facts, TextTable
+from blendplan.presentation.summary import blocks, subtitle, title
+from blendplan.report import Report
 
 _LABEL = 13
 _NO_BREAK = "\N{NO-BREAK SPACE}"
@@ -18,16 +18,16 @@ _BOLD, _YELLOW, _DIM = "1", "33", "2"
 Style = Callable[[str, str], str]
 
 
-def text(document: Document, styled: bool = False, out: object = None) -> str:
+def text(report: Report, styled: bool = False, out: object = None) -> str:
     """With `styled`, it has the escape codes of a terminal."""
 
     def style(line: str, code: str) -> str:
         return f"\x1b[{code}m{line}\x1b[0m" if styled else line
 
     width = max(60, min(shutil.get_terminal_size((100, 24)).columns - 1, 120))
-    listed, lines = blocks(document), []
-    if "method" in document:
-        lines.append(f"{style(_printable(wording.title(document)), _BOLD)} ({_printable(wording.subtitle(document))})")
+    listed, lines = blocks(report), []
+    if hasattr(report, "method"):
+        lines.append(f"{style(_printable(title(report)), _BOLD)} ({_printable(subtitle(report))})")
         listed += [Facts([("Written to", str(out))])] if out is not None else []
     previous: Block | None = None
     for block in listed:
@@ -48,11 +48,11 @@ def _wrapped(line: str, width: int) -> list[str]:
 
 
 def _lines(block: Block, width: int, style: Style) -> Iterator[str]:
-    if isinstance(block, Table):
+    if isinstance(block, TextTable):
         yield from _table(block, width, style)
         return
-    labelled = block.lines if isinstance(block, Facts) else [("Warning", message) for message in block.messages]
-    for label, line in labelled:
+    lines = block.lines if isinstance(block, Facts) else [("Warning", message) for message in block.messages]
+    for label, line in lines:
         for k, part in enumerate(_wrapped(line, width - _LABEL)):
             start = (label if not k else "").ljust(_LABEL)
             if isinstance(block, Facts):
@@ -61,7 +61,7 @@ def _lines(block: Block, width: int, style: Style) -> Iterator[str]:
                 yield style(start, _YELLOW) + part
 
 
-def _table(table: Table, width: int, style: Style) -> Iterator[str]:
+def _table(table: TextTable, width: int, style: Style) -> Iterator[str]:
     """Only a last column of text wraps."""
     rows = [[_printable(cell) for cell in row] for row in (table.header, *table.rows)]
     sizes = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]

@@ -22,6 +22,7 @@ NORMAL_K = 1.959963984540054
 class Contribution:
     name: str
     source: str
+    value: float
     u: float
     sensitivity: float
     share: float
@@ -61,7 +62,7 @@ def budget(value: Number, inputs: Mapping[Node, Input]) -> Budget:
         else:
             rows[node] = made, u, slope
     listed = [
-        Contribution(made.name, made.source, u, slope, (slope * u) ** 2 / variance, made.dof)
+        Contribution(made.name, made.source, made.node.value, u, slope, (slope * u) ** 2 / variance, made.dof)
         for made, u, slope in rows.values()
         if (slope * u) ** 2 > 1e-22 * variance  # less is the rounding error of one that cancels exactly
     ]

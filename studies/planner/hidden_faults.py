@@ -8,7 +8,7 @@ from __future__ import annotations
 import statistics
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +16,9 @@ import numpy as np
 import tomlkit
 
 import blendplan
-from studies.common import BLUE, FIRST_ORDER, GREY, ORANGE, PURE, RED, blends, drawing, first, plain_ticks
+from blendplan.results.blend import ReportedBlend
+from blendplan.results.result import SimulatedResult
+from studies.common import BLUE, FIRST_ORDER, GREY, ORANGE, PURE, RED, blends, drawing, plain_ticks
 from studies.planner.campaigns import Dice
 
 CAMPAIGNS = 60
@@ -72,35 +74,37 @@ def side_by_side(seed: int) -> dict[str, Outcome]:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "campaign.toml").write_text(text)
         campaign = blendplan.load(path)
-    plan = blendplan.plan(campaign, trials=FIRST_ORDER, jobs=1).to_dict()
-    pure = blendplan.plan(campaign, set=PURE, trials=FIRST_ORDER, jobs=1).to_dict()
-    designs = {
-        "plan": plan["blends"],
-        "pure optimum": pure["blends"],
-        "textbook": _textbook(campaign, len(plan["blends"])),
+    plan = blendplan.plan(campaign, trials=FIRST_ORDER, jobs=1)
+    pure = blendplan.plan(campaign, set=PURE, trials=FIRST_ORDER, jobs=1)
+    designs: dict[str, Sequence[ReportedBlend]] = {
+        "plan": plan.blends,
+        "pure optimum": pure.blends,
+        "textbook": _textbook(campaign, len(plan.blends)),
     }
 
-    def result(design: str, truth: Settings) -> dict[str, float]:
-        masses = blends({blend["name"]: blend["masses"] for blend in designs[design]})
-        return first(blendplan.simulate(campaign, set={**masses, **truth}, trials=FIRST_ORDER, jobs=1))
+    def result(design: str, truth: Settings) -> SimulatedResult:
+        masses = blends({blend.name: blend.masses for blend in designs[design]})
+        return blendplan.simulate(campaign, set={**masses, **truth}, trials=FIRST_ORDER, jobs=1).results[0]
 
     found = {}
     for design in designs:
-        u = result(design, {})["u"]
-        biases = {fault: max(abs(result(design, t)["bias"]) for t in hidden) / u for fault, hidden in truths.items()}
-        found[design] = Outcome(u / pure["results"][0]["u"], biases)
+        u = result(design, {}).u
+        biases = {
+            fault: max(abs(result(design, t).bias or 0.0) for t in hidden) / u for fault, hidden in truths.items()
+        }
+        found[design] = Outcome(u / pure.results[0].u, biases)
     return found
 
 
-def _textbook(campaign: blendplan.Campaign, count: int) -> list[dict[str, object]]:
+def _textbook(campaign: blendplan.Campaign, count: int) -> Sequence[ReportedBlend]:
     """Exact matching at the geometric mean of the two ratios, with the kinds of blend taking turns."""
     sketch = blends({f"b{k}": {("sample", "standard")[k % 2]: 1.0, "spike": 1.0} for k in range(count)})
 
-    def recipes(targets: list[float]) -> dict[str, list[dict[str, object]]]:
+    def recipes(targets: list[float]) -> dict[str, Sequence[ReportedBlend]]:
         report = blendplan.plan(campaign, set=PURE | sketch, recipe=True, target_ratio=targets, trials=100, jobs=1)
-        return {recipe["name"]: recipe["blends"] for recipe in report.to_dict()["recipes"]}
+        return {recipe.name: recipe.blends for recipe in report.recipes or ()}
 
-    mean = recipes([])["target-ratio"][0]["ratio"]
+    mean = recipes([])["target-ratio"][0].ratio
     assert isinstance(mean, float)
     return recipes([mean])["exact-matching"]
 

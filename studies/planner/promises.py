@@ -42,10 +42,10 @@ def promise(campaign: blendplan.Campaign, count: int = CAMPAIGNS, seed: int = 1)
     evaluations = [evaluate(plan, made.runs, None) for made in synthesize(plan, count, seed)]
     alarms = sum(any(notice.code == "lack-of-fit" for notice in e.notices) for e in evaluations) / count
     promises = []
-    for result in (result for result in report.to_dict()["results"] if result["main"]):
-        printed = [f.budget.u / f.unit.factor for e in evaluations for f in e.findings if f.name == result["name"]]
-        sizes = (result["u"], result["expected_u"], math.sqrt(math.fsum(u * u for u in printed) / count))
-        u, expected, found = (size / abs(result["value"]) for size in sizes)
+    for result in (result for result in report.results if result.main):
+        printed = [f.budget.u / f.unit.factor for e in evaluations for f in e.findings if f.name == result.name]
+        sizes = (result.u, result.expected_u or math.nan, math.sqrt(math.fsum(u * u for u in printed) / count))
+        u, expected, found = (size / abs(result.value) for size in sizes)
         promises.append(Promise(u, expected, found, alarms))
     return max(promises, key=lambda one: abs(one.printed / one.expected_u - 1))
 

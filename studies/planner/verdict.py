@@ -6,10 +6,10 @@ import math
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import blendplan
 from blendplan.campaign_file import parse_campaign
+from blendplan.results.result import SimulatedResult
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
 from simulators.model.campaign import Campaign, Quantity
@@ -70,7 +70,7 @@ def judge(seed: int) -> Verdict:
         race = evolve(rules, None, scatter)
         return Verdict(seed, campaign.method, _winner(race, scatter)[0], sum(e.candidates for e in race))
 
-    document, plan = report.to_dict(), parse_campaign(str(report.campaign), "plan.toml").model
+    plan = parse_campaign(str(report.campaign), "plan.toml").model
     arrangement = (tuple(Kind(blend.masses) for blend in plan.blends), plan.instrument.repeats)
     bench, race = Bench(campaign, *arrangement), evolve(rules, arrangement, scatter)
     planned, (evolved, rival) = bench.error(design_of(plan, bench.isotopes), scatter), _winner(race, scatter)
@@ -89,9 +89,9 @@ def judge(seed: int) -> Verdict:
         planned,
         broken_by(plan, rules, bench),
         at_bench,
-        max(map(_spread, (r for r in document["results"] if r["main"])), key=lambda ratio: abs(ratio - 1)),
-        any(warning["code"] == "not-confirmed" for warning in document["warnings"]),
-        document["bound"]["error"],
+        max(map(_spread, (r for r in report.results if r.main)), key=lambda ratio: abs(ratio - 1)),
+        any(warning.code == "not-confirmed" for warning in report.warnings),
+        report.bound.error if report.bound else 0.0,
         min(_worst_u(each) for each in (plan, rival or plan)),
     )
 
@@ -111,8 +111,8 @@ def _winner(race: list[Evolution], scatter: float) -> tuple[float, Campaign | No
     return min(finishers, key=lambda finisher: finisher[0], default=(math.inf, None))
 
 
-def _spread(result: dict[str, Any]) -> float:
-    return float((result["monte_carlo"]["sd"] or math.inf) / result["u"])
+def _spread(result: SimulatedResult) -> float:
+    return (result.monte_carlo.sd or math.inf) / result.u
 
 
 def _worst_u(campaign: Campaign) -> float:

@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import pytest
 
 import blendplan
-from blendplan.presentation import rounding
+from blendplan.presentation import number_format
 from tests.blendplan.support import EXAMPLES, LEAD, run
 
 NASTY = '<script>alert("$x^{$")</script> [bold]&'
@@ -26,15 +26,15 @@ NASTY = '<script>alert("$x^{$")</script> [bold]&'
     ],
 )
 def test_two_digits_of_uncertainty(value, u, text):
-    assert rounding.measured(value, u) == text
+    assert number_format.measured(value, u) == text
 
 
 def test_a_result_in_per_cent_is_not_ambiguous():
-    assert rounding.measured(0.010, 0.002, "%") == "(0.0100 ± 0.0020) %"
+    assert number_format.measured(0.010, 0.002, "%") == "(0.0100 ± 0.0020) %"
 
 
 def test_masses_keep_every_digit():
-    assert rounding.column([22.8557, None, 0.25]) == ["22.8557", "–", "0.2500"]
+    assert number_format.column([22.8557, None, 0.25]) == ["22.8557", "–", "0.2500"]
 
 
 def test_a_plan_fits_one_screen_and_leads_with_the_answer(monkeypatch):

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 
 MISSING = "–"
+_PREFIXES = "mµnpf"
 
 
 def _place(u: float) -> int:
@@ -28,9 +30,30 @@ def two(u: float | None) -> str:
     return beside(u, u and abs(u))
 
 
+def with_micro(unit: str) -> str:
+    """A unit as it is printed: µg for the ug that is typed."""
+    return re.sub(r"\bu(?=(?:g|mol|L|s)\b)", "µ", unit).replace("cm3", "cm³")
+
+
+def handy_unit(value: float, unit: str) -> tuple[str, float]:
+    """The unit in which people would give this value, and its size in `unit`: 1.8e-11 g is 18 pg.
+
+    What a balance can weigh stays in grams.
+    """
+    if unit not in ("g", "s") or not 0 < abs(value) < 1e-3:
+        return with_micro(unit), 1.0
+    steps = min(math.ceil(-math.log10(abs(value)) / 3 - 1e-9), len(_PREFIXES))
+    return _PREFIXES[steps - 1] + unit, 1e-3**steps
+
+
+def titled(name: str, unit: str) -> str:
+    """The heading of a column or an axis."""
+    return f"{name} ({with_micro(unit)})" if unit else name
+
+
 def measured(value: float | None, u: float | None, unit: str = "") -> str:
     text = f"{beside(value, u)} ± {two(u)}"
-    return f"({text}) %" if unit == "%" else f"{text} {unit}".rstrip()
+    return f"({text}) %" if unit == "%" else f"{text} {with_micro(unit)}".rstrip()
 
 
 def digits(value: float | None, count: int = 3) -> str:

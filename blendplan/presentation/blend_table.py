@@ -1,0 +1,39 @@
+"""The table of blends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from blendplan.presentation.blocks import TextTable
+from blendplan.presentation.number_format import MISSING, column, digits
+from blendplan.results.blend import DesignedBlend, MeasuredBlend, ReportedBlend
+
+
+def blend_table(caption: str, blends: Sequence[ReportedBlend]) -> TextTable:
+    materials = _in_order([list(b.masses) for b in sorted(blends, key=lambda b: b.spike_to_sample is None)])
+    masses = column([blend.masses.get(name) for blend in blends for name in materials])
+    pairs = list(dict.fromkeys(pair for blend in blends for pair in blend.ratios))
+    measured = [blend for blend in blends if isinstance(blend, MeasuredBlend)]
+    folds = [blend.further_dilution for blend in blends if isinstance(blend, DesignedBlend)]
+    columns = {
+        **{f"{name} (g)": masses[k :: len(materials)] for k, name in enumerate(materials)},
+        "final (g)": column([blend.final_mass for blend in measured]),
+        **{f"ratio {p}" if len(pairs) > 1 else "ratio": [digits(b.ratios.get(p), 4) for b in blends] for p in pairs},
+        "response": [digits(blend.response, 4) for blend in blends],
+        "spike/sample (g/g)": [digits(blend.spike_to_sample, 3) for blend in blends],
+        "then dilute": [f"{fold:g}-fold" if fold else MISSING for fold in folds],
+        "result alone": [digits(blend.result, 5) for blend in measured],
+    }
+    filled = {heading: cells for heading, cells in columns.items() if set(cells) - {MISSING}}
+    rows = zip((blend.name for blend in blends), *filled.values(), strict=True)
+    return TextTable(caption, ["blend", *filled], [list(row) for row in rows])
+
+
+def _in_order(sequences: list[list[str]]) -> list[str]:
+    """One order of materials that keeps the order within each blend, as far as it can."""
+    order: list[str] = []
+    for names in sequences:
+        for k, name in enumerate(names):
+            if name not in order:
+                order.insert(min((order.index(n) for n in names[k + 1 :] if n in order), default=len(order)), name)
+    return order

@@ -1,0 +1,106 @@
+"""What `simulate` and `evaluate` say."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from blendplan.presentation import result_lines
+from blendplan.presentation.blend_table import blend_table
+from blendplan.presentation.blocks import Block, Facts, Line, TextTable
+from blendplan.presentation.budget_table import budget_table
+from blendplan.presentation.number_format import beside, digits, measured, two
+from blendplan.results.campaign_report import SimulationReport
+from blendplan.results.result import Agreement, AnyResult
+
+if TYPE_CHECKING:
+    from blendplan.results.evaluation_report import EvaluationReport
+
+_SHOWN_INPUTS = 6
+
+
+def simulate(report: SimulationReport) -> Iterator[Block]:
+    results = report.results
+    yield result_lines.answers("Expect", results)
+    yield Facts([*result_lines.monte_carlo(results), *result_lines.largest(results)])
+    yield from result_lines.derived(results)
+    yield blend_table("Blends", report.blends)
+    yield from _budgets(results)
+    yield from result_lines.closing(report)
+
+
+def evaluate(report: EvaluationReport) -> Iterator[Block]:
+    results = report.results
+    yield result_lines.answers(f"Mean of {len(report.runs)}" if report.runs else "Result", results)
+    yield Facts(
+        [*_expanded(results), *result_lines.monte_carlo(results), *_fit(report), *result_lines.largest(results)]
+    )
+    yield from result_lines.derived(results)
+    for name in (result.name for result in result_lines.main(results) if report.runs):
+        rows = [
+            [
+                run.name,
+                beside(r.value, r.u),
+                two(r.u),
+                beside(r.d, r.k * r.u_d),
+                two(r.k * r.u_d),
+                f"{r.k:.2f}",
+                _agrees(r),
+            ]
+            for run in report.runs
+            for r in run.results
+            if r.name == name
+        ]
+        yield TextTable(
+            f"Runs of {name}, and their difference d from the mean",
+            ["run", "value", "u", "d", "U(d)", "k", ""],
+            rows,
+            (0, 6),
+        )
+    yield from _budgets(results)
+    yield from result_lines.closing(report)
+
+
+def _budgets(results: Sequence[AnyResult]) -> Iterator[Block]:
+    listed = [result for result in result_lines.main(results) if result.budget]
+    for result in listed[:2]:
+        table = budget_table(result, _SHOWN_INPUTS)
+        rest = " (the other results' are in the report)" * (len(listed) > 2 and result is listed[1])
+        yield replace(table, caption=table.caption + rest)
+
+
+def _agrees(equivalence: Agreement) -> str:
+    return "agrees" if equivalence.agrees else "DIFFERS"
+
+
+def _expanded(results: Sequence[AnyResult]) -> Iterator[Line]:
+    listed = result_lines.main(results)
+    for k, result in enumerate(listed):
+        dof = f", {digits(result.dof, 2)} effective degrees of freedom" if result.dof and result.dof < 1000 else ""
+        interval = measured(result.value, result.k * result.u, result.unit)
+        yield "95 %" * (not k), f"{result.name}: " * (len(listed) > 1) + f"{interval} (k = {result.k:.2f}{dof})"
+    for result in listed:
+        if certified := result.certified:
+            difference = measured(certified.d, certified.k * certified.u_d, result.unit)
+            value = beside(certified.value, certified.u)
+            lies = f"it lies {difference} (k = {certified.k:.2f}) from {value}"
+            yield "Certified", f"{result.name} {_agrees(certified)}: {lies}"
+
+
+def _fit(report: EvaluationReport) -> Iterator[Line]:
+    fit = report.fit
+    parts = [f"{name} = {digits(value, 6)}" for name, value in fit.items() if name not in ("dof", "chi2", "p")]
+    parts = parts if len(parts) <= 9 else [*parts[:7], "…"]
+    if "chi2" in fit:
+        parts.append(f"χ² = {digits(fit['chi2'])} on {fit.dof} degree{'s' * (fit.dof > 1)} of freedom")
+    if parts and not report.runs:
+        yield "Fit", ", ".join(parts)
+    levels: dict[str, list[str]] = {}
+    for test in (test for test in report.scatter if test.enlarged):
+        levels.setdefault(test.level, []).append(test.of)
+    for k, (level, subjects) in enumerate(levels.items()):
+        listed = list(dict.fromkeys(subjects))
+        named = ", ".join(listed[:4]) + f" and {len(listed) - 4} more" * (len(listed) > 4)
+        what = named if level == "blends" else f"the {level} of {named}"
+        yield "Scatter" * (not k), f"u follows the scatter of {what}, which is more than stated"

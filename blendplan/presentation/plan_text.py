@@ -1,0 +1,202 @@
+"""What `plan` and `compare` say."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from blendplan.presentation import result_lines
+from blendplan.presentation.blend_table import blend_table
+from blendplan.presentation.blocks import Block, Facts, Line, TextTable, labelled
+from blendplan.presentation.number_format import MISSING, digits, measured, percent, share, two, with_micro
+from blendplan.presentation.result_lines import error, relative, worst
+from blendplan.results.plan_report import (
+    ComparisonReport,
+    Measuring,
+    PlanReport,
+    StockDilution,
+    Window,
+)
+
+
+def plan(report: PlanReport) -> Iterator[Block]:
+    results, second = report.results, report.measured is not None
+    if steps := [*map(_stock_dilution, report.stock_dilutions)]:
+        yield Facts(labelled("First dilute", steps))
+    caption = f"Weigh{' these further blends' * second}, and measure in this order"
+    steps = _measuring(report.measuring)
+    yield blend_table(f"{caption}: {'; '.join(steps)}" if steps else caption, report.blends)
+    yield result_lines.answers("Expect", results)
+    yield Facts(
+        [
+            *_printed(report),
+            *_standing(report),
+            *_safeguards(report),
+            *result_lines.monte_carlo(results, brief=True),
+            *result_lines.largest(results),
+            *_advice(report),
+        ]
+    )
+    if report.choices:
+        rows = [[c.spike, c.ratio, percent(c.error, 3), c.reason or ""] for c in report.choices]
+        yield TextTable(
+            "Each choice at its least uncertainty, before any safeguard",
+            ["spike", "ratio", "uncertainty", ""],
+            rows,
+            (0, 1, 3),
+        )
+    yield from _recipes(report)
+    yield from result_lines.closing(report)
+
+
+def _stock_dilution(step: StockDilution) -> str:
+    source = step.source or f"the stock of {step.material}"
+    return f"{step.material}: make {step.stock:g} g of {source} up to {step.made_up_to:g} g"
+
+
+def _printed(report: PlanReport) -> Iterator[Line]:
+    """An unweighted fit takes its u from the blends' scatter, so it prints another one than the real spread."""
+    results = result_lines.main(report.results)
+    for k, result in enumerate(r for r in results if abs((r.expected_u or r.u) - r.u) > 0.005 * r.u):
+        name = f"{result.name}: " * (len(results) > 1)
+        size = f"{two(result.expected_u)} {with_micro(result.unit)}".rstrip()
+        text = f"{name}evaluate will print a u of about {size} ({percent(relative(result, result.expected_u))})"
+        yield "Printed u" * (not k), f"{text}, because ols takes it from the scatter of the blends"
+    if (gain := report.gls_gain) is not None:
+        verdict = f"about {share(gain)}" if gain >= 0.01 else "less than 1 %"
+        yield "With gls", f'planning with fit = "gls" would gain {verdict}'
+
+
+def _safeguards(report: PlanReport) -> Iterator[Line]:
+    lines: list[str] = []
+    for safeguard in report.safeguards:
+        cost = safeguard.cost
+        size = share(abs(cost), 1 if abs(cost) < 0.0195 else 0)
+        price = "costs nothing" if abs(cost) < 0.0005 else f"{'costs' if cost > 0 else 'gains'} {size}"
+        if safeguard.name == "thrift":  # what it changed says what it bought
+            lines[-1:] = [" ".join([*lines[-1:], f"{safeguard.change} {price}."])]
+        else:
+            lines.append(f"{safeguard.change} {price} in u; {safeguard.bought}.")
+    yield from labelled("Safeguards", lines)
+    fault = report.faults[0]
+    if fault.in_u < 0.05:
+        yield "Exposed", "to none of the ordinary faults by as much as 0.1 u"
+    else:
+        shift = f"{percent(abs(fault.bias))}, or {fault.in_u:.1f} u"
+        yield "Exposed", f"most to {fault.description}, which would shift the result by {shift}"
+
+
+def _standing(report: PlanReport) -> Iterator[Line]:
+    """How the plan compares with what there was, and with what there could be."""
+    for result in report.measured.results[:3] if report.measured else ():
+        yield "So far", f"{result.name} = {measured(result.value, result.u, result.unit)}, from the data"
+    if dilution := report.dilution:
+        steps = f"Make {dilution.stock:g} g of {dilution.material} up to {dilution.made_up_to:g} g"
+        yield "Dilute", f"{steps} and reach {percent(dilution.error)}. To plan that, set {dilution.setting}"
+    if (gain := report.gain) and report.baseline:
+        others = "the measured blends alone" if report.measured else "the file's blends"
+        verdict = (
+            f"{digits(gain, 2)} times better than" if gain >= 1.05 else "as good as" if gain > 0.95 else "short of"
+        )
+        yield "Gain", f"{verdict} {others} ({percent(error(worst(report.baseline.results)))})"
+    if bound := report.bound:
+        yield (
+            "Efficiency",
+            f"{share(min(bound.efficiency, 1))}: no design of this size can beat {percent(bound.error)}",
+        )
+    if report.target:
+        yield "Target", f"{percent(report.target)} is reached with the fewest blends, and then the least spike"
+    if span := report.range:
+        errors = [value for value in span.errors if value is not None]
+        ends = f"{digits(span.values[0], 2)} to {digits(span.values[-1], 2)} {with_micro(span.unit)}"
+        yield "Range", f"at worst {percent(max(errors, default=None))} from {ends}"
+
+
+def _advice(report: PlanReport) -> Iterator[Line]:
+    yield from _window(report.window)
+    for k, limit in enumerate(report.limits[:3]):
+        now, eased = (f"{x:.4g} {with_micro(limit.unit)}".rstrip() for x in (limit.value, limit.eased))
+        gain = share(limit.gain, 1 if limit.gain < 0.095 else 0)
+        yield "Limits" * (not k), f"{limit.key} = {now} binds; {eased} would gain {gain}"
+    if not report.limits and not report.target:
+        yield "Limits", "none costs more than 0.1 % of the uncertainty"
+    dosing = report.dosing
+    scatter = f"{100 * dosing.scatter:g} %"
+    if dosing.worst is None or dosing.worst > 1.1 * error(worst(report.results)):
+        yield (
+            "Dosing",
+            f"{percent(dosing.worst)} in the worst of {dosing.dosings} dosings with {scatter} scatter",
+        )
+
+
+def _window(window: Window) -> Iterator[Line]:
+    low, high = window.within
+    words = ("from", "to") if low and high else ("above", "below")
+    ends = " ".join(f"{word} {digits(end, 2)}" for word, end in zip(words, (low, high), strict=True) if end)
+    unit = f"g per g of {window.per}" if window.per else "g"
+    label = window.material.capitalize() if window.material in ("spike", "standard") else "Window"
+    name = f"{window.material} is " * (label == "Window")
+    if window.best:
+        text = f"best at {digits(window.best, 2)} {unit}, limits aside; u stays within 10 %"
+    else:
+        text = f"planned at {digits(window.planned, 2)} {unit}; limits aside, u is within 10 % of its least"
+    yield label, f"{name}{text} {ends or 'at any amount'}"
+
+
+def _measuring(measuring: Measuring) -> list[str]:
+    parts = [f"make up to {measuring.final_mass:g} g"] if measuring.final_mass else []
+    if measuring.repeats > 1:
+        parts.append(f"{measuring.repeats} rounds")
+    if measuring.bracketing:
+        parts.append("bracket each blend with the reference")
+    if measuring.pure:
+        parts.append(f"measure pure {', '.join(measuring.pure)} first")
+    if measuring.paired_blanks:
+        parts.append("measure a blank with each blend")
+    if measuring.time_limit and measuring.time:
+        parts += counting(measuring)
+        parts.append(f"{measuring.time:.0f} s of the {measuring.time_limit:.0f} s allowed")
+    return parts
+
+
+def counting(measuring: Measuring) -> list[str]:
+    """The counting times of one measurement, if there are any."""
+    times = [
+        f"{time:g} s" + f" on {isotope}" * (isotope != "all") for isotope, time in measuring.integration_time.items()
+    ]
+    return [f"{measuring.cycles} cycle{'s' * (measuring.cycles > 1)} of {' and '.join(times)}"] * bool(times)
+
+
+def _recipes(report: PlanReport) -> Iterator[Block]:
+    if report.recipes == ():
+        yield Facts([("Recipes", f"there is no closed form for {report.method} with these materials")])
+    for recipe in report.recipes or ():
+        yield blend_table(f"Recipe {recipe.name}. {recipe.description}", recipe.blends)
+        own, best = (percent(error(worst(recipe.results))), percent(error(worst(report.results))))
+        text = f"{own}, beside the plan's {best}"
+        yield Facts([("Gives", text + f"; but it breaks {', '.join(recipe.breaks)}" * bool(recipe.breaks))])
+
+
+def compare(report: ComparisonReport) -> Iterator[Block]:
+    methods, rows = report.methods, []
+    for entry in methods:
+        result = worst(entry.results)
+        bias = percent(relative(result, result.bias), sign=True) if abs(result.bias or 0) > 0.01 * result.u else MISSING
+        fault = entry.faults[0]
+        exposed = f"{percent(abs(fault.bias))} ({fault.name})" if fault.in_u >= 0.05 else MISSING
+        cells = [percent(entry.error, 3), bias, exposed, str(len(entry.blends)), entry.protects_against]
+        rows.append([entry.method, *cells])
+    yield Facts([("Best", f"{methods[0].method}, at {percent(methods[0].error)}")], answer=True)
+    header = ["method", "error", "of it bias", "worst hidden bias", "blends", "what cancels"]
+    yield TextTable("Each at its own best design, with the same material and time", header, rows, (0, 3, 5))
+    yield blend_table(f"The blends of {methods[0].method}", methods[0].blends)
+    reasons: dict[str, list[str]] = {}
+    for left in report.left_out:
+        reasons.setdefault(left.reason, []).append(left.method)
+    lines = labelled("Left out", (f"{', '.join(names)}: {reason}" for reason, names in reasons.items()))
+    notes: dict[str, list[str]] = {}
+    for entry in methods:
+        for warning in (w for w in entry.warnings if w.code != "biased" and w not in report.warnings):
+            notes.setdefault(warning.message, []).append(entry.method)
+    lines += labelled("Take care", (f"{', '.join(names)}: {note}" for note, names in notes.items()))
+    yield Facts(lines)
+    yield from result_lines.closing(report)

@@ -1,0 +1,111 @@
+"""The lines about results that several commands share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
+
+from blendplan.presentation.blocks import Block, Facts, Line, TextTable, Warnings
+from blendplan.presentation.number_format import (
+    beside,
+    measured,
+    percent,
+    share,
+    two,
+    with_micro,
+)
+from blendplan.report import Report
+from blendplan.results.campaign_report import CampaignReport
+from blendplan.results.result import AnyResult, CheckedResult
+
+Listed = TypeVar("Listed", bound=AnyResult)
+
+
+def relative(result: AnyResult, size: float | None) -> float | None:
+    return size / abs(result.value) if result.value and size is not None else None
+
+
+def relative_u(result: AnyResult) -> float | None:
+    return relative(result, result.u)
+
+
+def error(result: AnyResult) -> float:
+    """Relative, with known bias counted."""
+    return math.hypot(result.u, result.bias or 0.0) / (abs(result.value) or math.nan)
+
+
+def main(results: Iterable[Listed]) -> list[Listed]:
+    return [result for result in results if result.main]
+
+
+def worst(results: Iterable[Listed]) -> Listed:
+    return max(main(results), key=error)
+
+
+def headline(result: AnyResult) -> str:
+    size = f", {percent(relative_u(result))}" if result.value else ""
+    return f"{result.name} = {measured(result.value, result.u, result.unit)} (standard uncertainty{size})"
+
+
+def answers(label: str, results: Sequence[AnyResult]) -> Facts:
+    lines: list[Line] = []
+    for result in main(results):
+        lines.append((label if not lines else "", headline(result)))
+        if result.bias and abs(result.bias) > 0.1 * result.u:
+            lines.append(("", f"with a bias of {percent(relative(result, result.bias), sign=True)} besides"))
+    return Facts(lines, answer=True)
+
+
+def derived(results: Sequence[AnyResult]) -> Iterator[Block]:
+    rows = [
+        [r.name, beside(r.value, r.u), two(r.u), percent(relative_u(r)), with_micro(r.unit)]
+        for r in results
+        if not r.main
+    ]
+    if rows:
+        yield TextTable("What follows from them", ["result", "value", "u", "relative", "unit"], rows, (0, 4))
+
+
+def monte_carlo(results: Sequence[CheckedResult], brief: bool = False) -> Iterator[Line]:
+    for k, result in enumerate(main(results)):
+        found, u = result.monte_carlo, result.u
+        low, high = found.interval
+        scale = u or found.sd or (None if low is None or high is None else (high - low) / 4)
+        interval = f"95 % from {beside(low, scale)} to {beside(high, scale)}"
+        if found.sd is None:
+            parts = [f"median {beside(found.median, scale)}", interval, "no standard deviation"]
+        else:
+            # Student's t with few degrees of freedom has a standard deviation that says little about u.
+            long_tails = any(part.dof and part.dof <= 5 for part in result.budget)
+            parts = [interval] if long_tails else [f"sd {two(found.sd)}", interval]
+        if found.coverage is not None:
+            parts.append(f"coverage {share(found.coverage, 1)}")
+        if found.negative >= 0.001:
+            parts.append(f"{share(found.negative, 1)} negative")
+        if not brief:
+            parts.append(f"{found.trials:,} trials")
+        verdict = "first order holds" if found.linear_ok else "first order does not hold"
+        name = f"{result.name}: " * (len(main(results)) > 1)
+        text = f"{name}{', '.join(parts)}; {verdict}" if found.sd is None else f"{name}{verdict}; {', '.join(parts)}"
+        yield "Monte Carlo" * (not k), text
+
+
+def largest(results: Sequence[AnyResult]) -> Iterator[Line]:
+    result = worst(results) if all(r.value for r in main(results)) else results[0]
+    parts = [f"{source.source} {share(source.share)}" for source in result.sources[:4] if source.share >= 0.005]
+    if parts:
+        yield (
+            "Largest",
+            ", ".join(parts) + f" of the variance{' of ' + result.name if len(main(results)) > 1 else ''}",
+        )
+
+
+def closing(report: Report) -> Iterator[Block]:
+    if report.warnings:
+        yield Warnings([warning.message for warning in report.warnings])
+    if isinstance(report, CampaignReport):
+        assumed = ", ".join(line.removeprefix("instrument.") for line in report.assumed)
+        yield Facts(
+            [line for line in (("Assumed", assumed), ("Effects off", ", ".join(report.effects_off))) if line[1]]
+        )

@@ -1,0 +1,116 @@
+"""The sections of the full report, which says more than the terminal does."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from blendplan.presentation import result_lines
+from blendplan.presentation.blend_table import blend_table
+from blendplan.presentation.blocks import Block, Facts, TextTable
+from blendplan.presentation.budget_table import budget_table
+from blendplan.presentation.number_format import MISSING, column, digits, share, titled, two
+from blendplan.presentation.summary import blocks
+from blendplan.report import Report
+from blendplan.results.campaign_report import CampaignReport, Covariance, SimulationReport
+from blendplan.results.evaluation_report import EvaluationReport, ReportedData
+from blendplan.results.plan_report import (
+    ComparisonReport,
+    PlanReport,
+)
+from blendplan.results.result import AnyResult
+from blendplan.results.stress_report import StressReport, SweepReport
+from blendplan.results.validation_reports import ScoreReport, SynthReport
+
+
+def sections(report: Report) -> dict[str, list[Block]]:
+    # The closing lines and the short budget have fuller sections of their own.
+    bare = replace(report, assumed=(), effects_off=()) if isinstance(report, CampaignReport) else report
+    listed = {
+        "Summary": [b for b in blocks(bare) if not (isinstance(b, TextTable) and b.caption.startswith("Budget of"))],
+        "Budget": [*_budgets(report)],
+        "Details": [*_details(report)],
+        "Basis": [*_basis(report)],
+    }
+    return {name: own for name, own in listed.items() if own}
+
+
+def _budgets(report: Report) -> Iterator[Block]:
+    results = (
+        next(report._cases())[1] if isinstance(report, CampaignReport) and not isinstance(report, SweepReport) else ()
+    )
+    for result in results:
+        if result.budget and result.main:
+            rows = [[source.source, two(source.u), share(source.share, 1)] for source in result.sources]
+            yield TextTable(f"{result.name}, by source", ["source", titled("contribution", result.unit), "share"], rows)
+            yield budget_table(result)
+
+
+def _details(report: Report) -> Iterator[Block]:
+    if isinstance(report, EvaluationReport):
+        for name, blends in [(f", run {run.name}", run.blends) for run in report.runs] or [("", report.blends)]:
+            yield blend_table(f"Blends as recorded{name}", blends)
+        yield from _data(report.data)
+    if isinstance(report, SynthReport | StressReport):
+        yield blend_table("Blends", report.blends)
+    if isinstance(report, PlanReport):
+        yield _tolerances(report)
+        yield from result_lines.derived(report.results)
+    if isinstance(report, ComparisonReport):
+        yield from (blend_table(f"The blends of {entry.method}", entry.blends) for entry in report.methods[1:])
+    if isinstance(report, StressReport):
+        rows = [[scenario.name, scenario.description] for scenario in report.scenarios]
+        yield TextTable("The faults", ["fault", "what it is"], rows, (0, 1))
+    if isinstance(report, PlanReport | SimulationReport | EvaluationReport):
+        yield from _correlations(report.results, report.covariance)
+
+
+def _tolerances(report: PlanReport) -> TextTable:
+    cells = [(blend, name) for blend in report.blends for name in blend.masses]
+    targets = column([blend.masses[name] for blend, name in cells])
+    rows = [
+        [blend.name, name, target, *map(digits, blend.tolerances[name])]
+        for (blend, name), target in zip(cells, targets, strict=True)
+    ]
+    caption = "How far each mass alone may miss, at a cost of under 2 % of the uncertainty"
+    return TextTable(caption, ["blend", "material", "target (g)", "from", "to"], rows, (0, 1))
+
+
+def _correlations(results: Sequence[AnyResult], matrix: Covariance) -> Iterator[Block]:
+    places = range(len(matrix))
+    if len(matrix) > 1 and all(matrix[k][k] > 0 for k in places):
+        rows = [
+            [f"{i + 1}. {result.name}", *(f"{matrix[i][j] / (matrix[i][i] * matrix[j][j]) ** 0.5:.2f}" for j in places)]
+            for i, result in enumerate(results)
+        ]
+        yield TextTable("Correlation of the results", ["", *(str(k + 1) for k in places)], rows)
+
+
+def _data(data: ReportedData) -> Iterator[Block]:
+    if data.dilutions:
+        rows = [[name, *column(list(masses))] for name, masses in data.dilutions.items()]
+        yield TextTable("Dilutions", ["material", "stock (g)", "made up to (g)"], rows)
+    if readings := [vars(reading) for reading in data.readings]:
+        texts = [key for key in ("run", "label", "kind", "quantity") if any(reading[key] for reading in readings)]
+        numbers = [key for key in ("value", "u", "K") if any(reading[key] is not None for reading in readings)]
+        rows = [
+            [*(r[key] for key in texts), *(MISSING if r[key] is None else f"{r[key]:.10g}" for key in numbers)]
+            for r in readings
+        ]
+        yield TextTable("Readings, in the order of measuring", [*texts, *numbers], rows, tuple(range(len(texts))))
+
+
+def _basis(report: Report) -> Iterator[Block]:
+    lines: list[tuple[str, str | None]] = []
+    if isinstance(report, CampaignReport):
+        if not isinstance(report, ComparisonReport):
+            lines += [("Equation", report.equation), ("Source", report.source)]
+        lines += [("Assumed", "; ".join(report.assumed)), ("Effects off", ", ".join(report.effects_off))]
+    if isinstance(report, PlanReport):
+        lines.append(("Efficiency", report.bound.assumes if report.bound else None))
+        lines.append(("Data", report.measured.file if report.measured else None))
+    if isinstance(report, EvaluationReport | ScoreReport):
+        lines.append(("Data", report.data.file))
+    if isinstance(report, CampaignReport | ScoreReport):
+        lines.append(("Made by", f"blendplan {report.version}, seed {report.seed}"))
+    yield Facts([(label, text) for label, text in lines if text])

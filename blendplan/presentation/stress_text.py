@@ -1,0 +1,136 @@
+"""What `stress` says."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from blendplan.presentation import result_lines
+from blendplan.presentation.blocks import Block, Facts, TextTable, shortened
+from blendplan.presentation.number_format import (
+    MISSING,
+    beside,
+    digits,
+    percent,
+    share,
+    titled,
+    with_micro,
+)
+from blendplan.presentation.result_lines import relative_u
+from blendplan.results.result import SimulatedResult
+from blendplan.results.stress_report import StressedScenario, StressReport, SweepReport
+
+
+def hardest_hit(results: Sequence[SimulatedResult]) -> SimulatedResult:
+    """The main result with the least coverage; among those within sampling error of that, the most biased."""
+    least = min(map(coverage, result_lines.main(results)))
+    near = [result for result in result_lines.main(results) if coverage(result) <= least + 0.005]
+    return max(near, key=lambda r: (round(abs(r.bias or 0.0) / (r.u or 1e-200), 1), relative_u(r) or 0.0))
+
+
+def followed(report: SweepReport) -> tuple[str, list[SimulatedResult | None]]:
+    """The one result that a sweep shows, which is hit hardest anywhere, and its figures at each point."""
+    every = [result for point in report.scenarios for result in point.results]
+    name = hardest_hit(every).name if every else ""
+    return name, [next((r for r in point.results if r.name == name), None) for point in report.scenarios]
+
+
+def coverage(result: SimulatedResult) -> float:
+    return result.monte_carlo.coverage or 0.0
+
+
+def spread(result: SimulatedResult) -> float | None:
+    """Relative. Where there is no standard deviation, that of a normal distribution with the same 95 % interval."""
+    found, (low, high) = result.monte_carlo, result.monte_carlo.interval
+    if low is None or high is None or not result.value:
+        return None
+    return ((high - low) / 3.92 if found.sd is None else found.sd) / abs(result.value)
+
+
+def bias(result: SimulatedResult) -> float | None:
+    """Relative: of the mean of the trials, or of their median where there is no mean."""
+    found = result.monte_carlo
+    centre = found.median if found.sd is None else found.mean
+    return None if centre is None or not result.value else (centre - result.value) / abs(result.value)
+
+
+def _figures(result: SimulatedResult) -> list[str]:
+    off, width = bias(result), spread(result)
+    shown = MISSING
+    if off is not None:
+        text = beside(100 * off, 100 * width) if width and width > 1e-12 else digits(round(100 * off, 9), 2)
+        shown = f"{'+' * (float(text) > 0)}{text} %"
+    star = "*" * (result.monte_carlo.sd is None)
+    return [shown, star + percent(width and round(width, 12)), share(coverage(result), 1)]
+
+
+def fault(scenario: StressedScenario) -> str:
+    obvious = scenario.subject is None or scenario.subject in scenario.name.split("-")
+    return scenario.name if obvious else f"{scenario.name} ({scenario.subject})"
+
+
+def sized(value: float, scenario: StressedScenario) -> str:
+    return f"{digits(value, 2)} {with_micro(scenario.unit)}".rstrip().replace(" times", "×")
+
+
+def breaking(scenario: StressedScenario) -> str:
+    point = scenario.breaking_point
+    return f"> {sized(scenario.largest_size, scenario)}" if point is None else sized(point, scenario)
+
+
+def _verdict(report: StressReport) -> Facts:
+    plain = coverage(hardest_hit(report.results))
+    if plain < 0.9:
+        return Facts([("Broken", f"already: without any of these faults, coverage is {share(plain, 1)}")], answer=True)
+    weakest = [s for s in report.scenarios if s.breaking_point is not None][:3]
+    lines = [f"{s.name} at {breaking(s)}. {s.description}." for s in weakest] or ["none of these faults"]
+    return Facts([("Broken by" * (not k), line) for k, line in enumerate(lines)], answer=True)
+
+
+def stress(report: StressReport) -> Iterator[Block]:
+    yield _verdict(report)
+    scenarios = report.scenarios
+    hit = [hardest_hit(report.results), *(hardest_hit(s.results) for s in scenarios)]
+    columns = {
+        "fault": ["no fault", *map(fault, scenarios)],
+        "size": ["", *(sized(s.size, s) for s in scenarios)],
+        "result": [result.name for result in hit],
+        **dict(zip(("bias", "spread", "coverage"), map(list, zip(*map(_figures, hit), strict=True)), strict=True)),
+        "seen": [share(report.alarm), *(share(s.alarm) for s in scenarios)],
+        "breaks at": ["", *map(breaking, scenarios)],
+        "seen then": ["", *(share(s.alarm_at_breaking_point) for s in scenarios)],
+    }
+    seen = "how often the analyst's own χ² test shows a lack of fit"
+    if report.alarm is None:
+        seen = "never: these blends leave no degree of freedom that could show a fault"
+        del columns["seen"], columns["seen then"]
+    if len(result_lines.main(report.results)) == 1:
+        del columns["result"]
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    yield TextTable("Faults that the analyst does not know about, worst first", list(columns), rows)
+    covered = "how often the analyst's 95 % interval holds the truth; it breaks at 90 %"
+    yield Facts([("Coverage", covered), ("Seen", seen), *_star(rows)])
+    if report.triples:
+        rows = [
+            [", ".join(t.blends), digits(t.amplification), percent(relative_u(t.results[0]))] for t in report.triples
+        ]
+        yield TextTable(
+            "Each triple, by how much it amplifies noise", ["blends", "amplification", "u"], shortened(rows)
+        )
+    yield from result_lines.closing(report)
+
+
+def _star(rows: list[list[str]]) -> list[tuple[str, str]]:
+    starred = any(cell.startswith("*") for row in rows for cell in row[1:])
+    return [("*", "no standard deviation exists; the median and the 95 % interval stand in")] * starred
+
+
+def sweep(report: SweepReport) -> Iterator[Block]:
+    (name, results), rows = followed(report), []
+    for point, result in zip(report.scenarios, results, strict=True):
+        figures = [percent(relative_u(result)), *_figures(result)] if result else [MISSING] * 4
+        rows.append([*(f"{value:.6g}" for value in point.values), *figures])
+    header = [*(titled(axis.key, axis.unit) for axis in report.sweep), "u", "bias", "spread", "coverage"]
+    yield TextTable(f"The result {name}, with the same random numbers at every point", header, shortened(rows), ())
+    failed = [(point.name, point.error) for point in report.scenarios if point.error]
+    yield Facts([*_star(rows), *(("No result", f"{name}: {why}") for name, why in failed[:3])])
+    yield from result_lines.closing(report)

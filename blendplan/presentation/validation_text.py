@@ -1,0 +1,54 @@
+"""What `synth` and `score` say."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from blendplan.presentation import result_lines
+from blendplan.presentation.blocks import Block, Facts, TextTable, shortened
+from blendplan.presentation.number_format import digits, measured, share, two, with_micro
+from blendplan.results.validation_reports import ScoreReport, SynthReport
+
+
+def synth(report: SynthReport) -> Iterator[Block]:
+    files = report.files
+    data = files[0] if len(files) == 2 else f"{files[0]} to {files[-2]}"
+    yield Facts([("Made", f"{data}, and truth.json{', without noise' * report.options.noise_free}")], answer=True)
+    truths = [f"{r.name} = {r.value:.8g} {with_micro(r.unit)}".rstrip() for r in result_lines.main(report.results)]
+    yield Facts(
+        [
+            ("Truth", ", ".join(truths)),
+            ("Next", "evaluate them with your own program, and give its results to `blendplan score`"),
+        ]
+    )
+    yield from result_lines.closing(report)
+
+
+def score(report: ScoreReport) -> Iterator[Block]:
+    for result in report.results:
+        wrong, unit = result.disagreements, with_micro(result.unit)
+        verdict = f"{len(wrong) or 'none'} of {result.cases} disagree{'s' * (len(wrong) < 2)}"
+        yield Facts([("Score", f"{result.name}: {verdict} with the reference")], answer=True)
+        off = measured(result.bias, result.u_bias, unit) if result.u_bias else f"{digits(result.bias, 2)} {unit}"
+        yield Facts(
+            [
+                ("Bias", f"{off}, on a true value of {digits(result.value, 4)}"),
+                ("Spread", f"{two(result.sd)} {unit}, where the stated u is {two(result.u)}"),
+                (
+                    "Coverage",
+                    f"{share(result.coverage, 1)}, where the reference has {share(result.reference_coverage, 1)}",
+                ),
+            ]
+        )
+        rows = [
+            [
+                str(c.campaign),
+                measured(c.value, c.u),
+                measured(c.reference.value, c.reference.u),
+                " and ".join(c.differs),
+            ]
+            for c in wrong
+        ]
+        if rows:
+            yield TextTable("Cases that disagree", ["campaign", "yours", "reference", "in"], shortened(rows), (0, 3))
+    yield from result_lines.closing(report)

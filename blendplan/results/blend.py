@@ -1,0 +1,35 @@
+"""A blend as it is reported. Masses are in grams."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportedBlend:
+    """A predicted ratio is the true one, before mass bias. In `evaluate` it is the mean as measured."""
+
+    name: str
+    masses: Mapping[str, float]
+    ratio: float | None
+    ratios: Mapping[str, float | None]
+    response: float | None
+    spike_to_sample: float | None  # g/g
+    spike_to_sample_amount: float | None  # mol/mol
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasuredBlend(ReportedBlend):
+    final_mass: float | None
+    result: float | None  # what this blend gives alone
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignedBlend(ReportedBlend):
+    further_dilution: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedBlend(DesignedBlend):
+    tolerances: Mapping[str, tuple[float, float]]  # the least and the most of each material

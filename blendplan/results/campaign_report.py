@@ -1,0 +1,65 @@
+"""What the reports of all commands that take a campaign have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from blendplan.campaign import Campaign
+from blendplan.report import Report
+from blendplan.results.blend import ReportedBlend
+from blendplan.results.json_form import NOT_IN_JSON
+from blendplan.results.result import AnyResult, SimulatedResult
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Covariance: TypeAlias = tuple[tuple[float, ...], ...]
+Histogram: TypeAlias = tuple[list[float], list[float]]
+"""Edges and densities, in the unit of the result."""
+Case: TypeAlias = tuple[Mapping[str, str | float], Sequence[AnyResult]]
+"""Results, after the columns of a data frame that tell them from the report's other results."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CampaignReport(Report):
+    method: str
+    title: str
+    element: str | None
+    ratio: str | None
+    effects_off: tuple[str, ...]
+    assumed: tuple[str, ...]
+    equation: str
+    source: str
+    seed: int
+    campaign: Campaign = field(metadata=NOT_IN_JSON)
+    _given: Campaign  # the JSON records this one, from which the report can be made again
+    _histograms: Mapping[str, Histogram] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"campaign": {"file": self._given.file, "text": self._given.text}}
+
+    def results_frame(self) -> DataFrame:
+        """A pandas data frame with a row for each result."""
+        from blendplan.results.frames import of_results
+
+        return of_results(self._cases())
+
+    def budget_frame(self) -> DataFrame:
+        """A pandas data frame with a row for each input of each result."""
+        from blendplan.results.frames import of_budgets
+
+        return of_budgets(self._cases())
+
+    def _cases(self) -> Iterator[Case]:
+        yield {}, getattr(self, "results", ())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SimulationReport(CampaignReport):
+    command: str = "simulate"
+    fitted_by: str
+    results: tuple[SimulatedResult, ...]
+    covariance: Covariance
+    blends: tuple[ReportedBlend, ...]

@@ -1,0 +1,193 @@
+"""What `plan` and `compare` return. Every `error` is relative, and counts known bias as well as u."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from blendplan.results.blend import DesignedBlend, PlannedBlend, ReportedBlend
+from blendplan.results.campaign_report import CampaignReport, Case, Covariance
+from blendplan.results.json_form import ONLY_IF_THERE
+from blendplan.results.result import FirstOrderResult, ReportedResult, SimulatedResult
+from simulators.model.errors import Notice
+
+if TYPE_CHECKING:
+    from designer.planning.safeguard_report import Safeguard
+    from designer.planning.tolerances import ErrorCurve
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What the file's own blends give, or the measured ones."""
+
+    fitted_by: str
+    results: tuple[SimulatedResult, ...]
+    covariance: Covariance
+
+
+@dataclass(frozen=True)
+class StockDilution:
+    material: str
+    source: str | None
+    stock: float
+    made_up_to: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measuring:
+    repeats: int
+    cycles: int
+    integration_time: Mapping[str, float]
+    bracketing: bool
+    time: float | None
+    time_limit: float | None
+    final_mass: float | None
+    pure: tuple[str, ...]
+    paired_blanks: bool
+
+
+@dataclass(frozen=True)
+class BindingLimit:
+    """`gain` is the share of the error that goes when the limit is loosened to `eased`."""
+
+    key: str
+    value: float
+    unit: str
+    eased: float
+    gain: float
+
+
+@dataclass(frozen=True)
+class ReportedFault:
+    """How far an ordinary fault would shift the result: relatively, and as a multiple of its error."""
+
+    name: str
+    description: str
+    bias: float
+    in_u: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window:
+    """Amounts of `material`, in g per g of `per`. An end is None where it lies beyond a hundredfold change."""
+
+    material: str
+    per: str | None
+    blend: str
+    planned: float
+    best: float | None
+    within: tuple[float | None, ...]
+    ratios: tuple[float | None, ...] | None
+
+
+@dataclass(frozen=True)
+class Dosing:
+    scatter: float
+    dosings: int
+    worst: float | None
+
+
+@dataclass(frozen=True)
+class Bound:
+    error: float
+    efficiency: float
+    assumes: str
+
+
+@dataclass(frozen=True)
+class AdvisedDilution:
+    material: str
+    stock: float
+    made_up_to: float
+    error: float
+    setting: str
+
+
+@dataclass(frozen=True)
+class AcrossRange:
+    name: str
+    unit: str
+    values: tuple[float, ...]
+    errors: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
+class RankedSpike:
+    spike: str
+    ratio: str
+    error: float | None
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class FirstRound:
+    file: str
+    results: tuple[ReportedResult[None], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportedRecipe:
+    name: str
+    description: str
+    blends: tuple[ReportedBlend, ...]
+    results: tuple[FirstOrderResult, ...]
+    breaks: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PlanReport(CampaignReport):
+    command: str = "plan"
+    fitted_by: str
+    results: tuple[SimulatedResult, ...]
+    covariance: Covariance
+    blends: tuple[PlannedBlend, ...]
+    stock_dilutions: tuple[StockDilution, ...]
+    measuring: Measuring
+    limits: tuple[BindingLimit, ...]
+    target: float | None
+    safeguards: tuple[Safeguard, ...]
+    faults: tuple[ReportedFault, ...]
+    gls_gain: float | None
+    window: Window
+    dosing: Dosing
+    bound: Bound | None
+    dilution: AdvisedDilution | None
+    range: AcrossRange | None
+    choices: tuple[RankedSpike, ...]
+    baseline: Baseline | None
+    gain: float | None
+    measured: FirstRound | None = field(metadata=ONLY_IF_THERE)
+    recipes: tuple[ReportedRecipe, ...] | None = field(metadata=ONLY_IF_THERE)
+    _curve: ErrorCurve
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankedMethod:
+    method: str
+    fitted_by: str
+    results: tuple[SimulatedResult, ...]
+    covariance: Covariance
+    blends: tuple[DesignedBlend, ...]
+    stock_dilutions: tuple[StockDilution, ...]
+    measuring: Measuring
+    error: float
+    faults: tuple[ReportedFault, ...]
+    protects_against: str
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    method: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ComparisonReport(CampaignReport):
+    command: str = "compare"
+    methods: tuple[RankedMethod, ...]  # best first
+    left_out: tuple[LeftOut, ...]
+
+    def _cases(self) -> Iterator[Case]:
+        return (({"method": entry.method}, entry.results) for entry in self.methods)

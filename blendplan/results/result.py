@@ -1,0 +1,99 @@
+"""One result, with its budget and its Monte Carlo check. Figures are in the result's unit, and shares are of 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Generic, TypeAlias, TypeVar
+
+from blendplan.results.json_form import ONLY_IF_THERE
+
+
+@dataclass(frozen=True, kw_only=True)
+class BudgetRow:
+    """`input` is a name for scripts, and `label` says the same in words. `value` and `u` are in `unit`.
+
+    A row that stands for scatter has no value, and its u is in the unit of the result.
+    """
+
+    input: str
+    label: str
+    source: str
+    unit: str
+    value: float | None
+    u: float
+    dof: float | None
+    sensitivity: float
+    share: float
+    _shown_unit: str = field(repr=False)  # a pure number has one too, such as mol/mol
+
+
+@dataclass(frozen=True)
+class SourceShare:
+    source: str
+    u: float
+    share: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonteCarlo:
+    """`interval` is for 95 %. `negative`, `failed` and `coverage` are shares of the trials."""
+
+    trials: int
+    seed: int
+    mean: float | None
+    sd: float | None
+    median: float | None
+    interval: tuple[float | None, float | None]
+    negative: float
+    failed: float
+    coverage: float | None
+    linear_ok: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Agreement:
+    """A value with its u, and a difference `d` that `agrees` if it is within `k` times `u_d`."""
+
+    value: float
+    u: float
+    d: float
+    u_d: float
+    k: float
+    agrees: bool
+
+
+Check = TypeVar("Check", bound=MonteCarlo | None, covariant=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportedResult(Generic[Check]):
+    """`value` is the estimate from data, or else the true value. `k` is for 95 %. An infinite `dof` is None.
+
+    The type says whether there is a `monte_carlo`, so that a script need not ask.
+    """
+
+    name: str
+    unit: str
+    main: bool
+    value: float
+    u: float
+    dof: float | None
+    k: float
+    bias: float | None
+    sources: tuple[SourceShare, ...]
+    budget: tuple[BudgetRow, ...]
+    monte_carlo: Check
+    certified: Agreement | None = field(default=None, metadata=ONLY_IF_THERE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictedResult(ReportedResult[Check]):
+    """`u` is the real spread, and `expected_u` the root mean square of the u that `evaluate` will print."""
+
+    expected_u: float | None
+
+
+AnyResult: TypeAlias = ReportedResult[MonteCarlo | None]
+CheckedResult: TypeAlias = ReportedResult[MonteCarlo]
+SimulatedResult: TypeAlias = PredictedResult[MonteCarlo]
+FirstOrderResult: TypeAlias = PredictedResult[None]
