@@ -41,7 +41,7 @@ def test_a_folder_of_the_designer_imports_only_itself_and_the_search(folder):
         ("tables", set()),
         ("instruments", {"tables"}),
         ("weighing_sheet", {"tables"}),
-        ("data_file", {"tables", "instruments", "weighing_sheet", "campaign_file"}),
+        ("data_file", {"tables", "instruments", "weighing_sheet", "campaign_file", "results"}),
     ],
 )
 def test_the_readers_of_data_import_in_one_direction(folder, allowed):

@@ -124,6 +124,7 @@ def _data(data: Data, found: Evaluation) -> ReportedData:
         measurements=len(rows),
         readings=tuple(reading for run, measurement in listed for reading in _readings(run, measurement)),
         dilutions={m.name: m.dilution for m in data.campaign.materials.values() if m.dilution},
+        cycles=data.cycles,
     )
 
 

@@ -1,4 +1,4 @@
-"""What was read from each export, which cycles were left out, and the warnings about them."""
+"""Gathers what was read from each export, and the warnings about its cycles."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from blendplan.results.cycles_read import CyclesRead
 from simulators.model.errors import Notice
 
 _MOST_NAMED = 5
@@ -27,30 +28,6 @@ _WARNINGS = {
     "dead-time-twice": "The exports were corrected for dead time here. If the instrument's software had done so, "
     "remove instrument.dead_time.",
 }
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """`cycles` counts from 1, and reads like "5, 10 to 12"."""
-
-    cycles: str
-    reason: str
-
-
-@dataclass(frozen=True)
-class CyclesRead:
-    """Where one measurement came from. `gas_blank` lists the cycles whose mean was subtracted."""
-
-    run: str
-    label: str
-    file: str
-    kind: str
-    columns: tuple[str, ...]
-    cycles: int
-    used: int
-    left_out: tuple[LeftOut, ...] = ()
-    gas_blank: str = ""
-    steps: tuple[str, ...] = ()  # what was done to the readings
 
 
 @dataclass

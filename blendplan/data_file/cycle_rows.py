@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from blendplan.data_file.cycle_choice import CycleChoice
-from blendplan.data_file.cycle_log import CycleLog, CyclesRead
+from blendplan.data_file.cycle_log import CycleLog
 from blendplan.data_file.isotope_names import integration_time, isotope_name
 from blendplan.data_file.screening import Screening
+from blendplan.results.cycles_read import CyclesRead
 from blendplan.tables.cells import quoted
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError

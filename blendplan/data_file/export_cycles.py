@@ -11,12 +11,13 @@ import numpy as np
 
 from blendplan.data_file.columns import SECONDS, names_and_units
 from blendplan.data_file.cycle_choice import CycleChoice
-from blendplan.data_file.cycle_log import CycleLog, CyclesRead, cycle_numbers
+from blendplan.data_file.cycle_log import CycleLog, cycle_numbers
 from blendplan.data_file.export_columns import Chosen
 from blendplan.data_file.isotope_names import integration_time, signal_factor
 from blendplan.data_file.screening import Screening
 from blendplan.instruments.cycle_table import is_rejected
 from blendplan.instruments.export import Acquisition, Export, ExportColumn
+from blendplan.results.cycles_read import CyclesRead
 from blendplan.tables.cells import Cell, quoted, text_of
 from blendplan.tables.numbers import NumberParser, is_missing, looks_numeric
 from simulators.analysis.intensities import from_cycle_ratios

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
 
-from blendplan.data_file.cycle_log import CyclesRead
 from blendplan.data_file.joining import joined
 from blendplan.data_file.rows import RowReader
 from blendplan.data_file.sheet_rows import read_sheet
+from blendplan.results.cycles_read import CyclesRead
 from blendplan.tables.table import Source, naming, read_table
 from blendplan.weighing_sheet.sections import is_weighing_sheet
 from simulators.model.campaign import Campaign

@@ -8,7 +8,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import numpy as np
 
 from blendplan.data_file.cycle_choice import CycleChoice
-from blendplan.data_file.cycle_log import CycleLog, LeftOut, cycle_numbers, in_words
+from blendplan.data_file.cycle_log import CycleLog, cycle_numbers, in_words
+from blendplan.results.cycles_read import LeftOut
 from blendplan.tables.cells import quoted
 from simulators.analysis.intensities import is_saturated, net_series
 from simulators.analysis.traces import Series, low_ends, padding, wild_cycles

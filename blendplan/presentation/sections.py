@@ -13,6 +13,7 @@ from blendplan.presentation.number_format import MISSING, column, digits, share,
 from blendplan.presentation.summary import blocks
 from blendplan.report import Report
 from blendplan.results.campaign_report import CampaignReport, Covariance, SimulationReport
+from blendplan.results.cycles_read import CyclesRead
 from blendplan.results.evaluation_report import EvaluationReport, ReportedData
 from blendplan.results.plan_report import (
     ComparisonReport,
@@ -90,6 +91,8 @@ def _data(data: ReportedData) -> Iterator[Block]:
     if data.dilutions:
         rows = [[name, *column(list(masses))] for name, masses in data.dilutions.items()]
         yield TextTable("Dilutions", ["material", "stock (g)", "made up to (g)"], rows)
+    if data.cycles:
+        yield _cycles(data.cycles)
     if readings := [vars(reading) for reading in data.readings]:
         texts = [key for key in ("run", "label", "kind", "quantity") if any(reading[key] for reading in readings)]
         numbers = [key for key in ("value", "u", "K") if any(reading[key] is not None for reading in readings)]
@@ -98,6 +101,18 @@ def _data(data: ReportedData) -> Iterator[Block]:
             for r in readings
         ]
         yield TextTable("Readings, in the order of measuring", [*texts, *numbers], rows, tuple(range(len(texts))))
+
+
+def _cycles(read: Sequence[CyclesRead]) -> TextTable:
+    rows = []
+    for one in read:
+        done = [f"left out {gone.cycles} ({gone.reason})" for gone in one.left_out]
+        done += [f"gas blank {one.gas_blank}"] * bool(one.gas_blank)
+        label = f"{one.label}, run {one.run}" if one.run else one.label
+        source, used = f"{one.file} ({one.kind})", f"{one.used} of {one.cycles}"
+        rows.append([label, source, ", ".join(one.columns), used, "; ".join([*done, *one.steps]) or MISSING])
+    header = ["label", "file", "columns", "cycles used", "what was done"]
+    return TextTable("What was read from each file", header, rows, tuple(range(len(header))))
 
 
 def _basis(report: Report) -> Iterator[Block]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from blendplan.results.blend import MeasuredBlend
 from blendplan.results.campaign_report import CampaignReport, Covariance
+from blendplan.results.cycles_read import CyclesRead
 from blendplan.results.result import Agreement, CheckedResult
 
 if TYPE_CHECKING:
@@ -101,6 +102,7 @@ class ReportedData:
     measurements: int
     readings: tuple[ReportedReading, ...]
     dilutions: Mapping[str, tuple[float, float]]
+    cycles: tuple[CyclesRead, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -1,10 +1,12 @@
 """Which cycles count: time windows, cycles left out, and the warnings about the others."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import blendplan
-from blendplan.data_file.cycle_log import LeftOut
+from blendplan.results.cycles_read import LeftOut
 
 NOISE = np.random.default_rng(1).normal(size=(2, 30)).round(2)
 LEVELS = [(50, 20)] * 10 + [(10050, 4020)] * 20
@@ -107,3 +109,14 @@ def test_the_dead_time_of_a_peak_is_as_uncertain_as_its_top_makes_it(tmp_path):
     ratio, u = evaluated(tmp_path, 'dead_time = "40(10) ns"', rows)
     by_dead_time = 10e-9 * np.diff((true**2).sum(axis=0) / true.sum(axis=0))[0]
     assert (ratio, u) == pytest.approx((0.25, np.hypot(by_dead_time, (1 / true.sum(axis=0)).sum() ** 0.5)), rel=1e-3)
+
+
+def test_the_report_says_what_was_read_and_what_was_left_out(tmp_path):
+    case = Path(__file__).parents[2] / "cases" / "files" / "rejected-on-ratio-column"
+    report = blendplan.evaluate(case / "campaign.toml", case / "data.csv", trials=1000, out=tmp_path)
+    assert report.to_dict()["data"]["cycles"] == [
+        {"run": "", "label": "b1", "file": "b1.exp", "kind": "Thermo Neptune", "columns": ["63Cu", "65Cu"]}
+        | {"cycles": 12, "used": 10, "left_out": [{"cycles": "5, 10", "reason": "rejected by the instrument"}]}
+        | {"gas_blank": "", "steps": []}
+    ]
+    assert "left out 5, 10 (rejected by the instrument)" in (tmp_path / "report.html").read_text(encoding="utf-8")
