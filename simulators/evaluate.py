@@ -22,6 +22,7 @@ from simulators.checks.reconciling import reconciled
 from simulators.engine import monte_carlo
 from simulators.engine.distribution import Distribution
 from simulators.engine.monte_carlo import Sampling
+from simulators.methods import METHODS
 from simulators.model.campaign import Campaign, Fit, Quantity
 from simulators.model.errors import Notice
 from simulators.model.noise import Draws
@@ -68,7 +69,7 @@ def evaluate(
         notices += warned
     inputs = Inputs(Graph())
     seen: dict[str, object] = {}
-    analyses = [Analysis(own, run, inputs, {}, weighings(run, seen)) for own, run in records]
+    analyses = [Analysis(METHODS[own.method], own, run, inputs, {}, weighings(run, seen)) for own, run in records]
     for analysis in analyses:
         analysis.outcome.verify()
 

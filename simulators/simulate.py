@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from simulators.analysis import scatter
-from simulators.analysis.analysis import Analysis, propagated, reported
+from simulators.analysis.analysis import Analysis, reported
 from simulators.analysis.budget import budget, combined, covariance, coverage_factor
 from simulators.analysis.findings import Finding
 from simulators.analysis.fitting import Result
@@ -51,14 +51,14 @@ class Trial:
         self.inputs = Inputs(graph)
         # From the data, the analyst soon knows a sample's content well enough to judge its signal.
         known = {x.name: self.truths[x.name] for x in campaign.with_role("sample") if x.name in self.truths}
-        self.analysis = Analysis(campaign, self.run, self.inputs, known, varying=varying, simulated=True)
+        self.analysis = Analysis(method, campaign, self.run, self.inputs, known, varying=varying, simulated=True)
         self.results = self.analysis.outcome.results
 
     @cached_property
     def findings(self) -> list[Finding]:
         found = []
         for result in self.results:
-            made = budget(result.value, propagated(self.inputs))
+            made = budget(result.value, self.inputs.by_node)
             if not math.isfinite(value_of(result.value) + made.u):
                 raise InputError(
                     "blends",
@@ -114,7 +114,7 @@ def simulate(campaign: Campaign, sampling: Sampling, alarm: bool = False, shared
     ]
     notices = [notice for finding in findings for notice in (*biased(finding), *finding.notices())]
     notices += separately_natural(campaign, findings)
-    spread = covariance([result.value for result in trial.results], propagated(trial.inputs))
+    spread = covariance([result.value for result in trial.results], trial.inputs.by_node)
     return Prediction(
         campaign, trial.analysis.fit, trial.analysis.fitted_by, trial.analysis.dof, findings, spread, notices
     )

@@ -32,7 +32,7 @@ from designer.stress.stability import instability
 from simulators import evaluate as evaluation
 from simulators.analysis.findings import Finding
 from simulators.analysis.runs import Equivalence
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter import ScatterTest, alarming
 from simulators.checks.assumptions import assumption_notices
 from simulators.engine.monte_carlo import Sampling
 from simulators.evaluate import EvaluatedRun, Evaluation
@@ -83,7 +83,7 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
         covariance=reported_results.covariance(found.covariance, found.findings),
         blends=tuple(_blends(first)),
         fit=_fit(first),
-        scatter=tuple(_scatter(test) for test in found.tests if test.level != "cycles" or value_of(test.failed) > 0),
+        scatter=_scatter(found.tests),
         runs=tuple(_run(run, found) for run in found.runs) if len(found.runs) > 1 else (),
         data=_data(data, found),
         _histograms=reported_results.histograms(found.findings),
@@ -137,15 +137,22 @@ def _readings(run: str, m: Measurement) -> Iterator[ReportedReading]:
             yield ReportedReading(run, m.label, m.kind, name, value_of(value), u, None)
 
 
-def _scatter(test: ScatterTest) -> ReportedTest:
-    return ReportedTest(
-        level=test.level,
-        of=test.subject,
-        run=test.run or None,
-        chi2=finite(value_of(test.chi2)),
-        dof=test.dof,
-        p=finite(test.p),
-        enlarged=bool(value_of(test.failed) > 0),
+def _scatter(tests: Sequence[ScatterTest]) -> tuple[ReportedTest, ...]:
+    """Of the many tests of cycles, only those that failed."""
+    warned = alarming(tests)
+    return tuple(
+        ReportedTest(
+            level=test.level,
+            of=test.subject,
+            run=test.run or None,
+            chi2=number(value_of(test.chi2)),
+            dof=test.dof,
+            p=number(test.p),
+            enlarged=bool(value_of(test.failed) > 0),
+            warned=test in warned,
+        )
+        for test in tests
+        if test.level != "cycles" or value_of(test.failed) > 0
     )
 
 

@@ -97,10 +97,10 @@ def _fit(report: EvaluationReport) -> Iterator[Line]:
     if parts and not report.runs:
         yield "Fit", ", ".join(parts)
     levels: dict[str, list[str]] = {}
-    for test in (test for test in report.scatter if test.enlarged):
+    for test in (test for test in report.scatter if test.enlarged and not test.warned):
         levels.setdefault(test.level, []).append(test.of)
     for k, (level, subjects) in enumerate(levels.items()):
         listed = list(dict.fromkeys(subjects))
         named = ", ".join(listed[:4]) + f" and {len(listed) - 4} more" * (len(listed) > 4)
         what = named if level == "blends" else f"the {level} of {named}"
-        yield "Scatter" * (not k), f"u follows the scatter of {what}, which is more than stated"
+        yield "Scatter" * (not k), f"u follows the scatter of {what}, which is somewhat more than stated"

@@ -65,6 +65,7 @@ class ReportedTest:
     dof: float
     p: float | None
     enlarged: bool
+    warned: bool
 
 
 @dataclass(frozen=True, kw_only=True)

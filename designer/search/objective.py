@@ -14,7 +14,6 @@ from dataclasses import replace
 import numpy as np
 
 from designer.search.request import USUAL_DOSING, Fault
-from simulators.analysis.analysis import propagated
 from simulators.analysis.fitting import Result
 from simulators.engine import kernels
 from simulators.engine.kernels import Floats
@@ -148,7 +147,7 @@ def summed_bias(biases: Floats, faults: Sequence[Fault]) -> Floats:
 
 
 def _variance(trial: Trial, result: Result) -> Number:
-    inputs = propagated(trial.inputs)
+    inputs = trial.inputs.by_node
     return sum_of_squares(slope * inputs[node].u for node, slope in gradient(result.value, inputs).items())
 
 
@@ -168,7 +167,7 @@ def _fragility(trial: Trial, factors: Sequence[Node], dosing: float) -> Number:
 
     A first-order uncertainty can be small on a thin ridge beside a singularity. This sees the singularity.
     """
-    inputs, stages = propagated(trial.inputs), trial.analysis.plain.stages
+    inputs, stages = trial.inputs.by_node, trial.analysis.plain.stages
 
     def by_noise(divisor: Number) -> Number:
         slopes = gradient(divisor, inputs)

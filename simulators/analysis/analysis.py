@@ -5,18 +5,31 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Protocol
 
 from simulators.analysis.blend_scatter import BlendTests, RowError, fit_scatter
 from simulators.analysis.fitting import Outcome, Stage, Unweighted, Weighted, reweighted, steady_rows, weighted
 from simulators.analysis.inputs import Input, Inputs
+from simulators.analysis.ols import Solve
 from simulators.analysis.precision import NoiseModel
 from simulators.analysis.run_inputs import RunInputs
 from simulators.analysis.scatter import ScatterTest
-from simulators.methods import METHODS
-from simulators.model.campaign import Campaign, Fit
+from simulators.lab.schedule import Step
+from simulators.model.campaign import Campaign, Fit, Material
+from simulators.model.errors import Notice
 from simulators.model.observations import Run
 from simulators.tape.derivatives import gradient, sensitivities
 from simulators.tape.graph import Node, Number, hold, sum_of_squares, total, value_of
+
+
+class AnalysedMethod(Protocol):
+    """What an analysis asks of a method. `simulators.methods.base.Method` says what each of these does."""
+
+    def steps(self, campaign: Campaign) -> list[Step]: ...
+    def unknowns(self, campaign: Campaign) -> list[Material]: ...
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome: ...
+    def with_curve(self, campaign: Campaign) -> Campaign | None: ...
+    def check(self, campaign: Campaign) -> list[Notice]: ...
 
 
 class Analysis:
@@ -28,6 +41,7 @@ class Analysis:
 
     def __init__(
         self,
+        method: AnalysedMethod,
         campaign: Campaign,
         run: Run,
         inputs: Inputs,
@@ -36,7 +50,7 @@ class Analysis:
         varying: bool = False,
         simulated: bool = False,
     ) -> None:
-        self.method = method = METHODS[campaign.method]
+        self.method = method
         steps = method.steps(campaign)
         model = NoiseModel(campaign, steps, inputs.graph, contents, varying)
         self.book = RunInputs(campaign, run, steps, inputs, model, not method.unknowns(campaign), weighing)
@@ -146,11 +160,6 @@ class Analysis:
 
 def _stood_for(made: Input, scattered: set[str]) -> bool:
     return bool(made.blends) and made.blends <= scattered
-
-
-def propagated(inputs: Inputs) -> dict[Node, Input]:
-    """Every input with a stated or modelled uncertainty: these predict the spread of the result."""
-    return inputs.by_node
 
 
 def reported(inputs: Inputs, analyses: Sequence[Analysis]) -> dict[Node, Input]:

@@ -156,7 +156,8 @@ def _remedy(analysis: Analysis, run: Run, line: str) -> str:
     name = line.removeprefix("line of ")
     blends = tuple(blend for blend in run.blends if name in blend.masses)  # another sample may have too few
     try:
-        curved = Analysis(replace(campaign, blends=blends), replace(run, blends=blends), Inputs(Graph()), {})
+        alone = replace(campaign, blends=blends), replace(run, blends=blends)
+        curved = Analysis(analysis.method, *alone, Inputs(Graph()), {})
         curved.outcome.verify()
     except InputError:
         return f"{check}."

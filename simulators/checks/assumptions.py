@@ -9,6 +9,7 @@ from simulators.analysis.analysis import Analysis
 from simulators.analysis.findings import Finding
 from simulators.analysis.inputs import Inputs
 from simulators.lab.weighing import final_mass
+from simulators.methods import METHODS
 from simulators.methods.needs import finds_content, measures_ratios, needs_final_mass
 from simulators.model.campaign import Campaign, Instrument, MassBias, Quantity
 from simulators.model.errors import InputError, Notice
@@ -93,6 +94,5 @@ def _shifts(campaign: Campaign, other: Campaign, run: Run, findings: Sequence[Fi
 def _unweighted(campaign: Campaign, run: Run) -> dict[str, float]:
     rough = replace(campaign, fit="ols", instrument=Instrument(response=campaign.instrument.response))
     bare = replace(run, measurements=tuple(replace(m, signals={}) if m.signals else m for m in run.measurements))
-    return {
-        result.name: value_of(result.value) for result in Analysis(rough, bare, Inputs(Graph()), {}).outcome.results
-    }
+    analysis = Analysis(METHODS[rough.method], rough, bare, Inputs(Graph()), {})
+    return {result.name: value_of(result.value) for result in analysis.outcome.results}

@@ -80,7 +80,7 @@ def _with_first_estimates(campaign: Campaign, run: Run) -> Campaign:
         blank=replace(blank, scatter=1.0) if find_scatter else campaign.blank,
     )
     bare = replace(run, measurements=tuple(replace(m, signals={}) if m.signals else m for m in run.measurements))
-    analysis = Analysis(rough, bare, Inputs(Graph()), {})
+    analysis = Analysis(METHODS[campaign.method], rough, bare, Inputs(Graph()), {})
     for result in analysis.outcome.results:
         value = value_of(result.value)
         if value != value or abs(value) == float("inf"):

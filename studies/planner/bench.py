@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulators.analysis.analysis import propagated
 from simulators.engine import kernels
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
@@ -81,7 +80,7 @@ class Bench:
         contents = {name: graph.leaf(values[0]) for name, values in ranged.items()}
         self._contents = np.array([*ranged.values()]) if ranged else np.empty((0, 1))
         trial = Trial(campaign, graph, Noiseless(), contents, varying=True)
-        inputs, squares = propagated(trial.inputs), []
+        inputs, squares = trial.inputs.by_node, []
         # Where the blends determine nothing, the derivatives are round-off, which an evolution would exploit.
         singular = total(
             select(divide(pivot, sum_of_squares(row.x[j] for row in stage.rows)) - 1e-10, 0.0, 1e6)
