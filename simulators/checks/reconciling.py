@@ -10,6 +10,7 @@ from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import with_ratios
 from simulators.checks.corrections import check_corrected_alike
 from simulators.checks.suitability import only, prepared
+from simulators.methods import METHODS
 from simulators.methods.needs import finds_content, with_ratio
 from simulators.model.campaign import Blank, Campaign, Instrument, Pair, Quantity, Ratios
 from simulators.model.dilutions import with_content
