@@ -145,9 +145,9 @@ def _scatter(tests: Sequence[ScatterTest]) -> tuple[ReportedTest, ...]:
             level=test.level,
             of=test.subject,
             run=test.run or None,
-            chi2=value_of(test.chi2),
+            chi2=finite(value_of(test.chi2)),
             dof=test.dof,
-            p=test.p,
+            p=finite(test.p),
             enlarged=bool(value_of(test.failed) > 0),
             warned=test in warned,
         )
