@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from blendplan.data_file.columns import Column
 from blendplan.data_file.header import Header
 from blendplan.data_file.isotope_names import pair_name
 from blendplan.data_file.run_builder import SolutionKind
@@ -22,6 +23,15 @@ class MeasuredColumns:
             holds: {pair[::-1] for pair in campaign.pairs if pair not in header.all(holds)} for holds in ("ratio", "K")
         }
         self._response, self._u_response, self._blank = map(header.one, ("response", "u_response", "response_blank"))
+        ratios, self._factors = (
+            {
+                pair[::-1] if pair in self._inverted[holds] else pair: column
+                for pair, column in header.all(holds).items()
+            }
+            for holds in ("ratio", "K")
+        )
+        self._measured: dict[Pair | str, Column] = {"response": self._response} if self._response else {}
+        self._measured.update(ratios.items())
 
     def read(self, row: Row, label: str, kind: SolutionKind, *, has_signals: bool) -> Measurement:
         """A row's measurement, without its intensities."""
@@ -43,6 +53,8 @@ class MeasuredColumns:
             response=response,
             u_response=u_response,
             response_blank=self._values.number(row, self._blank) if self._blank else None,
+            dofs=self._values.dofs(row, self._measured),
+            factor_dofs=self._values.dofs(row, self._factors),
         )
 
     def is_empty(self, row: Row) -> bool:

@@ -90,6 +90,7 @@ def _measurement(
     kind = read_kind(section.label(first, words.KIND), section.address(first, words.KIND))
     measured = Column(section.columns[words.MEASURED], "reading")
     readings: dict[Pair | str, tuple[float, float | None]] = {}
+    dofs: dict[Pair | str, float] = {}
     for row in rows:
         key = _quantity(section, row, campaign)
         if key in readings or section.label(row, words.SOLUTION) != label:
@@ -97,6 +98,7 @@ def _measurement(
             raise InputError(f"rows {first.number} and {row.number}", cause, "Give each its own number.")
         if reading := values.reading(row, measured, Column(section.columns[words.U_MEASURED], "u")):
             readings[key] = reading
+            dofs |= values.dofs(row, {key: measured})
             if isinstance(key, tuple) and kind != "pure":
                 values.check_ratio(*reading, row, measured)
                 section.compare(row, reading[0], words.EXPECTED, _SUSPECT_RATIO)
@@ -119,6 +121,7 @@ def _measurement(
         response=response,
         u_response=u_response,
         response_blank=readings.get("response_blank", (None, None))[0],
+        dofs=dofs,
     )
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache
+from typing import TypeVar
 
 from blendplan.campaign_file.quantities import parse_quantity
 from blendplan.campaign_file.units import MASS, NUMBER, Kind
@@ -18,6 +20,7 @@ from blendplan.tables.table import Table
 from simulators.model.campaign import Quantity
 from simulators.model.errors import InputError
 
+_Key = TypeVar("_Key")
 _WEIGHED = ("mass", *BALANCE_READINGS)
 _SMALLEST, _LARGEST = 1e-40, 1e30
 
@@ -68,6 +71,11 @@ class Values:
         """A measured value and its standard uncertainty."""
         found = self._quantity(row, column, u_column)
         return (found.value, None if found.bare else found.u) if found else None
+
+    def dofs(self, row: Row, columns: Mapping[_Key, Column]) -> dict[_Key, float]:
+        """The degrees of freedom that cells state with their uncertainty."""
+        texts = {key: column for key, column in columns.items() if "dof" in str(row.at(column.index))}
+        return {key: found.dof for key, column in texts.items() if (found := self._typed(row, column))}
 
     def check_ratio(self, value: float, u: float | None, row: Row, column: Column) -> None:
         if value <= 0:

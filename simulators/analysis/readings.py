@@ -264,7 +264,11 @@ class Readings:
 def _stated_factor(inputs: Inputs, measurement: Measurement, pair: Pair) -> Number:
     """Rows that give the same K and the same uncertainty give one determination of it."""
     (k, u), shared, name = measurement.factors[pair], measurement.shared_factors.get(pair, 0.0), "{}/{}".format(*pair)
-    factor = inputs.add(f"K {name} = {k!r} ± {u!r}", "mass bias", k, math.sqrt(max(u * u - shared * shared, 0.0)))
+    own, like = (
+        math.sqrt(max(u * u - shared * shared, 0.0)),
+        Quantity(0.0, dof=measurement.factor_dofs.get(pair, math.inf)),
+    )
+    factor = inputs.add(f"K {name} = {k!r} ± {u!r}", "mass bias", k, own, like)
     if shared:
         common = inputs.add(f"K {name}, shared part", "mass bias", 1.0, shared / k)
         factor = factor + (common - 1.0) * (shared / value_of(inputs.by_name[f"K {name}, shared part"].u))

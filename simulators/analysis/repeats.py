@@ -68,16 +68,18 @@ class Repeats:
         elif given is not None:
             scale = given / math.sqrt(value_of(modelled))
         known = given is not None or bool(modelled)
+        stated, dof = value_of(modelled) * scale * scale + rest, measurement.dofs.get(channel, math.inf)
+        fourth = stated * stated / dof
         if cycles and seen:
-            stated = value_of(modelled) * scale * scale + rest
             follows = not stated and cycles.dof >= _LEAST_CYCLES_DOF
             if stated:
-                test = ScatterTest("cycles", self._label, cycles.dof * seen / stated, round(cycles.dof), run=self._run)
+                chi2 = cycles.dof * seen / stated
+                test = ScatterTest("cycles", self._label, chi2, round(cycles.dof), 1 / dof, self._run)
                 self.tests[channel].append(test)
                 follows = value_of(test.failed) > 0
             if follows:
-                known, rest = True, rest + seen - stated
-                self._fourths[channel] += seen * seen / cycles.dof
+                known, rest, fourth = True, rest + seen - stated, seen * seen / cycles.dof
+        self._fourths[channel] += fourth
         self.variances[channel].append(modelled * (scale * scale) + rest if known else None)
         return scale, rest
 

@@ -40,6 +40,8 @@ class Measurement:
     shared_factors: Mapping[Pair, float] = field(default_factory=dict)  # the part of u(K) that all rows have in common
     gas_blank: Mapping[int, Sequence[float]] = field(default_factory=dict)  # raw cycles, in place of the background
     gas_blank_scatter: CycleScatter | None = None  # what the mean of the gas blank adds to the ratios' covariance
+    dofs: Mapping[Pair | str, float] = field(default_factory=dict)  # of u_ratios and u_response, where stated
+    factor_dofs: Mapping[Pair, float] = field(default_factory=dict)
 
 
 GAP = Measurement("")

@@ -151,3 +151,10 @@ def test_simulated_blends_that_break_a_limit_are_pointed_out(tmp_path):
 def test_keys_that_would_have_no_effect_are_refused(tmp_path, settings, words):
     with pytest.raises(blendplan.InputError, match=words):
         blendplan.plan(copper.load(tmp_path, settings))
+
+
+@pytest.mark.parametrize("cells", [{"ratio": f"{R} +- 0.3 %, dof=4"}, {"K": "1 +- 0.3 %, dof=4", "u_ratio": 0}])
+def test_degrees_of_freedom_in_a_cell_reach_the_result(tmp_path, cells):
+    (result,) = (result for result in evaluated(tmp_path, [{"blend": "b"} | cells])["results"] if result["main"])
+    own = MAGNIFICATION * 0.003
+    assert (result["u"], result["dof"]) == pytest.approx((math.hypot(0.002, own), 4 * (1 + (0.002 / own) ** 2) ** 2))
