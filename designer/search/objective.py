@@ -85,7 +85,6 @@ class Objective:
         values = [result.value / trial.truths[result.name] for result in main]
         outputs = [*errors, fragility, *values, *watched(dict(contents))]
         self._program = lower(outputs, [*variables, *factors.values(), *contents.values(), *sizes])
-        self._memory = self._program.memory()
         self._patterns = _patterns(len(factors))
 
     def at(
@@ -97,7 +96,7 @@ class Objective:
         parts.append(self._sizes[:, :1] if sizes is None else sizes)
         width = max(part.shape[1] for part in parts)
         inputs = np.concatenate([np.broadcast_to(part, (len(part), width)) for part in parts])
-        return kernels.evaluate(self._program, inputs, self._memory)
+        return kernels.evaluate(self._program, inputs)
 
     def worst(self, outputs: Floats) -> Floats:
         """The relative error of the worst result, from what `at` returns."""

@@ -95,16 +95,17 @@ def weighted(
 ) -> Weighted | None:
     """Iterates from the unweighted solution until it stands still. None if a blend has no variance at all.
 
-    A trial need not repeat that journey: it takes two steps from the nominal solution, and the second has the
-    trial's own weights. Where the design itself is `varying`, every step is kept, and without noise one is exact.
+    A trial need not repeat that journey: it takes two steps from the nominal solution, the first with the design's
+    weights and slopes, and the second with its own. Where the design itself is `varying`, every step is kept, and
+    without noise one is exact.
     `excess` adds to each row's variance.
     """
     settled = False
     values = [unknown for stage in start.stages for unknown in stage.solved.unknowns]
-    for _ in range(_MOST_ITERATIONS):
+    for left in reversed(range(_MOST_ITERATIONS)):
         unknowns = [book.inputs.graph.mark(hold(value) if varying or settled else value_of(value)) for value in values]
         at_start, residuals = _at(estimator, book, start, unknowns)
-        rows = gls.linearise(residuals, unknowns, book.inputs)
+        rows = gls.linearise(residuals, unknowns, book.inputs, steady=left > 0 and not (varying or settled))
         if not all(value_of(row.variance) > 0 for row in rows):
             return None
         rows = _with_excess(rows, excess) if excess else rows

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,6 +15,16 @@ njit: Any = numba.njit
 
 # Fusing a product into a sum is the only liberty taken. NaN and infinity must survive to be counted.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def _digest() -> str:
+    here = Path(__file__).parent
+    tape = [here.parent / "tape" / name for name in ("ops.py", "instructions.py", "program.py")]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in [*sorted(here.glob("*.py")), *tape])).hexdigest()
+
+
+SOURCES = _digest()
+"""numba's cache misses an edit to another file, but not a change in a closure. So every kernel closes over this."""
 
 
 def part(function: Callable[..., Any]) -> Any:

@@ -1,13 +1,15 @@
 """Random numbers: one SFC64 generator for each lane, side by side, into a Box–Muller transform.
 
-SFC64 is Chris Doty-Humphrey's; each lane equals `numpy.random.SFC64` bit for bit. The logarithm, sine and
-cosine are polynomials, good to 1e-10, because calls to the C library would not vectorise. Normal draws reach
-8.5 standard deviations.
+SFC64 is Chris Doty-Humphrey's; each lane equals `numpy.random.SFC64` bit for bit. One word gives a pair of normal
+draws: 40 of its bits set their radius, which so reaches 7.5 standard deviations, and 24 their angle. The transform
+works in single precision, with polynomials, because calls to the C library would not vectorise. That moves a draw
+by about 1e-7 of a standard deviation. The model that the draws enter is in double precision.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,42 +19,103 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from simulators.engine.compiled import part
+from simulators.engine.vectors import DOUBLE, HALF_WORD, SINGLE, WORD, Lanes, data_of
 from simulators.tape.program import LANES
 
 STATE_WORDS = 4 * LANES
+_WIDE = 16  # lanes at a time: a vector of single precision with AVX-512, and two side by side with AVX2
 _U = np.uint64
-_ONE = _U(0x3FF0000000000000)
-_MANTISSA = _U(0x000FFFFFFFFFFFFF)
-_ROOT_HALF = _U(0x3FE6A09E667F3BCD)
-_TWO_TO_52 = _U(0x4330000000000000)
 _GOLDEN = _U(0x9E3779B97F4A7C15)
+_ONE, _ROOT_HALF, _MANTISSA = 0x3F800000, 0x3F3504F3, 0x007FFFFF  # in single precision
 
 
-def _economised(taylor: list[float], reach: float, terms: int) -> tuple[float, ...]:
+def _economised(taylor: list[float], reach: float, terms: int) -> list[float]:
     """Fewer terms that do as well from 0 to `reach`, by way of Chebyshev polynomials. The highest comes first."""
     short = Polynomial(taylor).convert([0, reach], Chebyshev).truncate(terms).convert(kind=Polynomial)
-    return tuple(short.coef[::-1].tolist())
-
-
-# In powers of x²: −4 atanh(x)/x, sin(πx)/x and cos(πx).
-_ATANH = _economised([-4 / (2 * k + 1) for k in range(12)], (3 - math.sqrt(8)) ** 2, 5)
-_SINE = _economised([(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(12)], 0.25, 6)
-_COSINE = _economised([(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(12)], 0.25, 7)
-
-
-def _reinterpret(source: Any, target: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(target))
-
-    return intrinsic(lambda _, value: (target(source), emit))
-
-
-as_float = _reinterpret(types.uint64, types.float64)
-as_bits = _reinterpret(types.float64, types.uint64)
+    return list(short.coef[::-1].tolist())
 
 
 def key_for(seed: int) -> NDArray[np.uint64]:
     return np.random.SeedSequence(seed).generate_state(3, np.uint64).astype(np.uint64)
+
+
+def _next_words(builder: Any, state: Any) -> Lanes:
+    places = [builder.gep(state, [WORD(k * LANES)]) for k in range(4)]
+    a, b, c, counter = (Lanes.load(builder, place, _WIDE) for place in places)
+    word = a + b + counter
+    for new, place in zip((b ^ b >> 11, c + (c << 3), (c << 24 | c >> 40) + word, counter + 1), places, strict=True):
+        new.store(place)
+    return word
+
+
+def _minus_two_log(x: Lanes) -> Lanes:
+    """x = 2^e · m with m between √½ and √2, and ln m = 2 atanh((m − 1)/(m + 1))."""
+    atanh = _economised([-4 / (2 * k + 1) for k in range(12)], (3 - math.sqrt(8)) ** 2, 3)
+    shifted = x.to("bitcast", HALF_WORD) + (_ONE - _ROOT_HALF)
+    e = ((shifted >> 23) - 127).to("sitofp", SINGLE)
+    m = ((shifted & _MANTISSA) + _ROOT_HALF).to("bitcast", SINGLE)
+    s = (m - 1.0) / (m + 1.0)
+    return e.mul_add(-2 * math.log(2), s * (s * s).series(atanh))
+
+
+def _split(builder: Any, state: Any, row: Any, other: Any) -> None:
+    """From the highest down, a word's bits are 31 of the radius, the half of the circle, 23 of the angle, and 9 more
+    of the radius. The first row gets the fraction for the radius, and the second the other 24 bits."""
+    word = _next_words(builder, state)
+    high, low = (word >> 32).to("trunc", HALF_WORD), word.to("trunc", HALF_WORD)
+    fine = (low & 511).to("sitofp", SINGLE).mul_add(2.0**-40, 2.0**-41)
+    (high >> 1).to("sitofp", SINGLE).mul_add(2.0**-31, fine).store(row)
+    (high << 31 | low >> 9).store(other)
+
+
+def _radius(builder: Any, state: Any, row: Any, other: Any) -> None:
+    _minus_two_log(_halves(builder, row, SINGLE)).call("sqrt").store(row)
+
+
+def _turn(builder: Any, state: Any, row: Any, other: Any) -> None:
+    """The angle, in units of π, covers half the circle. The highest bit chooses the half."""
+    # In powers of x²: sin(πx)/x and cos(πx).
+    sine = _economised([(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(12)], 0.25, 5)
+    cosine = _economised([(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(12)], 0.25, 5)
+    bits = _halves(builder, other, HALF_WORD)
+    radius = (_halves(builder, row, HALF_WORD) ^ bits & 1 << 31).to("bitcast", SINGLE)
+    angle = (bits & _MANTISSA | _ONE).to("bitcast", SINGLE) - 1.5
+    square = angle * angle
+    (radius * square.series(cosine)).to("fpext", DOUBLE).store(row)
+    (radius * angle * square.series(sine)).to("fpext", DOUBLE).store(other)
+
+
+def _uniform(builder: Any, state: Any, row: Any, other: Any) -> None:
+    one_to_two = (_next_words(builder, state) >> 12 | 0x3FF0000000000000).to("bitcast", DOUBLE)
+    ((one_to_two - 1.5) * math.sqrt(12.0)).store(row)
+
+
+def _skip(builder: Any, state: Any, row: Any, other: Any) -> None:
+    _next_words(builder, state)
+
+
+def _halves(builder: Any, row: Any, element: Any) -> Lanes:
+    """What an earlier stage has left in the first half of these lanes' doubles."""
+    return Lanes.load(builder, builder.bitcast(row, element.as_pointer()), _WIDE)
+
+
+def _stage(work: Callable[[Any, Any, Any, Any], None]) -> Any:
+    """A numba function that does `work` on the lanes from `lane`, in a register and the one after it."""
+
+    def typed(_: Any, state: Any, memory: Any, register: Any, lane: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            words = builder.gep(data_of(context, builder, state, args[0]), [args[3]])
+            place = builder.add(builder.mul(args[2], WORD(LANES)), args[3])
+            row = builder.gep(data_of(context, builder, memory, args[1]), [place])
+            work(builder, words, row, builder.gep(row, [WORD(LANES)]))
+
+        return types.void(state, memory, types.int64, types.int64), emit
+
+    return intrinsic(typed)
+
+
+# Each stage is a loop of its own. In one loop, their chain of operations is too long for the processor to overlap.
+_splitting, _stretching, _turning, _spreading, _skipping = map(_stage, (_split, _radius, _turn, _uniform, _skip))
 
 
 @part
@@ -64,17 +127,6 @@ def _mix(x: Any) -> Any:
 
 
 @part
-def next_word(state: NDArray[np.uint64], lane: int) -> Any:
-    a, b, c = state[lane], state[LANES + lane], state[2 * LANES + lane]
-    word = a + b + state[3 * LANES + lane]
-    state[lane] = b ^ (b >> _U(11))
-    state[LANES + lane] = c + (c << _U(3))
-    state[2 * LANES + lane] = ((c << _U(24)) | (c >> _U(40))) + word
-    state[3 * LANES + lane] += _U(1)
-    return word
-
-
-@part
 def start(state: NDArray[np.uint64], key: NDArray[np.uint64], stream: int) -> None:
     """Seeds every lane from the key, the stream's number and its own, and from nothing else."""
     for word in range(3):
@@ -83,47 +135,20 @@ def start(state: NDArray[np.uint64], key: NDArray[np.uint64], stream: int) -> No
     for lane in range(LANES):
         state[3 * LANES + lane] = 1
     for _ in range(12):
-        for lane in range(LANES):
-            next_word(state, lane)
-
-
-@part
-def _series(x: float, coefficients: Any) -> Any:
-    value = coefficients[0]
-    for k in range(1, len(coefficients)):
-        value = value * x + coefficients[k]
-    return value
-
-
-@part
-def _one_to_two(word: Any) -> Any:
-    return as_float(_ONE | (word >> _U(12)))
-
-
-@part
-def _minus_two_log(x: float) -> Any:
-    """x = 2^e · m with m between √½ and √2, and ln m = 2 atanh((m − 1)/(m + 1))."""
-    shifted = as_bits(x) + (_ONE - _ROOT_HALF)
-    e = as_float(_TWO_TO_52 | (shifted >> _U(52))) - (2.0**52 + 1023.0)
-    m = as_float((shifted & _MANTISSA) + _ROOT_HALF)
-    s = (m - 1.0) / (m + 1.0)
-    return e * (-2.0 * math.log(2.0)) + s * _series(s * s, _ATANH)
+        for lane in range(0, LANES, _WIDE):
+            _skipping(state, state, 0, lane)
 
 
 @part
 def draw(state: NDArray[np.uint64], memory: NDArray[np.float64], normals: int, uniforms: int) -> None:
     """Fills the first registers: `normals` (an even number), then `uniforms`, all of variance 1."""
-    for pair in range(normals // 2):
-        rows = memory[2 * pair * LANES :]
-        for lane in range(LANES):
-            radius = math.sqrt(_minus_two_log(2.0 - _one_to_two(next_word(state, lane))))
-            word = next_word(state, lane)
-            angle = _one_to_two(word) - 1.5
-            # The angle, in units of π, covers half the circle; the word's lowest bit chooses the half.
-            radius = as_float(as_bits(radius) ^ (word << _U(63)))
-            rows[lane] = radius * _series(angle * angle, _COSINE)
-            rows[LANES + lane] = radius * angle * _series(angle * angle, _SINE)
-    for row in range(normals, normals + uniforms):
-        rows = memory[row * LANES :]
-        for lane in range(LANES):
-            rows[lane] = math.sqrt(12.0) * (_one_to_two(next_word(state, lane)) - 1.5)
+    for register in range(0, normals, 2):
+        for lane in range(0, LANES, _WIDE):
+            _splitting(state, memory, register, lane)
+        for lane in range(0, LANES, _WIDE):
+            _stretching(state, memory, register, lane)
+        for lane in range(0, LANES, _WIDE):
+            _turning(state, memory, register, lane)
+    for register in range(normals, normals + uniforms):
+        for lane in range(0, LANES, _WIDE):
+            _spreading(state, memory, register, lane)

@@ -2,42 +2,129 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from simulators.engine import vectors as v
 from simulators.engine.compiled import part
-from simulators.engine.vectors import load, store
+from simulators.engine.vectors import DOUBLE, WORD, Lanes, data_of, load, store
 from simulators.tape import ops
-from simulators.tape.program import LANES, VECTOR
+from simulators.tape.instructions import OP, OUT, A, B, C
+from simulators.tape.program import VECTOR
 
-_STEPS = LANES // VECTOR
 _FEW_COUNTS = 100.0
-_EXPM1 = tuple(1 / math.factorial(k) for k in range(8, 0, -1))
+_EXP = [1 / math.factorial(k) for k in range(11, -1, -1)]
+_ATANH = [2 / (2 * k + 1) for k in range(9, -1, -1)]
+_ONE, _ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
 
 
-@part
-def _exp(x: Any) -> Any:
-    """exp(x/256) − 1 by its series, then squared eight times. Good to 1e-13 for |x| < 5."""
-    x = v.mul(x, 1 / 256)
-    e = v.mul(x, _EXPM1[0])
-    for k in range(1, len(_EXPM1)):
-        e = v.mul(v.add(e, _EXPM1[k]), x)
-    for _ in range(8):
-        e = v.mul(e, v.add(e, 2.0))
-    return v.add(e, 1.0)
+def _exp(a: Lanes) -> Lanes:
+    """e^a = 2^k · e^r, with r so small that its series is good to 1e-14. Beyond ±700, a counts as ±700."""
+    a = a.above(700.0, 700.0, (-a).above(700.0, -700.0, a))
+    shifted = a.mul_add(1 / math.log(2), 2.0**52 + 1023)  # rounding leaves k + 1023 in its last bits
+    rest = (shifted - (2.0**52 + 1023)).mul_add(-math.log(2), a)
+    return rest.series(_EXP) * (shifted.to("bitcast", WORD) << 52).to("bitcast", DOUBLE)
 
 
-@part
-def _many_counts(mean: Any, z: Any) -> Any:
+def _log(a: Lanes) -> Lanes:
+    """a = 2^k · m with m between √½ and √2, and ln m = 2 atanh((m − 1)/(m + 1))."""
+    shifted = a.to("bitcast", WORD) + (_ONE - _ROOT_HALF)
+    k = ((shifted >> 52) | 0x4330000000000000).to("bitcast", DOUBLE) - (2.0**52 + 1023)
+    m = ((shifted & (2**52 - 1)) + _ROOT_HALF).to("bitcast", DOUBLE)
+    s = (m - 1.0) / (m + 1.0)
+    found = k.mul_add(math.log(2), s * (s * s).series(_ATANH))
+    return a.above(0.0, a.above(np.finfo(float).max.item(), a, found), a.above(-5e-324, -math.inf, math.nan))
+
+
+def _many_counts(mean: Lanes, z: Lanes) -> Lanes:
     """The Poisson quantile by its normal asymptotic expansion (Giles, ACM TOMS 42, 2016, Q_N2)."""
-    root, square = v.sqrt(mean), v.mul(z, z)
-    second = v.mul_add(square, 1 / 6, 1 / 3)
-    third = v.div(v.mul(z, v.mul_add(square, -1 / 72, -1 / 36)), root)
-    return v.floor(v.add(v.mul_add(root, z, mean), v.add(second, third)))
+    root, square = mean.call("sqrt"), z * z
+    second, third = square.mul_add(1 / 6, 1 / 3), z * square.mul_add(-1 / 72, -1 / 36) / root
+    return (root.mul_add(z, mean) + (second + third)).call("floor")
+
+
+# Each names the registers (a, b, c) and the constants (f, g) that it reads.
+_FORMULAS: dict[int, Callable[..., Lanes]] = {
+    ops.FILL: lambda f: f,
+    ops.AFFINE: lambda a, f, g: a.mul_add(f, g),
+    ops.LINEAR: lambda a, b, f, g: a.mul_add(f, b * g),
+    ops.PRODUCT: lambda a, b, f, g: (a * f).mul_add(b, g),
+    ops.PRODUCT_ADD: lambda a, b, c, f, g: (a * f).mul_add(b, c * g),
+    ops.QUOTIENT: lambda a, b, f, g: (a / b).mul_add(f, g),
+    ops.INVERSE: lambda a, f, g: f / a + g,
+    ops.SQRT: lambda a: a.call("sqrt"),
+    ops.EXP: _exp,
+    ops.LOG: _log,
+    ops.MAX: lambda a, b: b.above(a, b, a),
+    ops.SELECT: lambda a, b, c: a.above(0.0, b, c),
+    ops.ROUND: lambda a: (a + 0.5).call("floor"),
+}
+
+
+def _emit_loop(builder: Any, formula: Callable[..., Lanes], code: Any, numbers: Any, memory: Any, width: Any) -> None:
+    """One instruction on every lane. `code` and `numbers` point at its row."""
+
+    def register(column: int) -> Any:
+        number = builder.sext(builder.load(builder.gep(code, [WORD(column)])), WORD)
+        return builder.gep(memory, [builder.mul(number, width)])
+
+    names = inspect.signature(formula).parameters
+    out, operands = (
+        register(OUT),
+        {name: register(k) for name, k in zip("abc", (A, B, C), strict=True) if name in names},
+    )
+    constants = {
+        name: Lanes.filled(builder, builder.load(builder.gep(numbers, [WORD(k)])))
+        for k, name in enumerate("fg")
+        if name in names
+    }
+    before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    lane = builder.phi(WORD)
+    values = {name: Lanes.load(builder, builder.gep(start, [lane])) for name, start in operands.items()}
+    formula(**values, **constants).store(builder.gep(out, [lane]))
+    following = builder.add(lane, WORD(VECTOR))
+    lane.add_incoming(WORD(0), before)
+    lane.add_incoming(following, loop)
+    builder.cbranch(builder.icmp_signed("<", following, width), loop, after)
+    builder.position_at_end(after)
+
+
+@intrinsic
+def _execute(_: Any, code: Any, numbers: Any, row: Any, memory: Any, width: Any) -> Any:
+    """Runs one row of a program, and returns False if it has no formula."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        instruction = builder.gep(data_of(context, builder, code, args[0]), [builder.mul(args[2], WORD(OUT + 1))])
+        constants = builder.gep(data_of(context, builder, numbers, args[1]), [builder.mul(args[2], WORD(2))])
+        registers, op = data_of(context, builder, memory, args[3]), builder.load(builder.gep(instruction, [WORD(OP)]))
+        end = builder.append_basic_block()
+        cases, ways = builder.switch(op, end), [(False, builder.block)]
+        for number, formula in _FORMULAS.items():
+            builder.position_at_end(builder.append_basic_block())
+            cases.add_case(op.type(number), builder.block)
+            _emit_loop(builder, formula, instruction, constants, registers, args[4])
+            ways.append((True, builder.block))
+            builder.branch(end)
+        builder.position_at_end(end)
+        done = builder.phi(context.get_value_type(types.boolean))
+        for value, block in ways:
+            done.add_incoming(done.type(value), block)
+        return done
+
+    return types.boolean(code, numbers, types.int64, memory, types.int64), emit
+
+
+_run_row: Any = _execute
+_asymptotic = v.operation(_many_counts)
 
 
 @part
@@ -54,13 +141,13 @@ def _few_counts(mean: float, z: float) -> float:
 
 
 @part
-def _poisson(memory: NDArray[np.float64], out: int, means: int, stride: int, draws: int) -> None:
-    for step in range(_STEPS):
-        mean, z, to = means + step * stride, draws + step * VECTOR, out + step * VECTOR
+def _poisson(memory: NDArray[np.float64], out: int, means: int, draws: int, width: int) -> None:
+    for step in range(width // VECTOR):
+        mean, z, to = means + step * VECTOR, draws + step * VECTOR, out + step * VECTOR
         few = False
         for lane in range(VECTOR):
             few |= not memory[np.uint64(mean + lane)] > _FEW_COUNTS
-        many = _many_counts(load(memory, mean), load(memory, z))
+        many = _asymptotic(load(memory, mean), load(memory, z))
         if few:
             # The result may share a register with an operand, so the means are read before it is written.
             large = v.sub(load(memory, mean), _FEW_COUNTS)
@@ -72,70 +159,8 @@ def _poisson(memory: NDArray[np.float64], out: int, means: int, stride: int, dra
 
 
 @part
-def run_block(code: NDArray[np.int32], m: NDArray[np.float64]) -> None:
+def run_block(code: NDArray[np.int32], numbers: NDArray[np.float64], memory: NDArray[np.float64], width: int) -> None:
+    """Each register holds `width` lanes, a multiple of VECTOR."""
     for row in range(code.shape[0]):
-        op, out = code[row, 0], code[row, 1]
-        a, da, b, db, c, dc = (
-            code[row, 2],
-            code[row, 3],
-            code[row, 4],
-            code[row, 5],
-            code[row, 6],
-            code[row, 7],
-        )
-        if op == ops.AFFINE:
-            factor, offset = load(m, b), load(m, c)
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.mul_add(load(m, a + i * VECTOR), factor, offset))
-        elif op == ops.SCALED_ADD:
-            factor = load(m, b)
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.mul_add(load(m, a + i * VECTOR), factor, load(m, c + i * VECTOR)))
-        elif op == ops.MUL_ADD:
-            for i in range(_STEPS):
-                store(
-                    m,
-                    out + i * VECTOR,
-                    v.mul_add(load(m, a + i * da), load(m, b + i * db), load(m, c + i * dc)),
-                )
-        elif op == ops.MUL:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.mul(load(m, a + i * VECTOR), load(m, b + i * VECTOR)))
-        elif op == ops.ADD:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.add(load(m, a + i * da), load(m, b + i * db)))
-        elif op == ops.SUB:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.sub(load(m, a + i * da), load(m, b + i * db)))
-        elif op == ops.DIV:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.div(load(m, a + i * da), load(m, b + i * db)))
-        elif op == ops.SUB_MUL:
-            for i in range(_STEPS):
-                minus = v.neg(load(m, a + i * da))
-                store(m, out + i * VECTOR, v.mul_add(minus, load(m, b + i * db), load(m, c + i * dc)))
-        elif op == ops.MUL_SUB:
-            for i in range(_STEPS):
-                minus = v.neg(load(m, c + i * dc))
-                store(m, out + i * VECTOR, v.mul_add(load(m, a + i * da), load(m, b + i * db), minus))
-        elif op == ops.SQRT:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.sqrt(load(m, a + i * da)))
-        elif op == ops.EXP:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, _exp(load(m, a + i * da)))
-        elif op == ops.MAX:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.larger(load(m, a + i * da), load(m, b + i * db)))
-        elif op == ops.SELECT:
-            for i in range(_STEPS):
-                chosen = v.where_positive(load(m, a + i * da), load(m, b + i * db), load(m, c + i * dc))
-                store(m, out + i * VECTOR, chosen)
-        elif op == ops.ROUND:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, v.floor(v.add(load(m, a + i * da), 0.5)))
-        elif op == ops.POISSON:
-            _poisson(m, out, a, da, b)
-        else:
-            for i in range(_STEPS):
-                store(m, out + i * VECTOR, load(m, a + i * da))
+        if not _run_row(code, numbers, row, memory, width):
+            _poisson(memory, code[row, OUT] * width, code[row, A] * width, code[row, B] * width, width)

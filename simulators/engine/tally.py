@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 
 from simulators.engine import vectors as v
 from simulators.engine.compiled import part
-from simulators.engine.generator import as_bits, as_float
-from simulators.engine.vectors import load, store
+from simulators.engine.vectors import as_bits, as_float, load, store
 from simulators.tape.program import LANES, VECTOR
 
 SIGNALS = 4
@@ -54,7 +53,7 @@ def count_block(
     histogram: NDArray[np.int64],
 ) -> None:
     """Adds the first `lanes` trials of a block. `sums` holds each sum in `VECTOR` parts."""
-    results = memory[outputs[0] :]
+    results = memory[outputs[0] * LANES :]
     for lane in range(lanes, LANES):
         results[lane] = np.nan
     for at in range(0, LANES, VECTOR):
@@ -63,7 +62,7 @@ def count_block(
         good = v.where_positive(v.sub(1e60, v.mul(x, x)), 1.0, 0.0)
         store(results, at, v.where_positive(good, x, np.nan))
         x = v.where_positive(good, x, 0.0)
-        linear = v.mul(v.mul(load(memory, outputs[1] + at), good), 1.0 / scale)
+        linear = v.mul(v.mul(load(memory, outputs[1] * LANES + at), good), 1.0 / scale)
         x2, e = v.mul(x, x), v.sub(x, linear)
         d = v.mul(e, v.add(x, linear))
         _accumulate(sums, X, x)
@@ -75,8 +74,8 @@ def count_block(
         _accumulate(sums, D2, v.mul(d, d))
         _accumulate(sums, GOOD, good)
         _accumulate(sums, NEGATIVE, v.where_positive(v.neg(result), good, 0.0))
-        _accumulate(sums, COVERED, v.where_positive(load(memory, outputs[2] + at), good, 0.0))
-        _accumulate(sums, ALARMED, v.where_positive(load(memory, outputs[3] + at), good, 0.0))
+        _accumulate(sums, COVERED, v.where_positive(load(memory, outputs[2] * LANES + at), good, 0.0))
+        _accumulate(sums, ALARMED, v.where_positive(load(memory, outputs[3] * LANES + at), good, 0.0))
         store(sums, LARGEST * VECTOR, v.larger(load(sums, LARGEST * VECTOR), x2))
     # The bins are found first, in a loop that vectorises, and only then counted one by one.
     for lane in range(LANES):

@@ -3,51 +3,70 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container
-from typing import cast
+from operator import attrgetter
+from typing import Any, cast
 
-from simulators.tape.graph import Node, Number, divide, reachable, select, sqrt, value_of
+from simulators.tape.graph import Node, Number, divide, select, sqrt, value_of
 from simulators.tape.ops import ADD, DIV, EXP, HOLD, MAX, MUL, POISSON, SELECT, SQRT, SUB
 
 
 def gradient(output: Number, inputs: Container[Node]) -> dict[Node, Number]:
     """The derivatives of `output`, themselves recorded, so that a program can compute them in each trial."""
-    return _sweep(output, inputs, lambda x: x)
+    return _sweep(output, inputs, nominal=False)
 
 
 def sensitivities(output: Number, inputs: Container[Node]) -> dict[Node, float]:
     """The derivatives of `output` at the nominal values."""
-    return cast(dict[Node, float], _sweep(output, inputs, value_of))
+    return cast(dict[Node, float], _sweep(output, inputs, nominal=True))
 
 
-def _sweep(output: Number, inputs: Container[Node], read: Callable[[Number], Number]) -> dict[Node, Number]:
-    nodes = reachable([output], lambda node: node.op == HOLD or node in inputs)
-    live: set[Number] = set()
+def _feeling(output: Node, inputs: Container[Node]) -> dict[Any, Any]:
+    """The nodes that `output` rests on and that feel an input, operands first, each with None for its adjoint."""
+    nodes, found = [output], {output}
+    for node in nodes:  # as `reachable` does, without a call for each node
+        if node.op != HOLD and node not in inputs:
+            for arg in node.args:
+                if arg not in found and isinstance(arg, Node):
+                    found.add(arg)
+                    nodes.append(arg)
+    nodes.sort(key=attrgetter("index"))
+    live: dict[Any, Any] = {}
+    feels_none = live.keys().isdisjoint
     for node in nodes:
-        if node in inputs or (node.op != HOLD and not live.isdisjoint(node.args)):
-            live.add(node)
-    adjoints: dict[Number, Number] = {output: 1.0}
-    found = {}
-    for node in reversed(nodes):
-        if node not in live:
-            continue
-        adjoint = adjoints.pop(node)
+        if node in inputs or not (node.op == HOLD or feels_none(node.args)):
+            live[node] = None
+    return live
+
+
+def _sweep(output: Number, inputs: Container[Node], nominal: bool) -> dict[Node, Number]:
+    adjoints = _feeling(output, inputs) if isinstance(output, Node) else {}
+    if output not in adjoints:
+        return {}
+    adjoints[output] = 1.0
+    read: Callable[[Number], Number] = value_of if nominal else lambda x: x
+    found = []
+    while adjoints:
+        node, adjoint = adjoints.popitem()
         if node in inputs:
-            found[node] = adjoint
+            found.append((node, adjoint))
             continue
-        for position, arg in enumerate(node.args):
-            if arg in live:
-                term = _chain(node, position, adjoint, read)
-                adjoints[arg] = adjoints[arg] + term if arg in adjoints else term
-    return dict(reversed(found.items()))
+        op, args, position = node.op, node.args, 0
+        for arg in args:
+            if arg in adjoints:
+                if op == MUL:
+                    other = args[1 - position]
+                    term = adjoint * (other.value if nominal and isinstance(other, Node) else other)
+                else:
+                    term = adjoint if op == ADD else _chain(node, position, adjoint, read)
+                before = adjoints[arg]
+                adjoints[arg] = term if before is None else before + term
+            position += 1  # noqa: SIM113 (quicker than `enumerate`)
+    return dict(reversed(found))
 
 
 def _chain(node: Node, position: int, adjoint: Number, read: Callable[[Number], Number]) -> Number:
-    """`adjoint` times the derivative of `node` with respect to one of its operands."""
+    """`adjoint` times the derivative of `node` with respect to one of its operands, but for a sum or a product."""
     op, args = node.op, node.args
-    if op == MUL:
-        return adjoint * read(args[1 - position])
-    if op == ADD:
-        return adjoint
     if op == SUB:
         return -adjoint if position else adjoint
     if op == DIV:

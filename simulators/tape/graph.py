@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import gc
 import math
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
@@ -72,15 +73,29 @@ Number: TypeAlias = float | Node
 class Graph:
     """The record of one calculation. An operation that was seen before is not recorded again."""
 
+    __slots__ = ("_seen", "size")
+
     def __init__(self) -> None:
         self.size = 0
-        self._seen: dict[tuple[int, tuple[Number, ...]], Node] = {}
+        self._seen: list[dict[tuple[Number, ...], Node]] = [{} for _ in range(HOLD + 1)]
+        if _open.graphs is not None:
+            _open.graphs.append(self)
 
     def record(self, op: int, args: tuple[Number, ...], value: float) -> Node:
-        node = self._seen.get((op, args))
+        seen = self._seen[op]
+        node = seen.get(args)
         if node is None:
-            node = self._seen[op, args] = Node(self, op, args, value)
+            # `Node.__init__`, written out: this line runs millions of times in a plan.
+            node = seen[args] = _blank(Node)
+            node.graph, node.op, node.args = self, op, args
+            node.value, node.index = value, self.size
+            self.size += 1
         return node
+
+    def forget(self) -> None:
+        """Nodes stay valid, but those that nothing else holds are freed."""
+        for seen in self._seen:
+            seen.clear()
 
     def leaf(self, value: float = 0.0) -> Node:
         """A number that a program is given or draws; one that it is neither given nor draws stays `value`."""
@@ -91,14 +106,28 @@ class Graph:
         return Node(self, MARK, (x,), value_of(x))
 
 
+class _Open(threading.local):
+    graphs: list[Graph] | None = None
+
+
+_open, _blank = _Open(), object.__new__
+
+
 @contextmanager
 def recording() -> Iterator[None]:
-    """Pauses the garbage collector, whose visits to a growing graph would take longer than recording it."""
-    was_on = gc.isenabled()
+    """Spares graphs the garbage collector, whose visits would take longer than recording them.
+
+    It pauses meanwhile. At the end, the graphs that were begun here let go of their nodes, which point back at them.
+    """
+    was_on, outer = gc.isenabled(), _open.graphs
+    begun = _open.graphs = []
     gc.disable()
     try:
         yield
     finally:
+        _open.graphs = outer
+        for graph in begun:
+            graph.forget()
         if was_on:
             gc.enable()
 
@@ -158,18 +187,18 @@ def poisson(mean: Number, z: Node) -> Node:
     return z.graph.record(POISSON, (mean, z), value_of(mean))
 
 
-def reachable(outputs: Iterable[Number], stop: Callable[[Node], bool]) -> list[Node]:
+def reachable(outputs: Iterable[Number], stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """Every node that `outputs` rest on, operands first, not looking behind those where `stop` holds."""
-    stack = [x for x in outputs if isinstance(x, Node)]
-    found = set(stack)
-    while stack:
-        node = stack.pop()
-        if not stop(node):
+    nodes = list({x for x in outputs if isinstance(x, Node)})
+    found = set(nodes)
+    for node in nodes:  # which grows meanwhile
+        if stop is None or not stop(node):
             for arg in node.args:
-                if isinstance(arg, Node) and arg not in found:
+                if arg not in found and isinstance(arg, Node):
                     found.add(arg)
-                    stack.append(arg)
-    return sorted(found, key=attrgetter("index"))
+                    nodes.append(arg)
+    nodes.sort(key=attrgetter("index"))
+    return nodes
 
 
 def total(terms: Iterable[Number]) -> Number:

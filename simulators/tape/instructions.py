@@ -1,58 +1,217 @@
-"""Choosing the kernel's instructions for a graph. Each one reads and writes memory, so fewer is faster."""
+"""Choosing the kernel's instructions for a graph. Each one reads and writes memory, so fewer is faster.
+
+A plan lowers dozens of large graphs, so these passes are compiled. They work on a `Table`, whose rows are
+instructions: until registers are allocated, an operand is the number of an earlier row, and −1 is none.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from simulators.engine.compiled import part
 from simulators.tape import ops
-from simulators.tape.graph import Node, reachable
 
-Operation: TypeAlias = tuple[int, tuple[Any, ...]]
+OP, A, B, C, OUT = range(5)
+"""The columns of `code`."""
 
-
-def is_register(operand: Any) -> bool:
-    """A node, or the inverse of one. Any other operand is a constant."""
-    return isinstance(operand, Node | tuple)
+Integers = NDArray[np.int64]
 
 
-def instructions(results: Sequence[Node]) -> dict[Any, Operation]:
-    """By result and in order, with products fused into sums and shared divisors inverted once."""
-    nodes = reachable(results, lambda _: False)
-    uses = Counter(arg for node in nodes for arg in node.args)
-    divisors = Counter(node.args[1] for node in nodes if node.op == ops.DIV)
-    listed: dict[Any, Operation] = {}
-    for node in nodes:
-        op, args = node.op, node.args
-        if op == ops.DIV and divisors[args[1]] > 1:
-            inverse = ("inverse", args[1])
-            listed.setdefault(inverse, (ops.DIV, (1.0, args[1])))
-            listed[node] = (ops.MUL, (inverse, args[0]))
-        elif op != ops.LEAF:
-            for side in (1, 0) if op in (ops.ADD, ops.SUB) else ():
-                product = args[side]
-                if uses[product] == 1 and product in listed and listed[product][0] == ops.MUL:
-                    op = ops.MUL_ADD if op == ops.ADD else ops.SUB_MUL if side else ops.MUL_SUB
-                    args = (*listed.pop(product)[1], args[1 - side])
-                    break
-            listed[node] = (op, args)
-    for result, operation in list(listed.items()):
-        op, args = _with_constants(*operation)
-        if op == ops.AFFINE and uses[args[0]] == 1 and listed.get(args[0], (None,))[0] == ops.AFFINE:
-            x, factor, offset = listed.pop(args[0])[1]
-            args = (x, factor * args[1], offset * args[1] + args[2])
-        listed[result] = op, args
-    return listed
+class Listing(NamedTuple):
+    """A graph's nodes, operands first. `operands` holds those of all nodes in turn: a node's number, or −1 for the
+    next of the `constants`. `divides` counts the quotients that have each node below the line."""
+
+    op: Integers
+    arity: Integers
+    value: NDArray[np.float64]
+    divides: Integers
+    operands: Integers
+    constants: NDArray[np.float64]
 
 
-def _with_constants(op: int, args: tuple[Any, ...]) -> Operation:
-    """The same operation as AFFINE or SCALED_ADD, where it is one. A graph puts a constant factor or term last."""
-    if op == ops.SUB and not is_register(args[0]):
-        return ops.AFFINE, (args[1], -1.0, args[0])
-    if op not in (ops.ADD, ops.MUL, ops.MUL_ADD, ops.SUB_MUL) or is_register(args[1]):
-        return op, args
-    if op in (ops.ADD, ops.MUL):
-        return ops.AFFINE, (args[0], 1.0, args[1]) if op == ops.ADD else (*args, 0.0)
-    x, factor, term = args
-    return ops.SCALED_ADD if is_register(term) else ops.AFFINE, (x, factor if op == ops.MUL_ADD else -factor, term)
+class Table(NamedTuple):
+    """`bits` is `numbers` seen as integers. `slots` is a hash table of rows, and `size` holds the number of rows."""
+
+    code: NDArray[np.int32]
+    numbers: NDArray[np.float64]
+    bits: Integers
+    slots: NDArray[np.int32]
+    size: Integers
+
+
+@part
+def _put(table: Table, row: int, op: int, a: int, b: int, c: int, f: float, g: float) -> None:
+    code = table.code
+    code[row, OP], code[row, A], code[row, B], code[row, C] = op, a, b, c
+    table.numbers[row, 0], table.numbers[row, 1] = f, g
+
+
+@part
+def _entered(table: Table, op: int, a: int, b: int, c: int, f: float, g: float) -> int:
+    """The row that computes this, which is a new one unless it has been seen before."""
+    if op == ops.AFFINE and f == 1 and g == 0:
+        return a
+    if op == ops.AFFINE and (a < 0 or f == 0):
+        op, a, f, g = ops.FILL, -1, f + g, 0.0
+    code, bits, new = table.code, table.bits, table.size[0]
+    _put(table, new, op, a, b, c, f, g)
+    key = (((op * 1000003 + a) * 1000003 + b) * 1000003 + c + bits[new, 0]) * 1000003 + bits[new, 1]
+    slot = ((key ^ (key >> 32)) * 0x2545F4914F6CDD1D) >> 32
+    while True:
+        slot &= len(table.slots) - 1
+        row: int = table.slots[slot]
+        if row < 0:
+            table.slots[slot] = new
+            table.size[0] += 1
+            return int(new)
+        same = code[row, OP] == op and code[row, A] == a and code[row, B] == b and code[row, C] == c
+        if same and bits[row, 0] == bits[new, 0] and bits[row, 1] == bits[new, 1]:
+            return row
+        slot += 1
+
+
+@part
+def _unscaled(table: Table, row: int) -> tuple[Any, Any]:
+    """Another row and a factor on it. A constant is a factor on row −1."""
+    op = table.code[row, OP]
+    if op == ops.FILL or (op == ops.AFFINE and table.numbers[row, 1] == 0):
+        return np.int64(table.code[row, A]), table.numbers[row, 0]
+    return row, 1.0
+
+
+@part
+def _arithmetic(table: Table, op: int, left: int, right: int, shared: bool) -> Any:
+    """Constant factors pass into the instruction that uses them, and a `shared` divisor is inverted once."""
+    (a, f), (b, g) = _unscaled(table, left), _unscaled(table, right)
+    if op == ops.DIV:
+        op, f, g = ops.QUOTIENT, f / g, 1.0
+        if a == b:
+            op, a, b = ops.MUL, -1, -1
+        elif b < 0:
+            op = ops.MUL
+        elif shared or a < 0:
+            op, b = ops.MUL, _entered(table, ops.INVERSE, b, -1, -1, 1.0, 0.0)
+    if op == ops.SUB:
+        g = -g
+    if op != ops.QUOTIENT and a < b:
+        a, f, b, g = b, g, a, f
+    if op == ops.QUOTIENT:
+        g = 0.0
+    elif op == ops.MUL:
+        op, f, g = ops.AFFINE if b < 0 else ops.PRODUCT, 0.0 if f == 0 or g == 0 else f * g, 0.0
+    elif a == b:
+        op, b, f, g = ops.AFFINE, -1, f + g, 0.0
+    else:
+        op = ops.AFFINE if b < 0 else ops.LINEAR
+    return _entered(table, op, a, b, -1, f, g)
+
+
+@part
+def simplify(nodes: Listing, table: Table, rows: Integers) -> None:
+    """Enters every node, and notes in `rows` which row gives it. The inputs are there already."""
+    code, at, constants = table.code, 0, 0
+    for node in range(len(nodes.op)):
+        op, a, b, c, varies, shared = nodes.op[node], -1, -1, -1, False, False
+        for position in range(nodes.arity[node]):
+            operand = nodes.operands[at]
+            at += 1
+            if operand < 0:
+                row = _entered(table, ops.FILL, -1, -1, -1, nodes.constants[constants], 0.0)
+                constants += 1
+            else:
+                row, shared = rows[operand], nodes.divides[operand] > 1
+            varies |= code[row, OP] != ops.FILL
+            a, b, c = (row, b, c) if position == 0 else (a, row, c) if position == 1 else (a, b, row)
+        if rows[node] >= 0:
+            continue
+        if ops.ADD <= op <= ops.DIV:
+            rows[node] = _arithmetic(table, op, a, b, shared)
+        elif op >= ops.MARK or (op == ops.POISSON and code[b, OP] == ops.FILL):
+            rows[node] = a
+        elif op == ops.SELECT and code[a, OP] == ops.FILL:
+            rows[node] = b if table.numbers[a, 0] > 0 else c
+        elif varies:
+            rows[node] = _entered(table, op, a, b, c, 0.0, 0.0)
+        else:
+            rows[node] = _entered(table, ops.FILL, -1, -1, -1, nodes.value[node], 0.0)
+
+
+@part
+def add_outputs(table: Table, rows: Integers, outputs: Integers) -> None:
+    """Each output gets a row of its own, also where it is an input or equals another."""
+    for output in outputs:
+        _put(table, table.size[0], ops.AFFINE, rows[output], -1, -1, 1.0, 0.0)
+        table.size[0] += 1
+
+
+@part
+def _count_uses(table: Table, outputs: int, uses: Integers) -> None:
+    size = table.size[0]
+    for row in range(size):
+        uses[row] = row >= size - outputs
+    for row in range(size - 1, -1, -1):
+        for column in range(A, C + 1):
+            if uses[row] and table.code[row, column] >= 0:
+                uses[table.code[row, column]] += 1
+
+
+@part
+def fuse(table: Table, outputs: int, uses: Integers) -> None:
+    """A row takes in an operand that nothing else uses, where one instruction can do the work of both."""
+    _count_uses(table, outputs, uses)
+    code, numbers = table.code, table.numbers
+    for row in range(table.size[0] - outputs):
+        op = code[row, OP]
+        for side in range(1 if op == ops.AFFINE else 2 if op == ops.LINEAR else 0):
+            inner, other = code[row, A + side], code[row, B - side]
+            if not uses[row] or uses[inner] != 1:
+                continue
+            kind, c = np.int64(code[inner, OP]), code[inner, C]
+            f, g = numbers[row, side], numbers[row, 1 - side]
+            if op == ops.LINEAR:
+                fits, kind, c = kind == ops.PRODUCT and numbers[inner, 1] == 0, np.int64(ops.PRODUCT_ADD), other
+            else:
+                fits = ops.AFFINE <= kind <= ops.INVERSE and (g == 0 or (kind != ops.LINEAR and c < 0))
+            if fits:
+                a, b = np.int64(code[inner, A]), np.int64(code[inner, B])
+                _put(table, row, kind, a, b, np.int64(c), f * numbers[inner, 0], f * numbers[inner, 1] + g)
+                break
+
+
+@part
+def allocate(table: Table, inputs: int, outputs: int, uses: Integers, free: Integers, places: Integers) -> int:
+    """Keeps the rows that are needed, with registers for operands, and returns the number of registers.
+
+    They are reused last freed first, which keeps the working set small. `places` gets those of the outputs.
+    """
+    _count_uses(table, outputs, uses)
+    code, size, registers, spare, kept = table.code, table.size[0], inputs, 0, 0
+    for row in range(size):
+        if row < inputs:
+            places[row] = row
+        elif uses[row]:
+            code[kept, OP] = code[row, OP]
+            table.numbers[kept, 0], table.numbers[kept, 1] = table.numbers[row, 0], table.numbers[row, 1]
+            for column in range(A, C + 1):
+                operand = code[row, column]
+                code[kept, column] = places[operand] if operand >= 0 else 0
+                if operand >= 0:
+                    uses[operand] -= 1
+                    if not uses[operand]:
+                        free[spare] = places[operand]
+                        spare += 1
+            if spare:
+                spare -= 1
+                places[row] = free[spare]
+            else:
+                places[row] = registers
+                registers += 1
+            code[kept, OUT] = places[row]
+            kept += 1
+    for k in range(outputs):
+        places[k] = places[size - outputs + k]
+    table.size[0] = kept
+    return registers

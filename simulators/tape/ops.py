@@ -1,11 +1,16 @@
 """Operation codes, shared by the graph and the kernel."""
 
-ADD, SUB, MUL, DIV, SQRT, EXP, MAX, SELECT, ROUND, POISSON = range(10)
+# In graphs and in programs.
+SQRT, EXP, LOG, MAX, SELECT, ROUND, POISSON = range(7)
 
-# In programs only: a·b + c, a·b − c, c − a·b, and a copy.
-MUL_ADD, MUL_SUB, SUB_MUL, COPY = range(10, 14)
-# a·b + c where b and c are constants, and where only b is: the kernel then reads them once.
-AFFINE, SCALED_ADD = range(14, 16)
+# In programs only. An instruction reads up to three registers, a, b and c, and brings two constants, f and g.
+FILL = 7  # f
+AFFINE = 8  # f·a + g
+LINEAR = 9  # f·a + g·b
+PRODUCT = 10  # f·a·b + g
+PRODUCT_ADD = 11  # f·a·b + g·c
+QUOTIENT = 12  # f·a/b + g
+INVERSE = 13  # f/a + g
 
 # In graphs only.
-LEAF, MARK, HOLD = range(16, 19)
+ADD, SUB, MUL, DIV, LEAF, MARK, HOLD = range(14, 21)

@@ -2,110 +2,85 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.tape import graph as g
+from simulators.engine.compiled import SOURCES, kernel
 from simulators.tape import ops
 from simulators.tape.graph import Graph, Node, Number, reachable
-from simulators.tape.instructions import Operation, instructions, is_register
+from simulators.tape.instructions import OP, OUT, Integers, Listing, Table, add_outputs, allocate, fuse, simplify
 
 LANES = 128
 """Trials in a block. A register is one quantity for a block: 1 kB, so that dozens fit the fastest cache."""
 
 VECTOR = 8
-"""Trials in one machine operation. A constant is stored once at this width and read with a stride of 0."""
-
-_REPLAY: dict[int, Callable[..., Number]] = {
-    ops.ADD: operator.add,
-    ops.SUB: operator.sub,
-    ops.MUL: operator.mul,
-    ops.DIV: g.divide,
-    ops.SQRT: g.sqrt,
-    ops.EXP: g.exp,
-    ops.MAX: g.maximum,
-    ops.SELECT: g.select,
-    ops.ROUND: lambda x: g.nearest(x) if isinstance(x, Node) else x,
-    ops.POISSON: lambda mean, z: g.poisson(mean, z) if isinstance(z, Node) else mean,
-    ops.MARK: lambda x: x,
-    ops.HOLD: lambda x: x,
-}
+"""Trials in one machine operation."""
 
 
 @dataclass(frozen=True)
 class Program:
     """Arrays only, so that one compiled kernel serves every campaign and a program can travel.
 
-    Memory is `registers` registers, of which the first `inputs` are filled before a block runs, and then
-    the constants. A row of `code` is an operation, where its result goes, and a place and a stride for
-    each of three operands.
+    Of its `registers`, the first `inputs` are filled before a block runs. A row of `code` is an operation, the
+    registers of three operands, and that of the result. The same row of `numbers` holds its two constants.
     """
 
     code: NDArray[np.int32]
-    constants: NDArray[np.float64]
-    outputs: NDArray[np.int64]  # where each output begins in memory
+    numbers: NDArray[np.float64]
+    outputs: Integers  # the register of each
     inputs: int
     registers: int
 
-    def memory(self) -> NDArray[np.float64]:
-        start = self.registers * LANES
-        memory = aligned(start + len(self.constants) * VECTOR)
-        memory[start:] = np.repeat(self.constants, VECTOR)
-        return memory
+
+def lower(outputs: Sequence[Number], inputs: Sequence[Node]) -> Program:
+    """The program for `outputs`. Leaves that are no input keep their nominal value."""
+    graph = next((x.graph for x in (*outputs, *inputs) if isinstance(x, Node)), None) or Graph()
+    results = [x if isinstance(x, Node) else graph.leaf(x) for x in outputs]
+    nodes = reachable([*results, *inputs])
+    places = np.full(graph.size + 1, -1)  # the last stays −1, for constants
+    places[[node.index for node in nodes]] = np.arange(len(nodes))
+    listing, rows = _listed(nodes, places), np.full(len(nodes), -1)
+    rows[places[[leaf.index for leaf in inputs]]] = np.arange(len(inputs))
+
+    most = (
+        len(nodes) + len(listing.constants) + np.count_nonzero(listing.op == ops.DIV) + len(results) + len(inputs) + 1
+    )
+    code, numbers = np.full((most, OUT + 1), -1, np.int32), np.zeros((most, 2))
+    code[: len(inputs), OP] = ops.LEAF
+    slots = np.full(2 << int(most).bit_length(), -1, np.int32)
+    table = Table(code, numbers, numbers.view(np.int64), slots, np.array([len(inputs)]))
+    work = np.empty((3, most), np.int64)
+    registers = _lower(listing, table, rows, places[[x.index for x in results]], len(inputs), *work)[0]
+    size = table.size[0]
+    return Program(code[:size].copy(), numbers[:size].copy(), work[2, : len(results)].copy(), len(inputs), registers)
 
 
-def aligned(size: int) -> NDArray[np.float64]:
-    """Zeros that begin on a cache line, so that no vector straddles two."""
-    spare = np.zeros(size + VECTOR)
-    skip = -(spare.ctypes.data // spare.itemsize) % VECTOR
-    return spare[skip : skip + size]
+def _listed(nodes: Sequence[Node], places: Integers) -> Listing:
+    args = list(map(attrgetter("args"), nodes))
+    flat = list(chain.from_iterable(args))
+    operands = places[[arg.index if isinstance(arg, Node) else -1 for arg in flat]]
+    constants = np.array([flat[k] for k in np.flatnonzero(operands < 0).tolist()], np.float64)
+    op = np.fromiter(map(attrgetter("op"), nodes), np.int64, len(nodes))
+    arity = np.fromiter(map(len, args), np.int64, len(nodes))
+    divides = np.bincount(operands[np.cumsum(arity)[op == ops.DIV] - 1], minlength=len(nodes))
+    value = np.fromiter(map(attrgetter("value"), nodes), np.float64, len(nodes))
+    return Listing(op, arity, value, divides, operands, constants)
 
 
-def lower(outputs: Sequence[Number], inputs: Sequence[Node], frozen: Container[Node] = ()) -> Program:
-    """The program for `outputs`. Nodes in `frozen`, and leaves that are no input, keep their nominal value."""
-    graph = Graph()
-    leaves = [graph.leaf(node.value) for node in inputs]
-    simplified: dict[Number, Number] = dict(zip(inputs, leaves, strict=True))
-    for node in reachable(outputs, lambda n: n in frozen):
-        if node.op == ops.LEAF or node in frozen:
-            simplified.setdefault(node, node.value)
-        else:
-            simplified[node] = _REPLAY[node.op](*[simplified.get(arg, arg) for arg in node.args])
-    # Each output gets a register of its own, also where it is a constant or an input.
-    results = [Node(graph, ops.COPY, (simplified.get(x, x),), 0.0) for x in outputs]
-    return _allocate(instructions(results), leaves, results)
+def _compile(sources: str) -> Any:
+    def passes(nodes: Any, table: Any, rows: Any, outputs: Any, inputs: int, uses: Any, free: Any, places: Any) -> Any:
+        simplify(nodes, table, rows)
+        add_outputs(table, rows, outputs)
+        fuse(table, len(outputs), uses)
+        return allocate(table, inputs, len(outputs), uses, free, places), len(sources)
+
+    return kernel(passes)
 
 
-def _allocate(listed: dict[Any, Operation], leaves: Sequence[Node], results: Sequence[Node]) -> Program:
-    """Registers are reused last freed first, which keeps the working set small."""
-    last_use = {arg: step for step, (_, args) in enumerate(listed.values()) for arg in args}
-    register: dict[Any, int] = {leaf: index for index, leaf in enumerate(leaves)}
-    registers = len(leaves)
-    constants: dict[float, int] = {}
-    free: list[int] = []
-    rows = []
-    for step, (result, (op, args)) in enumerate(listed.items()):
-        row = [op, 0, 0, 0, 0, 0, 0, 0]
-        for position, arg in enumerate(args, 1):
-            if is_register(arg):
-                row[2 * position : 2 * position + 2] = register[arg] * LANES, VECTOR
-                if last_use[arg] == step:
-                    last_use[arg] = -1
-                    free.append(register[arg])
-            else:
-                row[2 * position] = ~constants.setdefault(arg, len(constants))
-        if not free:
-            free.append(registers)
-            registers += 1
-        register[result] = free.pop()
-        row[1] = register[result] * LANES
-        rows.append(row)
-    code = np.array(rows, dtype=np.int32).reshape(-1, 8)
-    code = np.where(code < 0, registers * LANES + ~code * VECTOR, code).astype(np.int32)
-    places = np.array([register[result] * LANES for result in results], dtype=np.int64)
-    return Program(code, np.array(list(constants), dtype=np.float64), places, len(leaves), registers)
+_lower = _compile(SOURCES)

@@ -101,7 +101,6 @@ class Bench:
             rates += shown.values()
         self._ends = [len(squares), len(squares) + len(ratios)]
         self._program = lower([*squares, *ratios, *rates], [*masses.values(), *times.values(), *contents.values()])
-        self._memory = self._program.memory()
 
     def dosings(self, scatter: float, count: int) -> Floats:
         """Factors on every mass: the design as it stands, and then `count` dosings in opposite pairs."""
@@ -119,7 +118,7 @@ class Bench:
             self._contents[:, :, None, None],
         ]
         inputs = np.concatenate([np.broadcast_to(part, (len(part), *shape)) for part in parts])
-        outputs = kernels.evaluate(self._program, inputs.reshape(len(inputs), -1), self._memory)
+        outputs = kernels.evaluate(self._program, inputs.reshape(len(inputs), -1))
         squares, ratios, signals = np.split(outputs.reshape(-1, *shape), self._ends)
         readings = {"ratios": ratios[:, :, 0], "signals": signals[:, :, 0], "time": self.clock.time(designs.times)}
         rows = {name: value.reshape(-1, shape[2]) if value.ndim > 1 else value for name, value in readings.items()}

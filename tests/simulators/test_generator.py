@@ -2,12 +2,13 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 from simulators.engine import kernels
-from simulators.engine.generator import key_for
+from simulators.engine.generator import draw, key_for
 from simulators.engine.kernels import STREAM
 from simulators.model.campaign import Quantity
 from simulators.tape.graph import Graph, poisson
@@ -55,12 +56,33 @@ def test_each_lane_is_numpys_sfc64(seed, stream):
     assert np.array_equal(uniforms, math.sqrt(12) * (fractions(numpy_words(seed, stream, len(uniforms))) - 0.5))
 
 
+def box_muller(words):
+    """The fraction that sets the radius, and the angle."""
+    words = words.astype(object)
+    fraction = ((words >> 33 << 9 | words & 511).astype(float) + 0.5) / 2**40
+    return fraction, np.pi * ((words >> 9 & 2**23 - 1) / 2**23 - 0.5 + (words >> 32 & 1)).astype(float)
+
+
+def assert_box_muller(found, words):
+    """Single precision rounds the fraction, and so moves −2 ln(fraction) by up to 2^-22. The rest is relative."""
+    fraction, angle = box_muller(words)
+    squares = np.sum(found**2, axis=0)
+    assert squares == pytest.approx(-2 * np.log(fraction), abs=2**-22, rel=2e-6)
+    assert found == pytest.approx(np.sqrt(squares) * np.array([np.cos(angle), np.sin(angle)]), abs=3e-7 * 7.6)
+
+
 def test_box_muller_equals_numpys_logarithm_sine_and_cosine():
-    found = raw_draws(2, 0, STREAM).reshape(2, -1, LANES)
-    words = numpy_words(0, 0, 2 * STREAM // LANES)
-    radius = np.sqrt(-2 * np.log(1 - fractions(words[::2])))
-    angle = np.pi * (fractions(words[1::2]) - 0.5 + (words[1::2] & np.uint64(1)))
-    assert found == pytest.approx(radius * np.array([np.cos(angle), np.sin(angle)]), abs=1e-10)
+    assert_box_muller(raw_draws(2, 0, STREAM).reshape(2, -1, LANES), numpy_words(0, 0, STREAM // LANES))
+
+
+def test_the_rarest_words_reach_beyond_seven_sigma_and_the_largest_stay_finite():
+    """No run is long enough to meet them, so the generator's state is set to give them."""
+    rare = [0, 1, 2, 511, 1 << 33, *(1 << bit for bit in range(34, 64)), WORD, WORD - 511, WORD >> 33 << 33]
+    words = np.resize(np.array(rare, np.uint64), LANES)
+    state, memory = np.concatenate([words, np.zeros(3 * LANES, np.uint64)]), np.empty(2 * LANES)
+    numba.njit(lambda state, memory: draw(state, memory, 2, 0))(state, memory)
+    assert_box_muller(memory.reshape(2, LANES), words)
+    assert np.abs(memory).max() == pytest.approx(math.sqrt(2 * 41 * math.log(2)))
 
 
 @pytest.mark.parametrize(("power", "mean", "variance"), [(1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96), (6, 15, 10170)])

@@ -85,11 +85,36 @@ def test_a_held_number_varies_in_a_program_but_not_in_a_derivative():
     assert kernels.evaluate(lower([product], [x]), np.array([[5.0]])).item() == 25.0
 
 
-def test_frozen_nodes_and_leaves_that_are_no_input_keep_their_value():
+def test_leaves_that_are_no_input_keep_their_value_and_leave_no_instruction():
     graph = g.Graph()
     x, y = graph.leaf(3.0), graph.leaf(10.0)
-    square = x * x
-    assert kernels.evaluate(lower([square + x + y], [x], {square}), np.array([[5.0]])).item() == 24.0
+    program = lower([x + g.sqrt(y * y) + g.select(y, 1.0, x * x)], [x])
+    assert kernels.evaluate(program, np.array([[5.0]])).item() == 16.0
+    assert len(program.code) == 2  # the sum, and the output
+
+
+def test_constant_factors_and_products_take_no_instruction_of_their_own():
+    graph = g.Graph()
+    x, y, z = leaves = [graph.leaf(1.0) for _ in range(3)]
+    program = lower([((2 * x) * (y / 4) - 3 * z) * 5, (y / 4) * (2 * x) * 0.0], leaves)
+    assert kernels.evaluate(program, np.array([[2.0], [7.0], [1.0]])).ravel().tolist() == [20.0, 0.0]
+    assert len(program.code) == 4  # one for the first, a zero, and the two outputs
+
+
+@pytest.mark.parametrize("columns", [1, 8, 9, 100, 129, 300])
+def test_a_column_does_not_depend_on_how_many_run_beside_it(columns):
+    _, leaves, outputs = recorded(0)
+    program, inputs = lower(outputs, leaves), np.random.default_rng(0).uniform(-1, 1, (INPUTS, 1000))
+    assert np.array_equal(
+        kernels.evaluate(program, inputs[:, :columns]), kernels.evaluate(program, inputs)[:, :columns]
+    )
+
+
+def test_a_graph_can_be_carried_on_after_its_recording_has_ended():
+    with g.recording():
+        x = g.Graph().leaf(3.0)
+        square = x * x
+    assert kernels.evaluate(lower([square + x * x], [x]), np.array([[5.0]])).item() == 50.0
 
 
 def test_exponential_and_rounding():
