@@ -72,7 +72,7 @@ def _compared(campaign: Campaign, blends: int, sampling: Sampling, starting: Cal
 def _measurand(campaign: Campaign, method: Method) -> str:
     if not (unknowns := method.unknowns(campaign)):
         return "mass bias"
-    return "content" if unknowns[0].role == "sample" else f"the {unknowns[0].role}'s content"
+    return f"a {unknowns[0].role}'s content"
 
 
 def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:

@@ -22,7 +22,14 @@ from designer.planning.tolerances import ErrorCurve, Exposure, Tolerances
 from designer.search.climb import Search
 from designer.search.conflicts import conflict
 from designer.search.problem import Solution
-from designer.search.request import ASSUMED_CAPACITY, ASSUMED_MINIMUM, USUAL_DOSING, PlanRequest, request_for
+from designer.search.request import (
+    ASSUMED_CAPACITY,
+    ASSUMED_MINIMUM,
+    ASSUMED_VOLUME,
+    USUAL_DOSING,
+    PlanRequest,
+    request_for,
+)
 from designer.search.rounding import rounded
 from designer.stress.ordinary_faults import ordinary_faults
 from simulators.checks.suitability import prepared
@@ -225,9 +232,13 @@ def _assumed(solution: Solution) -> list[Notice]:
     fixes = {
         ASSUMED_CAPACITY: "each material's `available`, or limits.blend_mass",
         ASSUMED_MINIMUM: "balance.minimum_mass",
+        ASSUMED_VOLUME: "pipette.minimum_volume",
     }
     return [
-        Notice("assumed-limit", f"The plan runs into an {limit.key} of {limit.value:g} g. State {fixes[limit.key]}.")
+        Notice(
+            "assumed-limit",
+            f"The plan runs into an {limit.key} of {limit.value:g} {limit.unit}. State {fixes[limit.key]}.",
+        )
         for limit in solution.problem.binding(solution)
         if limit.key in fixes
     ]

@@ -77,7 +77,10 @@ def for_cycles(campaign: Campaign) -> Campaign:
         spike, taken = campaign.held(model, "spike")[0].name, {blend.name for blend in campaign.blends}
         labels = (label for k in count_from(1) if (label := f"blank-{k}") not in taken)
         # A fifth of the sample's spike, as Pagliano et al. took, keeps the blanks' ratio away from the spike's.
-        masses = {spike: max(value_of(model.masses[spike]) / 5, campaign.balance.minimum_mass)}
+        least = (
+            campaign.pipette.minimum_volume if campaign.materials[spike].by_volume else campaign.balance.minimum_mass
+        )
+        masses = {spike: max(value_of(model.masses[spike]) / 5, least)}
         blanks = [
             Blend(label, masses, procedural_blank=True) for label in islice(labels, campaign.blank.determinations)
         ]

@@ -12,11 +12,24 @@ from blendplan.campaign_file.materials import check_material, read_blank, read_m
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, RATIO_KEYS, STATED
 from blendplan.campaign_file.truth import check_truth, true_document
+from blendplan.campaign_file.units import is_volume
+from blendplan.campaign_file.volumes import read_preparation
 from simulators.methods.needs import unknown_role
-from simulators.model.campaign import FINAL, Analyte, Balance, Blend, Campaign, Element, Limits, Material, Preparation
+from simulators.model.campaign import (
+    FINAL,
+    Analyte,
+    Balance,
+    Blend,
+    Campaign,
+    Element,
+    Limits,
+    Material,
+    Pipette,
+)
 from simulators.model.dilutions import check_holds_no_stock, dilution_factor
 from simulators.model.errors import InputError, Notice
 from simulators.model.nuclides import element
+from simulators.model.volumes import by_volume
 
 
 def build_campaign(document: Table) -> tuple[Campaign, tuple[Notice, ...]]:
@@ -91,7 +104,8 @@ def _campaign(document: Table, notices: list[Notice]) -> Campaign:
         fit=values.get("fit"),
         curve=values.get("curve", "line"),
         balance=balance,
-        preparation=Preparation(**values.get("preparation", {})),
+        pipette=Pipette(**values.get("pipette", {})),
+        preparation=read_preparation(values),
         instrument=instrument,
         ablation=ablation,
         blends=tuple(_blend(name, table, materials) for name, table in values.get("blends", {}).items()),
@@ -115,7 +129,13 @@ def _analytes(
 
 
 def _limits(table: Table, campaign: Campaign) -> Limits:
-    limits = Limits(**{key: value for key, value in table.items() if key != "target"})
+    limits = Limits(**{key: value for key, value in table.items() if key not in ("target", "blend_mass")})
+    if "blend_mass" in table:
+        least, most = table["blend_mass"]
+        if all(by_volume(campaign, name) != is_volume(most.scale) for name in (*campaign.materials, FINAL)):
+            given, other = ("volume", "mass") if is_volume(most.scale) else ("mass", "volume")
+            raise InputError("limits.blend_mass", f"Nothing is dispensed by {given}.", f"Give this as a {other}.")
+        limits = replace(limits, blend_mass=(least.quantity.value, most.quantity.value))
     if "target" not in table:
         return limits
     where, target, scale = "limits.target", table["target"].quantity.value, table["target"].scale
@@ -131,14 +151,14 @@ def _limits(table: Table, campaign: Campaign) -> Limits:
         return replace(limits, target=target)
     if sample is None or sample.mass_fraction is None or sample.mass_fraction.value == 0:
         raise InputError(where, f"An absolute target needs the {role}'s mass_fraction.", "Give that, or use %.")
-    if scale.as_unit().molar != sample.unit.molar:
+    if (scale.as_unit().molar, scale.as_unit().per_volume) != (sample.unit.molar, sample.unit.per_volume):
         raise InputError(where, f"This is not in the {role}'s kind of unit.", f"Give it in {sample.unit.label}.")
     return replace(limits, target=target * dilution_factor(materials, sample.name) / sample.mass_fraction.value)
 
 
 def _blend(name: str, table: Table, materials: Mapping[str, Material]) -> Blend:
     where = f"blends.{name}"
-    weighed = {key: mass for key, mass in table.items() if key not in BLENDS.item.fields}
+    weighed = {key: amount.quantity for key, amount in table.items() if key not in BLENDS.item.fields}
     for key in weighed:
         check_material(key, materials, inside(where, key))
     weighed = {key: mass for key, mass in weighed.items() if mass.value}
@@ -148,12 +168,12 @@ def _blend(name: str, table: Table, materials: Mapping[str, Material]) -> Blend:
     procedural_blank = table.get("kind") == "procedural-blank"
     if procedural_blank and any(materials[key].role == "sample" for key in weighed):
         raise InputError(where, "A procedural blank holds no sample.", "Remove the sample, or the kind.")
-    final = {FINAL: table[FINAL]} if FINAL in table else {}
+    final = {FINAL: table[FINAL].quantity} if FINAL in table else {}
     return Blend(
         name,
         masses={key: mass.value for key, mass in weighed.items()},
         own={key: mass for key, mass in (weighed | final).items() if not mass.bare},
-        final_mass=table[FINAL].value if final else None,
+        final_mass=final[FINAL].value if final else None,
         procedural_blank=procedural_blank,
         contamination=table.get("contamination", 0.0),
     )

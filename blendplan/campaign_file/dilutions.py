@@ -41,7 +41,11 @@ def _inherited(name: str, sources: list[str], tables: Mapping[str, Table]) -> Ta
         raise InputError(where, f"Nothing says how far {sources[0]} is diluted to make it.", fix)
     if "mass_fraction" in table:
         cause = f"The content is stated twice: it already follows from {stock} and the dilution."
-        raise InputError(f"{where}.mass_fraction", cause, f"Remove it here, and give only that of {stock}.")
+        raise InputError(
+            f"{where}.{table['mass_fraction'].scale.as_unit().key}",
+            cause,
+            f"Remove it here, and give only that of {stock}.",
+        )
     inherited = {key: tables[stock][key] for key in ("element", "mass_fraction") if key in tables[stock]}
     own = next((key for key in COMPOSITION_KEYS if key in table), None)
     if own is None:

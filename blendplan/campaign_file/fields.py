@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from blendplan.campaign_file.quantities import Reading, parse_quantity, thousands_lookalike
-from blendplan.campaign_file.units import FRACTION, TARGET, Kind
+from blendplan.campaign_file.units import FRACTION, PORTION, TARGET, Kind
 from simulators.model.campaign import Pair
 from simulators.model.errors import InputError, Notice
 
@@ -166,10 +166,11 @@ class Amount(Field):
 
 @dataclass(frozen=True)
 class Span(Field):
-    """`[least, most]`. With `most_alone`, one value is the most."""
+    """`[least, most]`. With `most_alone`, one value is the most. With `mixed`, they may be of two kinds."""
 
     item: Amount
     most_alone: bool = False
+    mixed: bool = False
 
     def read(self, raw: object, where: str, notices: list[Notice]) -> tuple[Any, Any]:
         if self.most_alone and not isinstance(raw, list):
@@ -177,9 +178,10 @@ class Span(Field):
         if not isinstance(raw, list) or len(raw) != 2:
             raise InputError(where, "This takes two values.", 'Write ["the smaller", "the larger"].')
         low, high = (self.item.reading(end, where, notices) for end in raw)
-        if low.scale.base != high.scale.base:
+        alike = low.scale.base == high.scale.base
+        if not (alike or self.mixed or (self.item.kind is PORTION and not low.quantity.value)):
             raise InputError(where, "The two values are of different kinds.", "Give both in one unit.")
-        if low.quantity.value > high.quantity.value:
+        if alike and low.quantity.value > high.quantity.value:
             raise InputError(where, "The first value is above the second.", "Put the smaller one first.")
         if high.quantity.value == 0:
             raise InputError(where, "The upper value is zero.", "Give a value above zero.")

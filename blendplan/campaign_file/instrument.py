@@ -76,7 +76,7 @@ def _grams_in(per: str, instrument: Instrument, symbol: str) -> float:
     if per == "g" and instrument.response != "amount":
         cause = 'A signal for each mass needs response = "amount".'
         raise InputError(where, cause, 'Give it for a mass fraction, like "1.46e5 cps/(ng/g)".')
-    if per != "mol/g":
+    if not per.startswith("mol/"):
         return 1.0
     if not symbol:
         raise InputError(where, "A signal for each amount needs an element.", 'Add a line like element = "S".')

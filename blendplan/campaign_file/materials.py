@@ -11,6 +11,7 @@ from blendplan.campaign_file.dilutions import COMPOSITION_KEYS, with_inherited
 from blendplan.campaign_file.fields import Table, inside, nearest
 from blendplan.campaign_file.quantities import Reading
 from blendplan.campaign_file.schema import ROLES, SAMPLE_KEYS
+from blendplan.campaign_file.volumes import with_amounts, with_one_content
 from simulators.model.campaign import Abundances, Blank, Material, Pair, Ratios, Role, Unit
 from simulators.model.dilutions import lineage
 from simulators.model.errors import InputError, Notice
@@ -21,9 +22,6 @@ _AS_READ = (
     "same_as",
     "ratio_noise",
     "density",
-    "available",
-    "per_blend",
-    "dilution",
     "diluted_from",
     "heterogeneity",
     "dry_mass",
@@ -49,7 +47,7 @@ def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[st
         raise InputError("materials", "The campaign has no materials.", "Add a table like [materials.sample].")
     if len(tables) > _MOST_MATERIALS:
         raise InputError("materials", f"There are {len(tables)}.", f"Keep to {_MOST_MATERIALS} or fewer.")
-    stated, tables = tables, with_inherited(tables)
+    stated, tables = tables, with_inherited(with_one_content(tables))
     materials: dict[str, Material] = {}
     for name, table in tables.items():
         where = inside("materials", name)
@@ -68,7 +66,7 @@ def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[st
             materials[name] = replace(material, same_as=root)
         if material.role in ("sample", "spike") and not _contents(tables[name]):
             materials[name] = replace(materials[name], unit=_borrowed_unit(material, materials))
-    return materials
+    return with_amounts(materials, values)
 
 
 def _check_source(material: Material, materials: Mapping[str, Material]) -> None:
@@ -138,9 +136,12 @@ def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: 
         if reading.scale.as_unit().molar != unit.molar:
             cause = "A mass fraction and an amount content are mixed in one material."
             raise InputError(f"{where}.{key}", cause, f"Give this in {unit.label} too.")
+        if reading.scale.as_unit().per_volume != unit.per_volume:
+            cause = "Contents per mass and per volume are mixed in one material."
+            raise InputError(f"{where}.{key}", cause, f"Give this in {unit.label} too.")
     mass_fraction = contents["mass_fraction"].quantity if "mass_fraction" in table else None
     if mass_fraction and mass_fraction.value == 0 and role not in ("sample", "diluent") and "diluted_from" not in table:
-        raise InputError(f"{where}.mass_fraction", "Only a sample or diluent can hold none.", "Give its value.")
+        raise InputError(f"{where}.{unit.key}", "Only a sample or diluent can hold none.", "Give its value.")
     low, high = table.get("range", (None, None))
     return Material(
         name,

@@ -6,11 +6,12 @@ from blendplan.campaign_file.build import build_campaign
 from blendplan.campaign_file.fields import Table
 from blendplan.campaign_file.quantities import format_quantity
 from blendplan.campaign_file.settings import put, value_at, with_pairs_named
-from blendplan.campaign_file.units import MASS, MASS_FRACTION, TIME, Scale
+from blendplan.campaign_file.units import CONTENT, MASS, PORTION, TIME, Scale
 from simulators.model.campaign import FINAL, Blend, Campaign, Instrument, Material, Quantity
+from simulators.model.volumes import by_volume, shown_unit
 from simulators.tape.graph import Number
 
-_GRAMS, _SECONDS = MASS.scale("g"), TIME.scale("s")
+_GRAMS, _MILLILITRES, _SECONDS = MASS.scale("g"), PORTION.scale("mL"), TIME.scale("s")
 
 
 def planned_document(document: Table, before: Campaign, after: Campaign) -> Table:
@@ -26,7 +27,7 @@ def planned_document(document: Table, before: Campaign, after: Campaign) -> Tabl
     for name, material in after.materials.items():
         changes |= _material_changes(before.materials[name], material)
     if before.blends != after.blends:
-        changes["blends",] = [_blend_entry(b, document, before) for b in after.blends] or None
+        changes["blends",] = [_blend_entry(b, document, before, after) for b in after.blends] or None
         changes["truth", "blends"] = _true_blends(after) or None
     for path, value in changes.items():
         document = put(document, path, value)
@@ -66,23 +67,30 @@ def _instrument_changes(before: Instrument, after: Instrument) -> dict[tuple[str
 def _material_changes(before: Material, after: Material) -> dict[tuple[str, ...], object]:
     changes: dict[tuple[str, ...], object] = {}
     if before.dilution != after.dilution:
-        dilution = after.dilution and [_text(mass, _GRAMS) for mass in after.dilution]
-        changes["materials", after.name, "dilution"] = dilution
-    if before.mass_fraction != after.mass_fraction:
-        text = after.mass_fraction and format_quantity(after.mass_fraction, MASS_FRACTION.scale(after.unit.label))
-        changes["materials", after.name, "mass_fraction"] = text
+        ends = zip(after.dilution or (), after.dilution_volumes, strict=False)
+        dilution = [_text(size, _MILLILITRES if volume else _GRAMS, volume) for size, volume in ends]
+        changes["materials", after.name, "dilution"] = dilution or None
+    if before.mass_fraction != after.mass_fraction and not after.diluted_from:
+        text = after.mass_fraction and format_quantity(after.mass_fraction, CONTENT.scale(after.unit.label))
+        changes["materials", after.name, after.unit.key] = text
     return changes
 
 
-def _masses(blend: Blend) -> dict[str, str]:
+def _masses(blend: Blend, campaign: Campaign) -> dict[str, str]:
     masses = dict(blend.masses) | ({} if blend.final_mass is None else {FINAL: blend.final_mass})
-    return {name: _text(mass, _GRAMS, blend.own.get(name)) for name, mass in masses.items()}
+    scales = {name: PORTION.scale(shown_unit(campaign, name).label) for name in masses}
+    return {name: _text(mass, scales[name], blend.own.get(name)) for name, mass in masses.items()}
 
 
-def _blend_entry(blend: Blend, document: Table, before: Campaign) -> Table:
-    if blend in before.blends and (typed := value_at(document, ("blends", blend.name))):
+def _blend_entry(blend: Blend, document: Table, before: Campaign, after: Campaign) -> Table:
+    same_way = blend in before.blends and all(
+        by_volume(before, n) == by_volume(after, n) for n in (*blend.masses, FINAL)
+    )
+    if same_way and (typed := value_at(document, ("blends", blend.name))):
         return dict(typed)
-    return {"name": blend.name} | ({"kind": "procedural-blank"} if blend.procedural_blank else {}) | _masses(blend)
+    return (
+        {"name": blend.name} | ({"kind": "procedural-blank"} if blend.procedural_blank else {}) | _masses(blend, after)
+    )
 
 
 def _true_blends(campaign: Campaign) -> list[Table]:
@@ -91,7 +99,7 @@ def _true_blends(campaign: Campaign) -> list[Table]:
     entries = []
     for real in campaign.truth.blends if campaign.truth else ():
         if stated.get(real.name, real) != real:
-            said, made = _masses(stated[real.name]), _masses(real)
+            said, made = _masses(stated[real.name], campaign), _masses(real, campaign)
             entry = {"name": real.name} | dict.fromkeys(sorted(said.keys() - made.keys()), "off")
             entry |= {name: mass for name, mass in made.items() if mass != said.get(name)}
             entries.append(entry | ({"contamination": _text(real.contamination, _GRAMS)} if real.contamination else {}))

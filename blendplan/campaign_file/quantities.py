@@ -117,7 +117,7 @@ def _parse(typed: str, kind: Kind) -> Reading:
             raise InputError("", f"{typed!r} has no uncertainty for {min(options)} to describe.", "Add one.")
         unit = parts["unit"]
         if not value and not unit:
-            unit = next((base for base in ("", "g", "s", "g/g", "g/cm3") if kind.find(base)), "")
+            unit = next((base for base in ("", "g", "s", "g/g", "g/cm3", "mL", "g/mL") if kind.find(base)), "")
         scale = kind.scale(unit)
         return Reading(Quantity(_float(value * scale.factor, typed), bare=True), scale)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import get_args
+from typing import Literal, get_args
 
 from blendplan.campaign_file.fields import (
     OFF,
@@ -24,17 +24,22 @@ from blendplan.campaign_file.fields import (
 )
 from blendplan.campaign_file.presets import PRESETS
 from blendplan.campaign_file.units import (
+    CONCENTRATION,
+    CONTENT,
     DENSITY,
     FRACTION,
     LOAD,
     MASS,
     MASS_FRACTION,
     NUMBER,
+    PORTION,
     RESISTANCE,
     SENSITIVITY,
     SIGNAL,
     TARGET,
     TIME,
+    VOLUME,
+    Kind,
 )
 from simulators import methods
 from simulators.model.campaign import FINAL, Role
@@ -51,8 +56,13 @@ def _scatter(description: str) -> Amount:
     return Amount(description, FRACTION, most=1, usually_below=0.1)
 
 
-def _content(description: str, uncertain: bool = True) -> Amount:
-    return Amount(description, MASS_FRACTION, most=1, uncertain=uncertain, with_unit=True)
+def _content(description: str, uncertain: bool = True, kind: Kind = MASS_FRACTION) -> Amount:
+    return Amount(description, kind, most=25 if kind is CONCENTRATION else 1, uncertain=uncertain, with_unit=True)
+
+
+def _portion(description: str, positive: bool = False, uncertain: bool = False) -> Amount:
+    sign: Literal["positive", "not negative"] = "positive" if positive else "not negative"
+    return Amount(description, PORTION, sign, uncertain=uncertain, with_unit=True)
 
 
 def _signal(description: str, uncertain: bool = False) -> Amount:
@@ -63,8 +73,6 @@ def _exponent(description: str) -> Amount:
     return Amount(description, NUMBER, "any", most=100)
 
 
-_MASS = Amount("", MASS)
-_POSITIVE_MASS = Amount("", MASS, "positive")
 _RATIO = Amount("", NUMBER, uncertain=True)
 _TIME = Amount("", TIME, "positive")
 _ABUNDANCES = ByIsotope("", Amount("", FRACTION, uncertain=True, with_unit=True))
@@ -75,6 +83,7 @@ MATERIAL = Section(
         "role": Choice("What the material is for. Not needed where its name is a role.", ROLES),
         "element": Text("The element that this material is about, if not the campaign's."),
         "mass_fraction": _content('Mass fraction or amount content, such as "4.0069(60) ug/g".'),
+        "concentration": _content('A content per volume, such as "10.02(3) mg/L".', kind=CONCENTRATION),
         "composition": TableOr(
             'Abundances by mass number, on any scale, or "natural".', _ABUNDANCES, Choice("", ("natural",))
         ),
@@ -91,13 +100,17 @@ MATERIAL = Section(
             (True, False, "composition"),
         ),
         "ratio_noise": _scatter("Relative scatter of a measurement of the pure material."),
-        "density": Amount("For the buoyancy correction.", DENSITY, "positive", most=25, uncertain=True),
-        "available": Amount("The most that all blends together may use.", MASS, "positive"),
-        "per_blend": Span("The least and the most in a blend that holds it.", _MASS),
+        "density": Amount(
+            "For buoyancy, and to go between mass and volume.", DENSITY, "positive", most=25, uncertain=True
+        ),
+        "available": _portion("The most that all blends together may use.", positive=True),
+        "per_blend": Span("The least and the most in a blend that holds it.", _portion("")),
         "diluted_from": Text("The material that `dilution` starts from. Its content and composition carry over."),
-        "dilution": Span("This much stock is made up to that much, and then used.", _POSITIVE_MASS),
-        "range": Span("Sample: what the mass fraction might be.", _content("", uncertain=False)),
-        "certified": _content("Sample or spike: a reference value to compare the result with."),
+        "dilution": Span(
+            "This much stock is made up to that much, and then used.", _portion("", True, True), mixed=True
+        ),
+        "range": Span("Sample: what the content might be.", _content("", False, CONTENT)),
+        "certified": _content("Sample or spike: a reference value to compare the result with.", kind=CONTENT),
         "heterogeneity": _scatter("Sample: relative scatter between aliquots."),
         "dry_mass": Amount("Sample: dry mass over mass as weighed.", FRACTION, "positive", most=1, uncertain=True),
         "suppression": Amount("Sample: the share of signal lost in undiluted sample.", FRACTION, "any", most=1),
@@ -117,10 +130,25 @@ BALANCE = Section(
     },
 )
 
+PIPETTE = Section(
+    "The pipettes, for materials that are dispensed by volume.",
+    {
+        "uncertainty": _scatter("Relative scatter of one delivery."),
+        "calibration": _scatter("Relative error that all deliveries of one nominal volume share."),
+        "minimum_volume": Amount("The least that a plan may pipette.", VOLUME),
+    },
+)
+
 PREPARATION = Section(
     "What happens to a blend between weighing and measuring.",
     {
         "final_mass": Amount("Each blend is made up to this mass.", MASS, "positive"),
+        "final_volume": Amount(
+            "Each blend is made up to this volume. Its uncertainty is that of each flask.",
+            VOLUME,
+            "positive",
+            uncertain=True,
+        ),
         "recovery": Amount(
             "The share left after equilibration. Its uncertainty is the scatter between blends.",
             FRACTION,
@@ -227,7 +255,7 @@ LIMITS = Section(
     {
         "blends": Count("How many blends to plan; by default as many as the file has.", MOST_BLENDS),
         "levels": Count("The least number of clearly different addition or calibration levels.", MOST_BLENDS),
-        "blend_mass": Span("The most that a blend may weigh, or [least, most].", _MASS, most_alone=True),
+        "blend_mass": Span("The most that a blend may weigh or hold, or [least, most].", _portion(""), most_alone=True),
         "ratio": Span("The lowest and highest ratio that a blend may have.", Amount("", NUMBER)),
         "time": Amount("Instrument time for the whole campaign.", TIME, "positive"),
         "target": Amount(
@@ -249,10 +277,10 @@ BLENDS = NamedList(
         {
             "name": Text("The blend's label."),
             "kind": Choice("A procedural blank is spiked and holds no sample.", ("blend", "procedural-blank")),
-            FINAL: Amount("The mass that this blend is made up to.", MASS, "positive", uncertain=True),
+            FINAL: _portion("The mass or volume that this blend is made up to.", positive=True, uncertain=True),
             "contamination": Amount("Only under truth: mass of the element that got in unnoticed.", MASS),
         },
-        others=Amount("The mass of the material of this name.", MASS, uncertain=True),
+        others=_portion("The mass or volume of the material of this name.", uncertain=True),
     ),
     MOST_BLENDS,
 )
@@ -269,6 +297,7 @@ STATED = Section(
         "ratio": IsotopePair('The isotope ratio that is measured, such as "208/207".'),
         "materials": Section("The materials, by name.", {}, others=MATERIAL),
         "balance": BALANCE,
+        "pipette": PIPETTE,
         "preparation": PREPARATION,
         "instrument": INSTRUMENT,
         "mass_bias": MASS_BIAS,

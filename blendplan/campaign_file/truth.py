@@ -9,21 +9,24 @@ from blendplan.campaign_file.dilutions import COMPOSITION_KEYS
 from blendplan.campaign_file.fields import OFF, Table, inside, nearest
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS
-from simulators.model.campaign import Campaign
+from simulators.model.campaign import FINAL, Campaign
 from simulators.model.errors import InputError
+from simulators.model.volumes import by_volume
 
 _ALTERNATIVES = {
-    "materials": COMPOSITION_KEYS,
-    "mass_bias": ("exponent", "factors"),
-    "ablation": ("flow", "comparison"),
+    "materials": (COMPOSITION_KEYS, ("mass_fraction", "concentration")),
+    "preparation": (("final_mass", "final_volume"),),
+    "mass_bias": (("exponent", "factors"),),
+    "ablation": (("flow", "comparison"),),
 }
 _FIXED = "A truth cannot change this: it is the analyst's choice."
 
 
 def displaced_by(path: tuple[str, ...]) -> tuple[str, ...]:
     """The keys beside `path` that say the same thing another way, and so give way to it."""
-    group = _ALTERNATIVES.get(path[0], ()) if len(path) == (3 if path[0] == "materials" else 2) else ()
-    if path[-1] not in group:
+    groups = _ALTERNATIVES.get(path[0], ()) if len(path) == (3 if path[0] == "materials" else 2) else ()
+    group = next((group for group in groups if path[-1] in group), None)
+    if group is None:
         return ()
     return (
         *(key for key in group if key != path[-1]),
@@ -86,19 +89,24 @@ def _merged(stated: Table, truth: Table, path: tuple[str, ...]) -> Table:
 def check_truth(stated: Campaign, truth: Campaign) -> None:
     """Refuse a truth that is another campaign, and not the same one as it really is."""
     fixed: dict[str, tuple[object, object]] = {
-        key: (getattr(stated, key), getattr(truth, key)) for key in ("method", "fit", "element", "ratio")
+        key: (getattr(stated, key), getattr(truth, key)) for key in ("method", "fit", "curve", "element", "ratio")
     }
     fixed["materials"] = (list(stated.materials), list(truth.materials))
     fixed["ablation.reference_ratio"] = (stated.pairs, truth.pairs)
+    fixed["preparation"] = (by_volume(stated, FINAL), by_volume(truth, FINAL))
     for said, real in zip(stated.materials.values(), truth.materials.values(), strict=False):
         fixed[f"materials.{said.name}.role"] = (said.role, real.role)
         fixed[f"materials.{said.name}.element"] = (said.element, real.element)
+        fixed[f"materials.{said.name}"] = (said.by_volume, real.by_volume)
     for planned, made in zip(stated.blends, truth.blends, strict=True):
         fixed[f"blends.{planned.name}.kind"] = (planned.procedural_blank, made.procedural_blank)
     for key, (before, after) in fixed.items():
         if before != after:
             raise InputError(f"truth.{key}", _FIXED, "Remove it, or change it outside the truth.")
     for name, said in stated.materials.items():
+        if said.unit.per_volume != (real := truth.materials[name]).unit.per_volume:
+            cause = "Contents per mass and per volume are mixed in one material."
+            raise InputError(f"truth.materials.{name}.{real.unit.key}", cause, f"Give it in {said.unit.label}.")
         if said.mass_fraction and said.unit.molar != truth.materials[name].unit.molar:
             cause = "A mass fraction and an amount content are mixed in one material."
-            raise InputError(f"truth.materials.{name}.mass_fraction", cause, f"Give it in {said.unit.label}.")
+            raise InputError(f"truth.materials.{name}.{said.unit.key}", cause, f"Give it in {said.unit.label}.")

@@ -25,7 +25,7 @@ class Scale:
     base: str
 
     def as_unit(self) -> Unit:
-        return Unit(self.label, float(self.factor), molar=self.base == "mol/g")
+        return Unit(self.label, float(self.factor), self.base.startswith("mol/"), self.base.endswith("/mL"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,10 @@ class Kind:
             raise InputError(where, f"{self.name.capitalize()} needs a unit.", fix)
         if spelled == "ppt":
             fix = "It means parts per thousand to some and per trillion to others: write mg/g or pg/g."
-        elif self is MASS_FRACTION and re.search(r"/[mudc]?l$", spelled):
-            fix = "Blends are weighed, so divide by the solution's density and write it per g or kg."
+        elif self is MASS_FRACTION and spelled in _CONCENTRATIONS:
+            fix = "For a content per volume, use the key concentration."
+        elif self is CONCENTRATION and spelled in _CONTENTS:
+            fix = 'Write it per volume, like "10 mg/L", or use the key mass_fraction.'
         raise InputError(where, f"{unit.strip()[:40]!r} is not a unit of {self.name}.", fix)
 
 
@@ -78,6 +80,20 @@ _CONTENTS = _table("g/g", {label: _PARTS[label] for label in ("%", "ppm", "ppb")
     for label, grams in {"kg": "1e3", "100g": "100", "g": "1", "mg": "1e-3"}.items()
 }
 _CONTENTS |= dict.fromkeys(("wt%", "wt.%"), _CONTENTS["%"]) | {"‰": _CONTENTS["mg/g"]}
+_MILLILITRES = {"L": "1e3", "dL": "100", "mL": "1", "uL": "1e-3"}
+_VOLUMES = _table("mL", _MILLILITRES | {"nL": "1e-6"})
+_VOLUMES |= {"cm3": _VOLUMES["ml"], "dm3": _VOLUMES["l"]}
+_CONCENTRATIONS = {
+    tidy(f"{top.label}/{label}"): Scale(f"{top.label}/{label}", top.factor / Decimal(size), f"{top.base}/mL")
+    for top in (_prefixed("g") | _prefixed("mol")).values()
+    for label, size in (_MILLILITRES | {"100mL": "100"}).items()
+}
+_CONCENTRATIONS |= {
+    spelled.replace(old, new): scale
+    for spelled, scale in _CONCENTRATIONS.items()
+    for old, new in (("/ml", "/cm3"), ("/l", "/dm3"))
+} | {f"{prefix}m": _CONCENTRATIONS[f"{prefix}mol/l"] for prefix in ("", "m", "u", "n", "p")}
+_ANY_CONTENTS = _CONTENTS | _CONCENTRATIONS
 _TIMES = _table("s", {"h": "3600", "min": "60", "s": "1", "sec": "1", "ms": "1e-3", "us": "1e-6", "ns": "1e-9"})
 _DENSITIES = _table("g/cm3", {"g/cm3": "1", "g/mL": "1", "kg/L": "1", "kg/m3": "1e-3", "g/L": "1e-3", "mg/cm3": "1e-3"})
 _RESISTANCES = _table(
@@ -101,7 +117,7 @@ def _sensitivity(unit: str) -> Scale | None:
     for spelled, signal in _SIGNALS.items():
         if unit.startswith(spelled + "/"):
             below = unit[len(spelled) + 1 :].removeprefix("(").removesuffix(")")
-            if per := _CONTENTS.get(below) or _MASSES.get(below):
+            if per := _ANY_CONTENTS.get(below) or _MASSES.get(below):
                 label = f"{signal.label}/({per.label})"
                 return Scale(label, signal.factor / per.factor, f"{signal.base} per {per.base}")
     return None
@@ -111,13 +127,21 @@ NUMBER = Kind("a plain number", "0.03353(34)", _PLAIN.get)
 FRACTION = Kind("a fraction", "0.5 %", (_PLAIN | _table("", _PARTS)).get)
 MASS = Kind("a mass", "0.25 g", _MASSES.get)
 MASS_FRACTION = Kind("a mass fraction", "4.0069(60) ug/g", _CONTENTS.get)
-LOAD = Kind("a content or a mass", "500 ug/g", (_CONTENTS | _MASSES).get)
+CONCENTRATION = Kind("a concentration", "10.02(3) mg/L", _CONCENTRATIONS.get)
+CONTENT = Kind("a mass fraction or concentration", "4.0069(60) ug/g", _ANY_CONTENTS.get)
+VOLUME = Kind("a volume", "250 uL", _VOLUMES.get)
+PORTION = Kind("a mass or volume", "0.25 g", (_MASSES | _VOLUMES).get)
+LOAD = Kind("a content or a mass", "500 ug/g", (_ANY_CONTENTS | _MASSES).get)
 TIME = Kind("a time", "0.3 s", _TIMES.get)
 DENSITY = Kind("a density", "1.02 g/cm3", _DENSITIES.get)
 RESISTANCE = Kind("a resistance", "1e11 ohm", _RESISTANCES.get)
 SIGNAL = Kind("a signal", "50 cps", _SIGNALS.get)
 SENSITIVITY = Kind("a sensitivity", "1.46e5 cps/(ng/g)", _sensitivity)
-TARGET = Kind("a target uncertainty", "0.3 %", (_CONTENTS | _PLAIN | _table("", {"%": "1e-2", "‰": "1e-3"})).get)
+TARGET = Kind("a target uncertainty", "0.3 %", (_ANY_CONTENTS | _PLAIN | _table("", {"%": "1e-2", "‰": "1e-3"})).get)
+
+
+def is_volume(scale: Scale) -> bool:
+    return scale.base == "mL"
 
 
 def grams_per(unit: str, where: str = "") -> float:

@@ -10,6 +10,7 @@ from blendplan.results.result import BudgetRow
 from simulators.analysis.budget import Contribution
 from simulators.analysis.inputs import SCATTERS
 from simulators.model.campaign import Campaign, Unit
+from simulators.model.volumes import CALIBRATION, PIPETTING, shown_unit
 
 
 class _Words(NamedTuple):
@@ -23,6 +24,7 @@ class _Words(NamedTuple):
 # By an input's source and key. Its name is "OWNER.KEY", or "OWNER.KEY WHICH".
 _WORDS = {
     ("stated contents", "mass_fraction"): _Words("content of {of}"),
+    ("stated contents", "concentration"): _Words("concentration of {of}"),
     ("stated compositions", "abundance"): _Words("abundance of {isotope} in {of}", pure_number="mol/mol"),
     ("stated compositions", "ratio"): _Words("stated ratio {which} of {of}", pure_number="mol/mol"),
     ("weighing", "final"): _Words("final mass of {of}", "g"),
@@ -30,6 +32,9 @@ _WORDS = {
     ("weighing", "dilution total"): _Words("mass to which {of} is made up", "g"),
     ("weighing", "density"): _Words("density of {of}", "g/cm3"),
     ("weighing", "air_density"): _Words("density of the air", "g/cm3"),
+    (PIPETTING, "final"): _Words("final volume of {of}", "mL"),
+    (PIPETTING, "volume stock"): _Words("volume of stock taken to make {of}", "mL"),
+    (PIPETTING, "volume total"): _Words("volume to which {of} is made up", "mL"),
     ("sample", "dry_mass"): _Words("dry-mass fraction of {of}", pure_number="g/g"),
     ("sample", "heterogeneity"): _Words("heterogeneity of the aliquot in {of}"),
     ("sample", "recovery"): _Words("relative recovery of {of}"),
@@ -75,9 +80,12 @@ def _described(name: str, source: str, campaign: Campaign) -> tuple[str, Unit, s
     """The label, the unit, and what to show where that is none. A content is in the campaign's own unit for it."""
     if source == "mass bias" and (factor := _FACTOR.fullmatch(name)):
         return f"K factor {factor[1]}" + ", relative error that all share" * bool(factor[2]), Unit(""), "1"
-    for held in campaign.materials if source == "weighing" else ():
+    if source == PIPETTING and name.startswith(CALIBRATION):
+        return f"calibration of the pipette at{name.removeprefix(CALIBRATION)}", Unit(""), "1"
+    for held in campaign.materials if source in ("weighing", PIPETTING) else ():
         if name.endswith(f".{held}"):
-            return f"mass of {held} in {name.removesuffix(f'.{held}')}", Unit("g"), ""
+            what = "volume" if source == PIPETTING else "mass"
+            return f"{what} of {held} in {name.removesuffix(f'.{held}')}", shown_unit(campaign, held), ""
     owner, _, key = name.rpartition(".")
     head, _, which = key.partition(" ")
     words = _WORDS.get((source, key)) or _WORDS.get((source, head))
@@ -86,4 +94,4 @@ def _described(name: str, source: str, campaign: Campaign) -> tuple[str, Unit, s
     material = campaign.materials.get(owner)
     element = material.element if material else campaign.element
     label = words.label.format(of=owner, which=which, isotope=f"{which}{element}").replace("ratio  ", "ratio ")
-    return label, material.unit if material and key == "mass_fraction" else Unit(words.unit), words.pure_number
+    return label, material.unit if material and key == material.unit.key else Unit(words.unit), words.pure_number

@@ -12,7 +12,7 @@ from blendplan.commands import reported_results
 from blendplan.commands.invocation import Invocation
 from blendplan.commands.options import names
 from blendplan.commands.report_header import header
-from blendplan.commands.reported_blends import reported_blend
+from blendplan.commands.reported_blends import final_sizes, reported_blend
 from blendplan.data_file import Data, read_data
 from blendplan.results.blend import MeasuredBlend
 from blendplan.results.evaluation_report import (
@@ -40,6 +40,7 @@ from simulators.methods.needs import unknown_role
 from simulators.model.campaign import Pair
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement
+from simulators.model.volumes import dilution_units
 from simulators.simulate import biased
 from simulators.tape.graph import value_of
 
@@ -72,7 +73,7 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
         notices += biased(predicted, "Through effects that the campaign names and does not correct")
     common = header(call, first.campaign, notices)
     common["assumed"] += tuple(
-        f"{m.name} diluted from {m.dilution[0]:.10g} g to {m.dilution[1]:.10g} g"
+        "{0} diluted from {1:.10g} {3} to {2:.10g} {4}".format(m.name, *m.dilution, *dilution_units(m))
         for m in first.campaign.materials.values()
         if m.dilution and m.dilution == call.file.model.materials[m.name].dilution
     )
@@ -124,6 +125,7 @@ def _data(data: Data, found: Evaluation) -> ReportedData:
         measurements=len(rows),
         readings=tuple(reading for run, measurement in listed for reading in _readings(run, measurement)),
         dilutions={m.name: m.dilution for m in data.campaign.materials.values() if m.dilution},
+        dilution_units={m.name: dilution_units(m) for m in data.campaign.materials.values() if m.dilution},
         cycles=data.cycles,
     )
 
@@ -185,6 +187,6 @@ def _blends(run: EvaluatedRun) -> Iterator[MeasuredBlend]:
         alone, own = run.replicates.get(blend.name), run.campaign.held(blend, unknown_role(run.campaign))
         yield MeasuredBlend(
             **vars(reported_blend(run.campaign, blend, means, fmean(responses) if responses else None)),
-            final_mass=None if blend.final_mass is None else value_of(blend.final_mass),
+            **final_sizes(run.campaign, blend.final_mass),
             result=None if alone is None else finite(alone / own[0].unit.factor),
         )

@@ -14,7 +14,7 @@ from blendplan.commands import reported_results
 from blendplan.commands.invocation import Invocation
 from blendplan.commands.options import names
 from blendplan.commands.report_header import header
-from blendplan.commands.reported_blends import expected_blends
+from blendplan.commands.reported_blends import expected_blends, final_sizes
 from blendplan.presentation.plan_text import counting
 from blendplan.presentation.result_lines import headline
 from blendplan.results.blend import DesignedBlend, PlannedBlend
@@ -55,6 +55,7 @@ from simulators.checks.ranking import ranked
 from simulators.methods import METHODS
 from simulators.model.dilutions import in_order_of_making
 from simulators.model.errors import InputError
+from simulators.model.volumes import dilution_units
 from simulators.simulate import Prediction, expected_run
 from simulators.tape.graph import value_of
 
@@ -170,7 +171,9 @@ def _designed(design: Design, found: Prediction, seed: int) -> _Designed:
         fitted_by=found.fitted_by,
         results=reported_results.simulated(found.findings, found.campaign, seed),
         covariance=reported_results.covariance(found.covariance, found.findings),
-        stock_dilutions=tuple(StockDilution(m.name, m.diluted_from, *m.dilution) for m in stocks if m.dilution),
+        stock_dilutions=tuple(
+            StockDilution(m.name, m.diluted_from, *m.dilution, dilution_units(m)) for m in stocks if m.dilution
+        ),
         measuring=Measuring(
             repeats=instrument.repeats,
             cycles=instrument.cycles,
@@ -178,7 +181,7 @@ def _designed(design: Design, found: Prediction, seed: int) -> _Designed:
             bracketing=campaign.mass_bias.correction == "bracketing",
             time=value_of(instrument_time(own)) or None,
             time_limit=campaign.limits.time,
-            final_mass=campaign.preparation.final_mass,
+            **final_sizes(campaign, campaign.preparation.final_mass),
             pure=tuple(step.label for step in METHODS[campaign.method].pure(campaign)),
             paired_blanks=instrument.response_blank is not None,
         ),
@@ -217,6 +220,8 @@ def _window(curve: ErrorCurve) -> Window:
     return Window(
         material=curve.material,
         per=curve.per,
+        unit=curve.unit,
+        per_unit=curve.per_unit,
         blend=curve.blend,
         planned=curve.amounts[curve.planned],
         best=curve.amounts[curve.best] if 0 < curve.best < len(curve.amounts) - 1 else None,

@@ -34,7 +34,8 @@ class Header(TypedDict):
 
 def header(call: Invocation, campaign: Campaign, notices: Iterable[Notice]) -> Header:
     method, assumed, given = METHODS[campaign.method], call.file.assumed, blendplan.Campaign(call.file)
-    if campaign.balance.air_density and (unknown := [m.name for m in campaign.materials.values() if not m.density]):
+    unknown = [m.name for m in campaign.materials.values() if not (m.density or m.by_volume)]
+    if campaign.balance.air_density and unknown:
         assumed += (f"density = 1 g/cm3 for {', '.join(unknown)}",)
     return Header(
         method=method.name,

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from blendplan.results.blend import ReportedBlend
 from blendplan.results.json_form import finite
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
-from simulators.model.campaign import Blend, Campaign, Pair
+from simulators.model.campaign import FINAL, Blend, Campaign, Pair
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
+from simulators.model.volumes import by_volume
 from simulators.simulate import expected_run
-from simulators.tape.graph import divide, value_of
+from simulators.tape.graph import Number, divide, value_of
 
 
 def reported_blend(
@@ -22,7 +24,8 @@ def reported_blend(
     named = {f"{a}/{b}": finite(ratio) for (a, b), ratio in ratios.items()}
     return ReportedBlend(
         name=blend.name,
-        masses={name: value_of(mass) for name, mass in blend.masses.items()},
+        masses={name: value_of(x) for name, x in blend.masses.items() if not by_volume(campaign, name)},
+        volumes={name: value_of(x) for name, x in blend.masses.items() if by_volume(campaign, name)},
         ratio=next(iter(named.values()), None),
         ratios=named,
         response=response,
@@ -37,12 +40,18 @@ def _spike_to_sample(campaign: Campaign, blend: Blend) -> tuple[float | None, fl
     if not (spikes and samples):
         return None, None
     y, x = spikes[0].name, samples[0].name
-    by_mass = value_of(blend.masses[y] / blend.masses[x])
+    by_mass = None if spikes[0].by_volume or samples[0].by_volume else value_of(blend.masses[y] / blend.masses[x])
     if not (spikes[0].mass_fraction and samples[0].mass_fraction):
         return by_mass, None
     stocks = Stocks(campaign, Noiseless().stated, {})
-    moles_y, moles_x = (stocks.content(name) * stocks.moles_per_unit(name) for name in (y, x))
-    return by_mass, by_mass * value_of(divide(moles_y, moles_x))
+    moles_y, moles_x = (stocks.mass(n, blend.masses[n]) * stocks.content(n) * stocks.moles_per_unit(n) for n in (y, x))
+    return by_mass, value_of(divide(moles_y, moles_x))
+
+
+def final_sizes(campaign: Campaign, size: Number | None) -> dict[str, Any]:
+    """The fields `final_mass` and `final_volume`, of which at most one is a number."""
+    key = "final_volume" if by_volume(campaign, FINAL) else "final_mass"
+    return {"final_mass": None, "final_volume": None, key: None if size is None else value_of(size)}
 
 
 def expected_blends(campaign: Campaign, blends: Sequence[Blend] | None = None) -> tuple[ReportedBlend, ...]:

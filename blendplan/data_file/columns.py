@@ -6,7 +6,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 
-from blendplan.campaign_file.units import MASS
+from blendplan.campaign_file.units import MASS, PORTION, is_volume
 from blendplan.campaign_file.units import tidy as tidy_unit
 from blendplan.data_file.isotope_names import signal_factor
 from blendplan.data_file.spreads import Spread, split_spread
@@ -29,6 +29,7 @@ _PAIR_AND_REPEAT = re.compile(r"(.+[/:].+?)[ _]+(?:#|rep(?:eat|licate)? ?)?(\d{1
 _FACTOR = re.compile(r"k(?:[ _]+|(?=[(\[]))(?!\d+[ _]?/[ _]?k)(.+[/:].+)", re.IGNORECASE)
 _SHARED = re.compile(r"[ _]*\(?(?<![a-z])shared(?![a-z])\)?", re.IGNORECASE)
 _URANIUM = re.compile(r"U\W*ppm\W*")  # a content, as geologists list it beside their ratios
+_AMOUNT_OF = {False: r"^(m|mass|mass_of)_|_mass$", True: r"^(v|vol|volume|volume_of)_|_(vol|volume)$"}
 _NO_UNIT = ("", "1", "-", "mol/mol")
 
 
@@ -47,12 +48,17 @@ class Column:
     unit: str = ""  # of a response, as it is written; of an intensity, its tune mode
     repeat: int | None = None
     spread: Spread | None = None  # in a column of values, that of uncertainties typed in its cells
+    volume: bool = False  # a "mass" that is in mL
 
 
 def grams_in(unit: str) -> float | None:
     """The grams in one `unit`, or None if it is not a unit of mass."""
     scale = MASS.find(tidy_unit(unit))
     return float(scale.factor) if scale else None
+
+
+def _is_amount(unit: str) -> bool:
+    return PORTION.find(tidy_unit(unit)) is not None
 
 
 def sample_column(campaign: Campaign) -> str | None:
@@ -70,7 +76,7 @@ def names_and_units(title: str) -> list[tuple[str, str]]:
     title = title.replace("（", "(").replace("）", ")")
     if match := _BRACKETS.fullmatch(title):
         return [(title, ""), (match[1], (match[2] or match[3] or "").strip())]
-    if (match := _TRAILING_UNIT.fullmatch(title)) and (match[2] == "%" or grams_in(match[2])):
+    if (match := _TRAILING_UNIT.fullmatch(title)) and (match[2] == "%" or _is_amount(match[2])):
         return [(title, ""), (match[1], match[2])]
     return [(title, "")]
 
@@ -107,19 +113,19 @@ class ColumnNames:
         if column is None or column.holds not in (("K",) if shared else ("mass", "ratio", "K", "response", "signal")):
             return None
         if spread.share and column.holds == "mass" and column.named:
-            raise InputError("", "It is both relative and in a unit of mass.", "Give one or the other.")
+            raise InputError("", "It is both relative and in a unit of mass or volume.", "Give one or the other.")
         return replace(column, holds="u_K_shared" if shared else f"u_{column.holds}", spread=spread)
 
     def _value(self, index: int, title: str) -> Column | None:
         for name, unit in names_and_units(title):
-            if not grams_in(unit) and (column := self._fixed(index, as_key(name), unit)):
+            if not _is_amount(unit) and (column := self._fixed(index, as_key(name), unit)):
                 if as_key(name) in self._materials and not unit and column.holds not in LABELS:
                     cause = "It may be the mass of the material of that name, or a measured value."
                     raise InputError("", cause, 'Add "(g)" to a mass, or the isotopes to a ratio or K.')
                 return column
             if column := self._mass(index, name, unit):
                 return column
-        return None if grams_in(names_and_units(title)[-1][1]) else self._isotopic(index, title)
+        return None if _is_amount(names_and_units(title)[-1][1]) else self._isotopic(index, title)
 
     def _fixed(self, index: int, key: str, unit: str) -> Column | None:
         repeat = None
@@ -144,17 +150,19 @@ class ColumnNames:
         words, bare = "|".join(BALANCE_READINGS), as_key(re.sub("[()]", " ", name))
         reading = None if key in self._materials else re.fullmatch(rf"(.+)_({words})|({words})_(.+)", bare)
         holds, key = (reading[2] or reading[3], reading[1] or reading[4]) if reading else ("mass", key)
-        candidates = self._materials.get(key) or self._materials.get(re.sub(r"^(m|mass|mass_of)_|_mass$", "", key))
+        candidates = self._materials.get(key) or self._materials.get(
+            re.sub(_AMOUNT_OF[_is_amount(unit) and not grams_in(unit)], "", key)
+        )
         if not candidates:
             return None
         if len(candidates) > 1:
             candidates = [c for c in candidates if name in (c, f"{c} {holds}")]
         if len(candidates) != 1:
             raise InputError("", "It may mean several materials.", "Spell it as the campaign does.")
-        factor = grams_in(unit or "g")
-        if factor is None:
-            raise InputError("", f"{quoted(unit)} is not a unit of mass.", "Use g, mg or kg.")
-        return Column(index, holds, candidates[0], factor, named=bool(unit))
+        scale = PORTION.find(tidy_unit(unit or "g"))
+        if scale is None:
+            raise InputError("", f"{quoted(unit)} is not a unit of mass or volume.", "Use g, mg, kg, mL or uL.")
+        return Column(index, holds, candidates[0], float(scale.factor), named=bool(unit), volume=is_volume(scale))
 
     def _isotopic(self, index: int, title: str) -> Column | None:
         holds, repeat = "ratio", None

@@ -25,6 +25,7 @@ from blendplan.tables.numbers import is_empty, looks_numeric
 from blendplan.tables.table import Table
 from simulators.model.campaign import FINAL, Campaign
 from simulators.model.errors import InputError, Notice
+from simulators.model.volumes import by_volume
 
 _REMARKS = re.compile(r"(comment|note|remark)s?(_.*)?|cycle|unnamed:_\d+")
 _QUALIFIED = {"ratio": "", "K": "ratio", "u_ratio": "ratio", "u_K": "K", "u_K_shared": "K"}
@@ -97,6 +98,7 @@ def read_header(table: Table, campaign: Campaign) -> Header:
     for title in unknown:
         _refuse_if_meant(title, header, campaign)
     _check_masses(header, titles)
+    _check_volumes(header, titles, campaign)
     _check_modes(header, titles)
     used = {column.index for column in header.used()}
     spare = [column for column in found if column.index not in used]
@@ -164,7 +166,9 @@ def _arranged(columns: list[Column], titles: list[str]) -> Header:
             raise InputError(
                 _where(titles[column.index]),
                 f"It holds the same thing as column {quoted(titles[first.index])}.",
-                "Remove or rename one of them.",
+                "Remove or rename one of them."
+                if first.volume == column.volume
+                else "Give a material by mass or by volume, in the same way in every blend.",
             )
     numbered = [c for c in header.used() if c.repeat is not None]
     single = [c for c in header.used() if c.repeat is None and c.holds in ("ratio", "response", "signal", "file")]
@@ -192,6 +196,21 @@ def _check_masses(header: Header, titles: list[str]) -> None:
             raise InputError(where, f"There is no column for the mass of {material}.", "Add one.")
         if not (column.named or (column.spread and column.spread.share)) and masses[0].factor != 1.0:
             raise InputError(where, "It has no unit, and its mass is not in grams.", "Add the unit in brackets.")
+
+
+def _check_volumes(header: Header, titles: list[str], campaign: Campaign) -> None:
+    """A column with no unit is in grams, so it is refused wherever a volume may be meant."""
+    first: dict[str, Column] = {}
+    for holds in ("mass", *BALANCE_READINGS, "u_mass"):
+        for name, column in header.all(holds).items():
+            where, other = _where(titles[column.index]), first.setdefault(name, column)
+            if column.spread and column.spread.share and holds == "u_mass":
+                continue
+            if not column.named and (other.volume or (other is column and by_volume(campaign, name))):
+                raise InputError(where, "It has no unit, and may be a volume.", "Add the unit in brackets.")
+            if column.volume != other.volume:
+                cause = f"It and column {quoted(titles[other.index])} are a mass and a volume."
+                raise InputError(where, cause, "Give both in one unit.")
 
 
 def _check_modes(header: Header, titles: list[str]) -> None:

@@ -13,9 +13,10 @@ from blendplan.data_file.sheet_rows import read_sheet
 from blendplan.results.cycles_read import CyclesRead
 from blendplan.tables.table import Source, naming, read_table
 from blendplan.weighing_sheet.sections import is_weighing_sheet
-from simulators.model.campaign import Campaign
+from simulators.model.campaign import FINAL, Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
+from simulators.model.volumes import by_volume
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,12 @@ def read_data(source: Source | Sequence[Source], campaign: Campaign) -> Data:
                 if material.dilution not in (more.campaign.materials[name].dilution, campaign.materials[name].dilution):
                     cause = "An earlier file has other masses for it."
                     raise InputError(f"dilution of {name}", cause, "Make the blends of all files from one dilution.")
+            for name in {
+                n for run in data.runs for b in run.blends for n in (*b.masses, *[FINAL] * bool(b.final_mass))
+            }:
+                if by_volume(data.campaign, name) != by_volume(more.campaign, name):
+                    cause = "One file gives it by mass, and another by volume."
+                    raise InputError(name, cause, "Give it in one way in all files.")
         paths, notices = (*data.paths, *more.paths), (*data.notices, *more.notices)
         data = Data(runs, more.campaign, f"{data.name}, {more.name}", paths, notices, (*data.cycles, *more.cycles))
     return data

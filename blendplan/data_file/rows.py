@@ -24,11 +24,13 @@ from blendplan.data_file.run_builder import (
 )
 from blendplan.data_file.values import Values
 from blendplan.tables.cells import MAX_ROWS, Row, quoted, too_many_rows
+from blendplan.tables.numbers import is_empty
 from blendplan.tables.table import Table
 from blendplan.weighing_sheet.labels import PROCEDURAL_BLANK
 from simulators.model.campaign import Campaign, Quantity
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
+from simulators.model.volumes import as_recorded
 
 SUMMARY_LABELS = frozenset({"total", "totals", "sum", "mean", "average", "median", "sd", "rsd", "stdev"})
 
@@ -36,8 +38,12 @@ SUMMARY_LABELS = frozenset({"total", "totals", "sum", "mean", "average", "median
 class RowReader:
     def __init__(self, table: Table, campaign: Campaign) -> None:
         table = with_unit_row(table)
-        self._table, self._campaign = table, campaign
         self._header = header = read_header(table, campaign)
+        for holds in ("mass", "tare", "before"):
+            for name, column in header.all(holds).items():
+                if any(not is_empty(row.at(column.index)) for row in table.rows()):
+                    campaign = as_recorded(campaign, name, column.volume)
+        self._table, self._campaign = table, campaign
         self._values = Values(table, table.number_parser(header.numeric()))
         self._sample = sample_column(campaign)
         self._planned = {blend.name for blend in campaign.blends}

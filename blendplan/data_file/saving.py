@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Literal, TypeAlias
 
 from blendplan.campaign_file.quantities import format_quantity
-from blendplan.campaign_file.units import MASS
+from blendplan.campaign_file.units import PORTION
 from blendplan.data_file.isotope_names import isotope_name, pair_name
 from blendplan.data_file.rows import SUMMARY_LABELS
 from blendplan.tables.cells import MAX_ROWS, printable
@@ -17,6 +17,7 @@ from blendplan.weighing_sheet.labels import PROCEDURAL_BLANK
 from simulators.model.campaign import FINAL, Blend, Campaign, Pair
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run
+from simulators.model.volumes import base_unit
 
 Record: TypeAlias = dict[str, Any]
 """The cells of a row, by column name."""
@@ -42,7 +43,7 @@ def data_bytes(runs: Sequence[Run], campaign: Campaign, format: Literal["csv", "
 
 
 def _records(run: Run, name: str, campaign: Campaign) -> Iterator[Record]:
-    weighings = {blend.name: _weighing(blend) for blend in run.blends}
+    weighings = {blend.name: _weighing(blend, campaign) for blend in run.blends}
     measured = list(dict.fromkeys(m.label for m in run.measurements if m.kind == "blend"))
     if set(measured) != set(weighings):
         raise ValueError("Every blend of a run must be both weighed and measured.")
@@ -60,18 +61,19 @@ def _records(run: Run, name: str, campaign: Campaign) -> Iterator[Record]:
             yield {**record, "measurement": number, **dict(zip(titles, cycle, strict=True))}
 
 
-def _weighing(blend: Blend) -> Record:
+def _weighing(blend: Blend, campaign: Campaign) -> Record:
     record: Record = {"kind": PROCEDURAL_BLANK} if blend.procedural_blank else {}
     final = {} if blend.final_mass is None else {FINAL: blend.final_mass}
     for name, mass in {**blend.masses, **final}.items():
-        record[f"{name} (g)"] = value = _plain(mass)
+        unit = base_unit(campaign, name)
+        record[f"{name} ({unit})"] = value = _plain(mass)
         own = blend.own.get(name)
         if own is None or own.bare:
             continue
         if own.shape == "normal" and math.isinf(own.dof) and not own.relative:
-            record[f"u_{name} (g)"] = own.u
+            record[f"u_{name} ({unit})"] = own.u
         else:
-            record[f"{name} (g)"] = format_quantity(own.moved_to(float(value)), MASS.scale("g"))
+            record[f"{name} ({unit})"] = format_quantity(own.moved_to(float(value)), PORTION.scale(unit))
     return record
 
 
@@ -94,7 +96,11 @@ def _header(runs: Sequence[Run], records: list[Record], campaign: Campaign) -> l
     isotopes = sorted({mass for measurement in measurements for mass in measurement.signals})
     titles = [
         *("run", "measurement", "blend", "kind", "weighing_order"),
-        *(f"{prefix}{name} (g)" for name in (*campaign.materials, FINAL) for prefix in ("", "u_")),
+        *(
+            f"{prefix}{name} ({base_unit(campaign, name)})"
+            for name in (*campaign.materials, FINAL)
+            for prefix in ("", "u_")
+        ),
         *(f"{what} {pair_name(pair)}" for pair in sorted(pairs) for what in _PAIRED),
         *(_signal_title(mass, campaign) for mass in isotopes),
         *_SCALARS,

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from itertools import groupby
 
-from blendplan.data_file.columns import Column
+from blendplan.campaign_file.units import PORTION, Scale, is_volume
+from blendplan.data_file.columns import Column, names_and_units
 from blendplan.data_file.run_builder import MaterialNames, RunBuilder, Weighing, read_kind
 from blendplan.data_file.values import Values
 from blendplan.instruments.headings import Isotope
@@ -17,6 +19,7 @@ from blendplan.weighing_sheet.sections import SheetSection, filled_sections
 from simulators.model.campaign import FINAL, Campaign, Pair
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement, Run
+from simulators.model.volumes import as_recorded, dilution_units
 
 _RATIO = re.compile(r"ratio (\d{1,3})/(\d{1,3})", re.ASCII)
 _SUSPECT_MASS, _SUSPECT_RATIO = 5.0, 100.0  # factors away from the plan
@@ -30,11 +33,18 @@ def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, Campaign, list[No
     parse = weigh.table.number_parser(numeric)
     masses, readings = Values(weigh.table, parse), Values(measure.table, parse)
     run = RunBuilder("", campaign)
-    for label, weighing in _weighings(weigh, masses, campaign).items():
+    weighings, volumes = _weighings(weigh, masses, campaign)
+    ways: dict[str, bool] = {}
+    for label, weighing in weighings.items():
         if label.startswith(words.DILUTION) and label not in {blend.name for blend in campaign.blends}:
-            campaign = _diluted(campaign, label.removeprefix(words.DILUTION), weighing)
-        else:
-            run.weigh(label, weighing)
+            campaign = _diluted(campaign, label.removeprefix(words.DILUTION), weighing, volumes[label])
+            continue
+        for name, volume in volumes[label].items():
+            if ways.setdefault(name, volume) != volume:
+                cause = f"{name} is given by mass in one blend, and by volume in another."
+                raise InputError(f"row {weighing.row}", cause, "Give it in the same way in every blend.")
+            campaign = as_recorded(campaign, name, volume)
+        run.weigh(label, weighing)
     numbers: set[str] = set()
     for number, rows in groupby(measure.rows, lambda row: measure.label(row, words.NUMBER)):
         group = list(rows)
@@ -48,38 +58,56 @@ def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, Campaign, list[No
     return run.finish({}, campaign), campaign, weigh.notices + measure.notices
 
 
-def _weighings(section: SheetSection, values: Values, campaign: Campaign) -> dict[str, Weighing]:
+def _weighings(
+    section: SheetSection, values: Values, campaign: Campaign
+) -> tuple[dict[str, Weighing], dict[str, dict[str, bool]]]:
+    """By label: the amounts, and whether each is a volume."""
     materials = MaterialNames(campaign)
-    weighed, u_weighed = Column(section.columns[words.WEIGHED], "mass"), section.columns[words.U_WEIGHED]
+    volumes: dict[str, dict[str, bool]] = defaultdict(dict)
     blends: dict[str, Weighing] = {}
     seen: dict[tuple[str, str], int] = {}
     for row in section.rows:
         label, name = section.label(row, words.BLEND), section.label(row, words.MATERIAL)
         where = section.address(row, words.MATERIAL)
+        name, scale = _with_unit(name, where) if section.units_in_rows else (name, PORTION.scale("g"))
+        weighed = Column(section.columns[words.WEIGHED], "mass", factor=float(scale.factor), volume=is_volume(scale))
         name = FINAL if name.casefold() == FINAL else materials.named(name, where)
         if (first := seen.setdefault((label, name), row.number)) != row.number:
             cause = f"Both give the mass of {name} in {quoted(label)}."
             raise InputError(f"rows {first} and {row.number}", cause, "Give another blend another label.")
         weighing = blends.setdefault(label, Weighing(row.number))
-        mass = values.mass(row, weighed, Column(u_weighed, "u_mass"))
+        mass = values.mass(row, weighed, replace(weighed, index=section.columns[words.U_WEIGHED], holds="u_mass"))
         if mass is None:
             continue
         weighing.masses = {**weighing.masses, name: mass.value}
         weighing.own = weighing.own if mass.bare else {**weighing.own, name: mass}
-        section.compare(row, mass.value, words.PLANNED, _SUSPECT_MASS)
-    return blends
+        volumes[label][name] = weighed.volume
+        section.compare(row, mass.value / weighed.factor, words.PLANNED, _SUSPECT_MASS)
+    return blends, volumes
 
 
-def _diluted(campaign: Campaign, name: str, weighing: Weighing) -> Campaign:
+def _with_unit(text: str, where: str) -> tuple[str, Scale]:
+    name, unit = names_and_units(text)[-1]
+    if not unit:
+        raise InputError(where, f"{quoted(text)} has lost its unit.", 'Write it like "spike (uL)" or "sample (g)".')
+    return name, PORTION.scale(unit, where)
+
+
+def _diluted(campaign: Campaign, name: str, weighing: Weighing, volumes: dict[str, bool]) -> Campaign:
     where, masses = f"row {weighing.row}", weighing.masses
     material = campaign.materials[MaterialNames(campaign).named(name, where)]
     source = material.diluted_from or material.name
-    if set(masses) != {source, FINAL} or not masses[source] < masses[FINAL]:
+    if set(masses) != {source, FINAL} or (volumes[source] == volumes[FINAL] and masses[source] >= masses[FINAL]):
         cause = f"A dilution needs the mass of {quoted(source)}, and a larger final mass."
         raise InputError(where, cause, "Check both of its rows.")
-    if weighing.own:
+    if [volumes[source], volumes[FINAL]] != [volume is not None for volume in material.dilution_volumes]:
+        cause = "The campaign has this dilution in {} and {}.".format(*dilution_units(material))
+        raise InputError(where, cause, "Give the same kinds here, or change the campaign.")
+    if not all(volumes[name] for name in weighing.own):
         raise InputError(where, "The masses of a dilution have the balance's uncertainty.", "Leave their u empty.")
-    return campaign.with_material(replace(material, dilution=(masses[source], masses[FINAL])))
+    taken, flask = material.dilution_volumes
+    ends = weighing.own.get(source, taken), weighing.own.get(FINAL, flask)
+    return campaign.with_material(replace(material, dilution=(masses[source], masses[FINAL]), dilution_volumes=ends))
 
 
 def _measurement(

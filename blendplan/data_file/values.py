@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from blendplan.campaign_file.quantities import parse_quantity
-from blendplan.campaign_file.units import MASS, NUMBER, Kind
+from blendplan.campaign_file.units import MASS, NUMBER, VOLUME, Kind
 from blendplan.data_file.columns import BALANCE_READINGS, Column
 from blendplan.data_file.spreads import Spread
 from blendplan.tables.cells import Row, quoted
@@ -26,10 +26,11 @@ _SMALLEST, _LARGEST = 1e-40, 1e30
 
 
 @lru_cache
-def _mass_kind(factor: float) -> Kind:
-    """Masses for which no unit means that of their column."""
-    default = replace(MASS.scale("g"), factor=Decimal(repr(factor)))
-    return Kind(MASS.name, MASS.example, lambda unit: MASS.find(unit) if unit else default)
+def _mass_kind(factor: float, volume: bool) -> Kind:
+    """Masses or volumes for which no unit means that of their column."""
+    kind = VOLUME if volume else MASS
+    default = replace(kind.scale("mL" if volume else "g"), factor=Decimal(repr(factor)))
+    return Kind(kind.name, kind.example, lambda unit: kind.find(unit) if unit else default)
 
 
 class Values:
@@ -52,7 +53,12 @@ class Values:
         """A mass in grams. None stands for an empty cell and for zero."""
         mass = self._quantity(row, column, u_column)
         if mass and mass.value < 0:
-            raise self._refusal(row, column, "is a negative mass.", "Give the net mass that was added.")
+            raise self._refusal(
+                row,
+                column,
+                f"is a negative {'volume' if column.volume else 'mass'}.",
+                "Give the net amount that was added.",
+            )
         return mass if mass and mass.value else None
 
     def difference(self, row: Row, first: Column, second: Column, u_column: Column | None) -> Quantity | None:
@@ -160,7 +166,8 @@ class Values:
         is_mass = column.holds in (*_WEIGHED, "u_mass")
         if not any(map(str.isdigit, text[:3])):
             raise InputError("", f"{quoted(text)} is not a number.", "Type a number, or leave the cell empty.")
-        found = parse_quantity(self._parse.settled(text, ""), _mass_kind(column.factor) if is_mass else NUMBER)
+        kind = _mass_kind(column.factor, column.volume) if is_mass else NUMBER
+        found = parse_quantity(self._parse.settled(text, ""), kind)
         if is_mass and column.named and float(found.scale.factor) != column.factor:
             raise InputError("", f"{quoted(text)} is not in the unit of its column.", "Convert it.")
         quantity, factor = found.quantity, 1.0 if is_mass else column.factor

@@ -7,16 +7,22 @@ from collections.abc import Sequence
 from blendplan.presentation.blocks import TextTable
 from blendplan.presentation.number_format import MISSING, column, digits
 from blendplan.results.blend import DesignedBlend, MeasuredBlend, ReportedBlend
+from simulators.model.volumes import delivery_unit
 
 
 def blend_table(caption: str, blends: Sequence[ReportedBlend]) -> TextTable:
     materials = _in_order([list(b.masses) for b in sorted(blends, key=lambda b: b.spike_to_sample is None)])
     masses = column([blend.masses.get(name) for blend in blends for name in materials])
+    pipetted = _in_order([list(b.volumes) for b in sorted(blends, key=lambda b: b.spike_to_sample_amount is None)])
+    unit = delivery_unit(volume for blend in blends for volume in blend.volumes.values())
+    volumes = column([blend.volumes.get(name, 0.0) / unit.factor for blend in blends for name in pipetted])
     pairs = list(dict.fromkeys(pair for blend in blends for pair in blend.ratios))
     measured = [blend for blend in blends if isinstance(blend, MeasuredBlend)]
     folds = [blend.further_dilution for blend in blends if isinstance(blend, DesignedBlend)]
     columns = {
         **{f"{name} (g)": masses[k :: len(materials)] for k, name in enumerate(materials)},
+        **{f"{name} ({unit.label})": volumes[k :: len(pipetted)] for k, name in enumerate(pipetted)},
+        "final (mL)": column([blend.final_volume for blend in measured]),
         "final (g)": column([blend.final_mass for blend in measured]),
         **{f"ratio {p}" if len(pairs) > 1 else "ratio": [digits(b.ratios.get(p), 4) for b in blends] for p in pairs},
         "response": [digits(blend.response, 4) for blend in blends],

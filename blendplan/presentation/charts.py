@@ -50,7 +50,7 @@ def error_curve(curve: ErrorCurve, figure: FigureBase) -> None:
     axes.semilogx(x[span], errors[span], color=BLUE)
     label = f"plan: {percent(curve.errors[curve.planned])}"
     axes.plot(x[curve.planned], errors[curve.planned], "o", color=RED, ms=8, label=label)
-    amount = f"g of {curve.material}" + f" per g of {curve.per}" * bool(curve.per)
+    amount = f"{curve.unit} of {curve.material}" + f" per {curve.per_unit} of {curve.per}" * bool(curve.per)
     axes.set(
         xlabel=f"{'ratio of' if curve.ratios else amount + ' in'} {curve.blend}", ylabel="relative uncertainty (%)"
     )

@@ -22,7 +22,9 @@ def plan(report: PlanReport) -> Iterator[Block]:
     results, second = report.results, report.measured is not None
     if steps := [*map(_stock_dilution, report.stock_dilutions)]:
         yield Facts(labelled("First dilute", steps))
-    caption = f"Weigh{' these further blends' * second}, and measure in this order"
+    weighed, pipetted = any(b.masses for b in report.blends), any(b.volumes for b in report.blends)
+    verb = "Dispense" if weighed and pipetted else "Pipette" if pipetted else "Weigh"
+    caption = f"{verb}{' these further blends' * second}, and measure in this order"
     steps = _measuring(report.measuring)
     yield blend_table(f"{caption}: {'; '.join(steps)}" if steps else caption, report.blends)
     yield result_lines.answers("Expect", results)
@@ -50,7 +52,7 @@ def plan(report: PlanReport) -> Iterator[Block]:
 
 def _stock_dilution(step: StockDilution) -> str:
     source = step.source or f"the stock of {step.material}"
-    return f"{step.material}: make {step.stock:g} g of {source} up to {step.made_up_to:g} g"
+    return f"{step.material}: make {step.stock:g} {step.units[0]} of {source} up to {step.made_up_to:g} {step.units[1]}"
 
 
 def _printed(report: PlanReport) -> Iterator[Line]:
@@ -132,7 +134,7 @@ def _window(window: Window) -> Iterator[Line]:
     low, high = window.within
     words = ("from", "to") if low and high else ("above", "below")
     ends = " ".join(f"{word} {digits(end, 2)}" for word, end in zip(words, (low, high), strict=True) if end)
-    unit = f"g per g of {window.per}" if window.per else "g"
+    unit = window.unit + f" per {window.per_unit} of {window.per}" * bool(window.per)
     label = window.material.capitalize() if window.material in ("spike", "standard") else "Window"
     name = f"{window.material} is " * (label == "Window")
     if window.best:
@@ -144,6 +146,7 @@ def _window(window: Window) -> Iterator[Line]:
 
 def _measuring(measuring: Measuring) -> list[str]:
     parts = [f"make up to {measuring.final_mass:g} g"] if measuring.final_mass else []
+    parts += [f"make up to {measuring.final_volume:g} mL"] if measuring.final_volume else []
     if measuring.repeats > 1:
         parts.append(f"{measuring.repeats} rounds")
     if measuring.bracketing:

@@ -55,7 +55,8 @@ def _details(report: Report) -> Iterator[Block]:
     if isinstance(report, SynthReport | StressReport):
         yield blend_table("Blends", report.blends)
     if isinstance(report, PlanReport):
-        yield _tolerances(report)
+        if any(blend.masses for blend in report.blends):
+            yield _tolerances(report)
         yield from result_lines.derived(report.results)
     if isinstance(report, ComparisonReport):
         yield from (blend_table(f"The blends of {entry.method}", entry.blends) for entry in report.methods[1:])
@@ -89,8 +90,11 @@ def _correlations(results: Sequence[AnyResult], matrix: Covariance) -> Iterator[
 
 def _data(data: ReportedData) -> Iterator[Block]:
     if data.dilutions:
-        rows = [[name, *column(list(masses))] for name, masses in data.dilutions.items()]
-        yield TextTable("Dilutions", ["material", "stock (g)", "made up to (g)"], rows)
+        rows = [
+            [name, *map(" ".join, zip(column(list(sizes)), data.dilution_units[name], strict=True))]
+            for name, sizes in data.dilutions.items()
+        ]
+        yield TextTable("Dilutions", ["material", "stock", "made up to"], rows)
     if data.cycles:
         yield _cycles(data.cycles)
     if readings := [vars(reading) for reading in data.readings]:

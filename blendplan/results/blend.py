@@ -1,4 +1,4 @@
-"""A blend as it is reported. Masses are in grams."""
+"""A blend as it is reported. Masses are in grams, and volumes in millilitres."""
 
 from __future__ import annotations
 
@@ -12,16 +12,18 @@ class ReportedBlend:
 
     name: str
     masses: Mapping[str, float]
+    volumes: Mapping[str, float]
     ratio: float | None
     ratios: Mapping[str, float | None]
     response: float | None
-    spike_to_sample: float | None  # g/g
+    spike_to_sample: float | None  # g/g, where both are weighed
     spike_to_sample_amount: float | None  # mol/mol
 
 
 @dataclass(frozen=True, kw_only=True)
 class MeasuredBlend(ReportedBlend):
     final_mass: float | None
+    final_volume: float | None
     result: float | None  # what this blend gives alone
 
 
@@ -32,4 +34,4 @@ class DesignedBlend(ReportedBlend):
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedBlend(DesignedBlend):
-    tolerances: Mapping[str, tuple[float, float]]  # the least and the most of each material
+    tolerances: Mapping[str, tuple[float, float]]  # the least and the most of each material that is weighed

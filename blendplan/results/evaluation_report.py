@@ -103,6 +103,7 @@ class ReportedData:
     measurements: int
     readings: tuple[ReportedReading, ...]
     dilutions: Mapping[str, tuple[float, float]]
+    dilution_units: Mapping[str, tuple[str, str]]
     cycles: tuple[CyclesRead, ...]
 
 

@@ -32,6 +32,7 @@ class StockDilution:
     source: str | None
     stock: float
     made_up_to: float
+    units: tuple[str, str]  # of those two: g or mL
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +44,7 @@ class Measuring:
     time: float | None
     time_limit: float | None
     final_mass: float | None
+    final_volume: float | None
     pure: tuple[str, ...]
     paired_blanks: bool
 
@@ -70,10 +72,12 @@ class ReportedFault:
 
 @dataclass(frozen=True, kw_only=True)
 class Window:
-    """Amounts of `material`, in g per g of `per`. An end is None where it lies beyond a hundredfold change."""
+    """Amounts of `material` for each of `per`. An end is None where it lies beyond a hundredfold change."""
 
     material: str
     per: str | None
+    unit: str  # g or mL
+    per_unit: str | None
     blend: str
     planned: float
     best: float | None

@@ -26,6 +26,8 @@ MATERIAL = "Material"
 PLANNED = "Planned (g)"
 WEIGHED = "Weighed (g)"
 U_WEIGHED = "u (g)"
+# On a sheet with volumes these titles stand instead, and each row's material is followed by its unit in brackets.
+WITH_VOLUMES = {PLANNED: "Planned", WEIGHED: "Dispensed", U_WEIGHED: "u"}
 SOLUTION = "Solution"
 KIND = "Kind"
 QUANTITY = "Quantity"

@@ -25,6 +25,7 @@ class SheetSection:
     entry: str
     rows: list[Row] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    units_in_rows: bool = False
 
     def text(self, row: Row, title: str) -> str:
         return self.table.text(row, self.columns[title])
@@ -69,9 +70,12 @@ def filled_sections(table: Table) -> list[SheetSection]:
     for row in table.all_rows():
         titles = [text_of(cell) for cell in row.cells]
         wanted, entry = (_MEASURE, words.MEASURED) if sections else (_WEIGH, words.WEIGHED)
+        if with_volumes := not sections and words.WITH_VOLUMES[words.WEIGHED] in titles:
+            usual = {theirs: title for title, theirs in words.WITH_VOLUMES.items()}
+            titles = [usual.get(title, title) for title in titles]
         if len(sections) < 2 and all(titles.count(title) == 1 for title in wanted):
             columns = {title: titles.index(title) for title in wanted}
-            sections.append(SheetSection(replace(table, header_row=row), columns, entry))
+            sections.append(SheetSection(replace(table, header_row=row), columns, entry, units_in_rows=with_volumes))
         elif sections and _is_entry(sections[-1], row):
             sections[-1].rows.append(row)
     if len(sections) < 2:

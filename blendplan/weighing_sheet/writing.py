@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from blendplan.tables.cells import FORMULA, Cell, Row, printable
 from blendplan.tables.xlsx_writing import put, workbook_bytes
@@ -13,9 +13,11 @@ from blendplan.weighing_sheet import labels as words
 from designer.planning.further_dilution import further_dilutions
 from simulators.methods import METHODS
 from simulators.methods.needs import needs_final_mass
-from simulators.model.campaign import FINAL, Blend, Campaign
+from simulators.model.campaign import FINAL, Blend, Campaign, Quantity, Unit
 from simulators.model.dilutions import in_order_of_making
 from simulators.model.observations import Measurement, Run
+from simulators.model.volumes import base_unit, delivery_unit, dilution_units, shown_unit
+from simulators.tape.graph import value_of
 
 MassWindows: TypeAlias = Mapping[tuple[str, str], tuple[float, float]]
 
@@ -30,6 +32,11 @@ _MEASURE_HEADER = (
     *(words.NUMBER, words.SOLUTION, words.KIND, words.QUANTITY, "", words.EXPECTED, ""),
     *(words.MEASURED, words.U_MEASURED),
 )
+_HINTS = {
+    False: "Type each net mass in its shaded cell. The later targets of a blend follow its first mass. Staying within "
+    "a window adds under 2 % to the uncertainty.",
+    True: "Type each volume that you set in its shaded cell, in the unit of its row.",
+}
 _ROWS_ON_ONE_PAGE = 75  # beyond this, shrinking to one page would leave no room for handwriting
 _LINE_LENGTH = 115
 _ENTRY, _OPTIONAL, _HEADER, _GREY, _OUTSIDE = "FFF2CC", "FFFBEE", "DDE5EE", "666666", "B34700"
@@ -49,16 +56,17 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: MassWindows, s
     marker_row = page.line("", size=8, colour=_GREY)
     _signature(page)
 
-    page.heading("1. Weigh, in this order")
-    page.line(
-        "Type each net mass in its shaded cell. The later targets of a blend follow its first mass. Staying "
-        "within a window adds under 2 % to the uncertainty. A standard uncertainty u is optional.",
-        size=9,
-        colour=_GREY,
+    portions = [*_dilutions(campaign), *(_portions(blend, campaign) for blend in blends)]
+    pipetted = {portion.unit.label != "g" for own in portions for portion in own}
+    page.heading(
+        f"1. {'Weigh' if True not in pipetted else 'Dispense' if False in pipetted else 'Pipette'}, in this order"
     )
-    page.header(_WEIGH_HEADER)
-    for number, blend in enumerate([*_dilutions(campaign), *blends], 1):
-        _weigh(page, number, blend, campaign, tolerances)
+    hints = [_HINTS[way] for way in sorted(pipetted)]
+    page.line(" ".join([*hints, "A standard uncertainty u is optional."]), size=9, colour=_GREY)
+    bare = [words.WITH_VOLUMES.get(title, title.removesuffix(" (g)")) for title in _WEIGH_HEADER]
+    page.header(bare if True in pipetted else _WEIGH_HEADER)
+    for number, own in enumerate(portions, 1):
+        _weigh(page, number, own, campaign, tolerances, with_units=True in pipetted)
 
     page.heading("2. Measure, in this order")
     if any(measurement.ratios for measurement in expected.measurements):
@@ -74,27 +82,42 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: MassWindows, s
         _measure(page, number, measurement, words.PROCEDURAL_BLANK if is_blank else measurement.kind)
 
     put(page.sheet[f"A{marker_row}"], words.marker(words.content_code(page.contents())))
-    labels = [blend.name for blend in (*_dilutions(campaign), *blends)] + [m.label for m in expected.measurements]
-    return page.finish(labels, campaign)
+    labels = [own[0].blend for own in portions] + [m.label for m in expected.measurements]
+    return page.finish(labels, [name + " (mL)" * (True in pipetted) for name in campaign.materials])
 
 
-def _dilutions(campaign: Campaign) -> list[Blend]:
-    return [
-        Blend(words.DILUTION + m.name, {m.diluted_from or m.name: m.dilution[0]}, final_mass=m.dilution[1])
-        for m in in_order_of_making(campaign.materials)
-        if m.dilution
-    ]
+class _Portion(NamedTuple):
+    """One row: an amount in g or mL, and the unit that it is shown in."""
+
+    blend: str
+    material: str
+    amount: float
+    unit: Unit
+    own: Quantity | None = None
+
+
+def _dilutions(campaign: Campaign) -> Iterator[list[_Portion]]:
+    for m in in_order_of_making(campaign.materials):
+        assert m.dilution is not None
+        label, (taken, made_up) = words.DILUTION + m.name, map(Unit, dilution_units(m))
+        taken = delivery_unit(m.dilution[:1]) if m.dilution_volumes[0] else taken
+        yield [
+            _Portion(label, m.diluted_from or m.name, m.dilution[0], taken),
+            _Portion(label, FINAL, m.dilution[1], made_up),
+        ]
 
 
 def _preparation(campaign: Campaign) -> Iterator[str]:
-    for step, material in enumerate(in_order_of_making(campaign.materials)):
-        assert material.dilution is not None
-        (stock, total), name, source = material.dilution, material.name, material.diluted_from
-        start = f"{'Then' if step else 'First'} make {stock:.6g} g of {source or name + ' stock'} up to {total:.6g} g"
-        yield f'{start}, and label it "{name}".' if source else f"{start}, and weigh from that."
+    for step, (material, ends) in enumerate(
+        zip(in_order_of_making(campaign.materials), _dilutions(campaign), strict=True)
+    ):
+        stock, total = (f"{end.amount / end.unit.factor:.6g} {end.unit.label}" for end in ends)
+        name, source, verb = material.name, material.diluted_from, "pipette" if material.by_volume else "weigh"
+        start = f"{'Then' if step else 'First'} make {stock} of {source or name + ' stock'} up to {total}"
+        yield f'{start}, and label it "{name}".' if source else f"{start}, and {verb} from that."
     final = campaign.preparation.final_mass
     if final and not needs_final_mass(campaign):
-        yield f"Make each blend up to about {final:.4g} g before measuring."
+        yield f"Make each blend up to about {final:.4g} {base_unit(campaign, FINAL)} before measuring."
     if factors := further_dilutions(campaign):
         steps = ", ".join(f"{name} {factor:g}-fold" for name, factor in factors.items())
         yield f"To stay within the detector's range, dilute further before measuring (no weighing needed): {steps}."
@@ -110,7 +133,7 @@ def _signature(page: _Page) -> None:
             page.rule(f"{letter}{row}", bottom="thin")
 
 
-def _masses(blend: Blend, campaign: Campaign) -> dict[str, float]:
+def _portions(blend: Blend, campaign: Campaign) -> list[_Portion]:
     """In the order of weighing: the sample first, since it is the hardest to dose."""
     names = sorted(blend.masses, key=lambda name: campaign.materials[name].role != "sample")
     masses = {name: blend.masses[name] for name in names if blend.masses[name]}
@@ -119,27 +142,34 @@ def _masses(blend: Blend, campaign: Campaign) -> dict[str, float]:
     )
     if final := blend.final_mass or stated:
         masses[FINAL] = final
-    return cast("dict[str, float]", masses)
+    return [_Portion(blend.name, n, value_of(x), shown_unit(campaign, n), blend.own.get(n)) for n, x in masses.items()]
 
 
-def _weigh(page: _Page, number: int, blend: Blend, campaign: Campaign, tolerances: MassWindows) -> None:
-    masses = _masses(blend, campaign)
+def _weigh(
+    page: _Page,
+    number: int,
+    portions: Sequence[_Portion],
+    campaign: Campaign,
+    tolerances: MassWindows,
+    with_units: bool,
+) -> None:
+    """A volume keeps its target, so that equal volumes stay equal."""
     first = page.row + 1
-    for name, mass in masses.items():
+    for label, name, amount, unit, own in portions:
+        mass, weighed = amount / unit.factor, unit.label == "g"
         row = page.table_row(opens=page.row + 1 == first, last="J")
-        style = _mass_format(mass, campaign.balance.readability)
+        style = _mass_format(mass, campaign.balance.readability) if weighed else "General"
         page.write(f"A{row}", number if row == first else "", align="center")
-        page.write(f"B{row}", blend.name, bold=row == first, colour="000000" if row == first else _GREY)
-        page.write(f"C{row}", name)
+        page.write(f"B{row}", label, bold=row == first, colour="000000" if row == first else _GREY)
+        page.write(f"C{row}", f"{name} ({unit.label})" if with_units else name)
         page.write(f"D{row}", _rounded(mass), style=style, colour=_GREY)
-        low, high = tolerances.get((blend.name, name), (math.nan, math.nan))
-        scale = "" if row == first else f"*IF(K{first}>0,K{first}/D{first},1)"
+        low, high = tolerances.get((label, name), (math.nan, math.nan))
+        scale = "" if row == first or not weighed else f"*IF(K{first}>0,K{first}/D{first},1)"
         for column, value in (("E", mass), ("F", low), ("G", high)):
             if math.isfinite(value):
                 source = f"D{row}" if column == "E" else repr(_rounded(value))
                 page.formula(f"{column}{row}", source + scale, _rounded(value), style=style, bold=column == "E")
-        own = blend.own.get(name)
-        page.entry(row, _rounded(cast("float", own.u_at(mass))) if own and not own.bare else "")
+        page.entry(row, _rounded(cast("float", own.u_at(amount)) / unit.factor) if own and not own.bare else "")
         # A mass typed as text, with either decimal mark, still moves the targets.
         from_text = f'IFERROR(_xlfn.NUMBERVALUE(SUBSTITUTE(H{row},",","."),".",","),0)'
         page.formula(f"K{row}", f"IF(ISNUMBER(H{row}),H{row},{from_text})", 0)
@@ -216,7 +246,7 @@ class _Page:
     def header(self, titles: Sequence[str]) -> None:
         row = self.next_row(18)
         for column, title in zip(_COLUMNS, titles, strict=False):
-            align = "center" if column in "AJ" else "right" if column > "D" or title == words.PLANNED else None
+            align = "center" if column in "AJ" else "right" if column > "D" or title.startswith("Planned") else None
             self.write(f"{column}{row}", title, bold=True, align=align)
             self._fill(f"{column}{row}", _HEADER)
 
@@ -252,11 +282,11 @@ class _Page:
             texts = {column: printable(cell) if isinstance(cell, str) else cell for column, cell in cells.items()}
             yield Row(number, [texts.get(column, "") for column in range(len(_COLUMNS))])
 
-    def finish(self, labels: Sequence[str], campaign: Campaign) -> bytes:
+    def finish(self, labels: Sequence[str], materials: Sequence[str]) -> bytes:
         from openpyxl.formatting.rule import CellIsRule
 
         sheet = self.sheet
-        longest = {"B": max(map(len, labels), default=0), "C": max(map(len, campaign.materials), default=0)}
+        longest = {"B": max(map(len, labels), default=0), "C": max(map(len, materials), default=0)}
         for column, width in zip(_COLUMNS, _WIDTHS, strict=True):
             sheet.column_dimensions[column].width = max(width, min(longest.get(column, 0) + 2, 40))
         sheet.column_dimensions["K"].hidden = True

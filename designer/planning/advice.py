@@ -72,6 +72,8 @@ def dilution(best: Solution) -> Dilution | None:
     for material in (request.campaign.materials[name] for name in scant):
         if material.role not in ("spike", "standard", "parent") or material.dilution or request.fixed:
             continue
+        if material.by_volume or material.unit.per_volume:  # the advice is for two weighings
+            continue
         if taken_for_dilutions(request.campaign.materials, material.name):  # they would be diluted with it
             continue
         error = best.error if best.feasible else math.inf

@@ -55,6 +55,8 @@ def lower_bound(problem: Problem, campaign: Campaign, planned: Sequence[Blend]) 
     shapes = [tuple(blend.masses) for blend in planned]
     kept = [b for k, b in enumerate(planned) if shapes[k + 1 :].count(shapes[k]) < 3]
     campaign = campaign.replaced(blends=(*request.fixed, *kept), truth=None, mass_bias=bias, fit="ols")
+    # Which deliveries share a calibration depends on the very volumes. Without that error the bound is only lower.
+    campaign = replace(campaign, pipette=replace(campaign.pipette, calibration=0.0))
     most = scarce | {name: _most_in_a_blend(request, name) for name in campaign.materials}
     try:
         probes = [Probe(request, campaign, kind, planned, most) for kind in request.rules.kinds]
@@ -73,7 +75,7 @@ def _most_in_a_blend(request: PlanRequest, name: str) -> float:
         alone = len({kind.series for kind in rules.kinds}) == 1
         sharing = request.blends if alone else max(rules.points, request.levels)
     return min(
-        request.most_mass[1], max(request.available(name), request.least_mass[1]) / sharing, material.per_blend[1]
+        request.most_mass[1], max(request.available(name), request.least(name)[1]) / sharing, material.per_blend[1]
     )
 
 

@@ -66,7 +66,7 @@ class Probe:
         """`most` is the most of each resource that one blend can have."""
         graph, self._masses, self._capacity = Graph(), len(kind.materials), request.most_mass[1]
         known = [[b.masses[name] for name in kind.materials] for b in planned if set(b.masses) == set(kind.materials)]
-        low = [max(request.least_mass[1], campaign.materials[name].per_blend[0]) for name in kind.materials]
+        low = [max(request.least(name)[1], campaign.materials[name].per_blend[0]) for name in kind.materials]
         start = known[0] if known else [math.sqrt(a * most[name]) for a, name in zip(low, kind.materials, strict=True)]
         leaves = [graph.leaf(value_of(mass)) for mass in start]
         own = {name: request.own[name] for name in kind.materials if name in request.own}

@@ -141,7 +141,7 @@ def _at_best_size(
         for group, scale in scales.items():
             own = [blends[b] for b in blends if groups[b] == group]
             mass = next((masses[group] for masses in own if group in masses), max(own[0].values()))
-            scales[group] = 1.0 if scale == 1 else dosable(mass * scale, base) / mass
+            scales[group] = 1.0 if scale == 1 else dosable(mass * scale, base, name=group) / mass
         sized = {b: {m: mass * scales[groups[b]] for m, mass in masses.items()} for b, masses in blends.items()}
         _, words, remade = made_from(sized)
         if remade is None:

@@ -20,6 +20,7 @@ from designer.search.recording import costly
 from simulators.engine.kernels import Floats
 from simulators.model.campaign import Blend
 from simulators.model.errors import Notice
+from simulators.model.volumes import base_unit
 from simulators.simulate import expected_run
 from simulators.tape.graph import value_of
 
@@ -171,10 +172,11 @@ def _thrift(revision: Revision, blends: Sequence[Blend]) -> _Words:
         return math.fsum(value_of(blend.masses.get(name, 0.0)) for blend in among)
 
     names = [name for group in costly(campaign) for name in group if grams(name, earlier)]
-    figures = [Figure(name, grams(name, earlier), grams(name, blends), "g") for name in names]
+    figures = [Figure(name, grams(name, earlier), grams(name, blends), base_unit(campaign, name)) for name in names]
     saved = [f for f in figures if f.after < 0.99 * f.before] or figures[:1]
-    taken = _listed(f"{f.after:.3g} g of {f.name} instead of {f.before:.3g} g" for f in saved)
-    return f"Taking {taken}", "it saves " + _listed(f"{f.before - f.after:.2g} g of {f.name}" for f in saved), figures
+    taken = _listed(f"{f.after:.3g} {f.unit} of {f.name} instead of {f.before:.3g} {f.unit}" for f in saved)
+    savings = _listed(f"{f.before - f.after:.2g} {f.unit} of {f.name}" for f in saved)
+    return f"Taking {taken}", f"it saves {savings}", figures
 
 
 def given_up(final: Solution, dof: int, checkable: int) -> list[Notice]:

@@ -13,6 +13,7 @@ from simulators.analysis.runs import weighings
 from simulators.evaluate import Evaluation
 from simulators.model.dilutions import supply
 from simulators.model.errors import Notice
+from simulators.model.volumes import base_unit
 from simulators.tape.graph import Number, value_of
 
 _BLENDS = 2  # where the campaign sets no number
@@ -55,7 +56,7 @@ def notices_after(evaluation: Evaluation, restocked: bool) -> list[Notice]:
     last, notices = evaluation.runs[-1], []
     if restocked:
         rests = {name: supply(last.campaign.materials, name)[1] - mass for name, mass in used(evaluation).items()}
-        left = [f"{max(rest, 0):.2g} g of {name}" for name, rest in rests.items() if math.isfinite(rest)]
+        left = [f"{max(x, 0):.2g} {base_unit(last.campaign, n)} of {n}" for n, x in rests.items() if math.isfinite(x)]
         message = (
             f"Of what is `available`, the measured blends leave {', '.join(left)}: too little for more. "
             "This plan takes the same amounts afresh. If you have less, raise `available` by what you have."

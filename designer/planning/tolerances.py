@@ -14,6 +14,7 @@ from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.noise import Noiseless
+from simulators.model.volumes import base_unit
 from simulators.tape.graph import Graph, recording, value_of
 
 _NO_VARIABLES = np.empty((0, 1))
@@ -34,7 +35,7 @@ class Exposure:
 class ErrorCurve:
     """The error as one material is scaled in every blend, limits aside, seen from the blend `blend`.
 
-    `amounts` are grams of `material` per gram of `per`. `window` is where the error is within 10 % of its least.
+    `amounts` are of `material` for each g or mL of `per`. `window` is where the error is within 10 % of its least.
     """
 
     material: str
@@ -46,6 +47,8 @@ class ErrorCurve:
     planned: int
     best: int
     window: tuple[int, int]
+    unit: str
+    per_unit: str | None
 
 
 class Tolerances:
@@ -69,7 +72,8 @@ class Tolerances:
 
     def worst_dosing(self, dosing: float, seed: int = 0) -> float:
         """The largest error among `DOSINGS` random dosings."""
-        factors = 1 + dosing * np.random.default_rng(seed).standard_normal((len(self._cells), DOSINGS))
+        draws = np.random.default_rng(seed).standard_normal((len(self._cells), DOSINGS))
+        factors = 1 + dosing * self._objective.dosed * draws
         return float(self._errors(factors).max())
 
     def across_range(self) -> tuple[str, list[float], list[float]] | None:
@@ -82,7 +86,7 @@ class Tolerances:
         return sample, contents[0].tolist(), self._errors(contents=contents).tolist()
 
     def tolerances(self, request: PlanRequest) -> dict[tuple[str, str], tuple[float, float]]:
-        """For each mass alone, the window that costs under 2 % of the uncertainty.
+        """For each mass that is weighed, the window that costs under 2 % of the uncertainty.
 
         It ends at 25 %, at 5 % for masses that match the matrix, and at the limits on a single mass
         unless those fix it. With safeguards it also ends where a miss would undo them, as it does matched ratios.
@@ -93,6 +97,8 @@ class Tolerances:
         known: dict[object, tuple[float, float]] = {}
         windows = {}
         for k, (blend, name) in enumerate(self._cells):
+            if self.campaign.materials[name].by_volume:
+                continue
             if (twins[blend], name) in known:  # a replicate
                 windows[blend, name] = known[twins[blend], name]
                 continue
@@ -142,7 +148,17 @@ class Tolerances:
         window = _run_around(errors <= 1.1 * errors[best], best)
         ratios = _ratios(campaign, blend, material, scales)
         return ErrorCurve(
-            material, per, blend.name, (amount * scales).tolist(), ratios, errors.tolist(), planned, best, window
+            material,
+            per,
+            blend.name,
+            (amount * scales).tolist(),
+            ratios,
+            errors.tolist(),
+            planned,
+            best,
+            window,
+            base_unit(campaign, material),
+            per and base_unit(campaign, per),
         )
 
 

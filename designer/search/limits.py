@@ -15,10 +15,11 @@ from simulators.lab.signal import peak
 from simulators.lab.weighing import final_mass
 from simulators.methods import METHODS
 from simulators.methods.needs import measures_ratios
-from simulators.model.campaign import Blend, Campaign
+from simulators.model.campaign import FINAL, Blend, Campaign
 from simulators.model.dilutions import supply
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
+from simulators.model.volumes import base_unit
 from simulators.tape.graph import Number, divide, maximum, total, value_of
 
 LEVELS = "limits.levels"
@@ -44,19 +45,22 @@ class Limit:
 
 def mass_limits(request: PlanRequest, blends: Sequence[Blend]) -> Iterator[Limit]:
     campaign = request.campaign
+    overall = base_unit(replace(campaign, blends=tuple(blends)), FINAL)
     for blend in blends:
         for name, mass in blend.masses.items():
             key, (least, most) = f"materials.{name}.per_blend", campaign.materials[name].per_blend
-            yield Limit(request.least_mass[0], mass, request.least_mass[1], False, "g", signed=True)
-            yield Limit(key, mass, least, False, "g", signed=True)
-            yield Limit(key, mass, most, True, "g", signed=True)
+            (floor, smallest), unit = request.least(name), base_unit(campaign, name)
+            yield Limit(floor, mass, smallest, False, unit, signed=True)
+            yield Limit(key, mass, least, False, unit, signed=True)
+            yield Limit(key, mass, most, True, unit, signed=True)
         whole = total(blend.masses.values())
-        yield Limit(request.most_mass[0], whole, request.most_mass[1], True, "g")
-        yield Limit("limits.blend_mass", whole, campaign.limits.blend_mass[0], False, "g")
+        yield Limit(request.most_mass[0], whole, request.most_mass[1], True, overall)
+        yield Limit("limits.blend_mass", whole, campaign.limits.blend_mass[0], False, overall)
     for name in dict.fromkeys(name for blend in blends for name in blend.masses):
         used = total(blend.masses.get(name, 0.0) for blend in blends)
         key, _ = supply(campaign.materials, name)
-        yield Limit(key, used, max(request.available(name), request.least_mass[1] / 100), True, "g", signed=True)
+        left = max(request.available(name), request.least(name)[1] / 100)
+        yield Limit(key, used, left, True, base_unit(campaign, name), signed=True)
 
 
 def level_limits(request: PlanRequest, layout: Layout, blends: Sequence[Blend]) -> Iterator[Limit]:

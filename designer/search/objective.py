@@ -51,6 +51,8 @@ class Objective:
     ) -> None:
         factors = {(blend.name, name): graph.leaf(1.0) for blend in planned for name in blend.masses}
         self.cells = list(factors)
+        # A pipette is set to its volume, so only masses miss their targets.
+        self.dosed = np.array([[not campaign.materials[name].by_volume] for _, name in self.cells], dtype=float)
         ranged = [x for x in campaign.with_role("sample") if x.range and x.mass_fraction]
         contents: dict[str, Node] = {x.name: graph.leaf(x.mass_fraction.value) for x in ranged if x.mass_fraction}
         self.guess = np.array([leaf.value for leaf in contents.values()])
@@ -85,7 +87,7 @@ class Objective:
         values = [result.value / trial.truths[result.name] for result in main]
         outputs = [*errors, fragility, *values, *watched(dict(contents))]
         self._program = lower(outputs, [*variables, *factors.values(), *contents.values(), *sizes])
-        self._patterns = _patterns(len(factors))
+        self._patterns = _patterns(len(factors)) * self.dosed.reshape(-1, 1)
 
     def at(
         self, values: Floats, factors: Floats | None = None, contents: Floats | None = None, sizes: Floats | None = None
@@ -154,7 +156,7 @@ def _squared_error(trial: Trial, result: Result, variance: Number) -> Number:
     value, truth = result.value, trial.truths[result.name]
     if not value_of(truth):
         raise InputError(
-            f"materials.{result.name}.mass_fraction",
+            f"materials.{result.name}.{result.unit.key}",
             "A plan minimises the relative uncertainty, which a content of zero does not have.",
             "Give the smallest content that matters to you.",
         )

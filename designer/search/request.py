@@ -14,11 +14,13 @@ from simulators.methods.needs import with_ratio
 from simulators.model.campaign import Blend, Campaign, Quantity
 from simulators.model.dilutions import check_enough_stock, supply
 from simulators.model.errors import InputError
+from simulators.model.volumes import dispensed
 from simulators.tape.graph import value_of
 
 # A search needs an end to every range. These stand in where the campaign gives none, and the plan says so.
 ASSUMED_LEAST, ASSUMED_MOST = 0.01, 100.0
 ASSUMED_MINIMUM, ASSUMED_CAPACITY = "assumed least mass", "assumed largest blend"
+ASSUMED_VOLUME = "assumed least volume"
 USUAL_DOSING = 0.02
 
 Variable: TypeAlias = tuple[str, str, int]
@@ -81,6 +83,12 @@ class PlanRequest:
     faults: tuple[Fault, ...] = ()  # whose biases are computed beside the error
     recordings: dict[Hashable, Any] = field(default_factory=dict, compare=False)  # shared by a request's variants
 
+    least_volume: tuple[str, float] = (ASSUMED_VOLUME, ASSUMED_LEAST)
+
+    def least(self, name: str) -> tuple[str, float]:
+        """The limit on the smallest portion of a material: its key and its value."""
+        return self.least_volume if self.campaign.materials[name].by_volume else self.least_mass
+
     def typical(self, key: Variable) -> float:
         """A plain value for a variable: a mass is that of the file's blends, where they hold the material."""
         if not is_mass(key):
@@ -88,13 +96,19 @@ class PlanRequest:
         name = material_of(key)
         given = [value_of(blend.masses[name]) for blend in self.guide if name in blend.masses]
         share = min(self.available(name) / self.blends, self.most_mass[1] / 4, 1.0)
-        return statistics.median(given) if given else max(share, self.least_mass[1])
+        return statistics.median(given) if given else max(share, self.least(name)[1])
 
     def tied(self, key: Variable) -> Variable:
         """The variable whose value this one takes: itself, unless good practice makes two masses equal."""
-        if self.practice.alike and key[0].startswith("mass of"):
+        materials = self.campaign.materials
+        # A pipette's calibration cancels between equal volumes, and a search cannot find that by small steps.
+        pipetted = key[0].startswith("mass of") and materials[material_of(key)].by_volume
+        calibrated = pipetted and bool(self.campaign.pipette.calibration)
+        if calibrated and materials[material_of(key)].role in ("spike", "internal_standard"):
+            if not (self.rules.same_aliquot and self.rules.fixed):  # three blends with equal spikes are singular
+                key = ("aliquot", material_of(key), 0)
+        elif calibrated or (self.practice.alike and key[0].startswith("mass of")):
             kind = next(kind for kind in self.rules.kinds if kind.name == key[1])
-            materials = self.campaign.materials
             if kind.per and kind.per == material_of(key):
                 key = ("aliquot", kind.per, 0)
             elif not kind.series and not any(materials[name].range for name in kind.materials):
@@ -115,8 +129,8 @@ class PlanRequest:
 
     def has_material(self) -> bool:
         """False where no split can help: even at the least masses, the material makes too few blends."""
-        kinds, least = self.rules.kinds, self.least_mass[1]
-        return sum(min(self.available(name) / least for name in kind.materials) for kind in kinds) >= self.blends
+        portions = (min(self.available(n) / self.least(n)[1] for n in kind.materials) for kind in self.rules.kinds)
+        return sum(portions) >= self.blends
 
     def levels_of(self, kinds: list[Kind]) -> int:
         """How many different levels blends of these kinds, all of one series, can have."""
@@ -146,18 +160,20 @@ def request_for(campaign: Campaign, blends: int | None = None) -> PlanRequest:
     masses = [value_of(mass) for blend in guide for mass in blend.masses.values()]
     totals = [sum(map(value_of, blend.masses.values())) for blend in guide]
     stated = {
-        "balance.capacity": campaign.balance.capacity,
+        "balance.capacity": math.inf if all(m.by_volume for m in dispensed(campaign)) else campaign.balance.capacity,
         "limits.blend_mass": campaign.limits.blend_mass[1],
-        "preparation.final_mass": campaign.preparation.final_mass or math.inf,
+        f"preparation.final_{'volume' if campaign.preparation.by_volume else 'mass'}": campaign.preparation.final_mass
+        or math.inf,
     }
     most = min(stated.items(), key=lambda limit: limit[1])
     used = {name for kind in rules.kinds for name in kind.materials}
     ends = [min(campaign.materials[name].available, campaign.materials[name].per_blend[1]) for name in used]
     if math.isinf(most[1]):
         most = (ASSUMED_CAPACITY, max(ASSUMED_MOST, *totals, sum(end for end in ends if math.isfinite(end))))
-    least = ("balance.minimum_mass", campaign.balance.minimum_mass)
-    if not least[1]:
-        least = (ASSUMED_MINIMUM, min(ASSUMED_LEAST, *masses, min(ends) / 100 / count, most[1] / 100))
+    assumed = min(ASSUMED_LEAST, *masses, min(ends) / 100 / count, most[1] / 100)
+    lightest, smallest = campaign.balance.minimum_mass, campaign.pipette.minimum_volume
+    least = ("balance.minimum_mass", lightest) if lightest else (ASSUMED_MINIMUM, assumed)
+    least_volume = ("pipette.minimum_volume", smallest) if smallest else (ASSUMED_VOLUME, assumed)
 
     own: dict[str, Quantity] = {}
     for blend in guide:
@@ -167,7 +183,7 @@ def request_for(campaign: Campaign, blends: int | None = None) -> PlanRequest:
     spent = {name: sum(value_of(blend.masses.get(name, 0.0)) for blend in fixed) for name in campaign.materials}
     dosing = campaign.balance.dosing
     request = PlanRequest(bare, rules, count, 0, least, most, fixed, own=own, guide=guide, dosing=dosing, spent=spent)
-    return with_count(request, count)
+    return with_count(replace(request, least_volume=least_volume), count)
 
 
 def with_count(request: PlanRequest, count: int) -> PlanRequest:

@@ -13,7 +13,7 @@ from designer.search.layout import blends_of, campaign_of, plans_time
 from designer.search.limits import broken, in_force, level_limits, mass_limits, measurement_limits, practice_limits
 from designer.search.objective import Objective
 from designer.search.problem import Solution
-from designer.search.request import PlanRequest, is_mass
+from designer.search.request import PlanRequest, is_mass, material_of
 from simulators.engine.kernels import Floats
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.errors import InputError
@@ -60,13 +60,14 @@ def _losses(solution: Solution, x: Floats) -> Floats:
 
 def _candidates(solution: Solution, digits: int) -> Iterator[Floats]:
     """Values rounded to the nearest, and all down. Where biases count, first the best mix of up and down."""
-    problem, readability = solution.problem, solution.problem.request.campaign.balance.readability
+    problem, campaign = solution.problem, solution.problem.request.campaign
+    steps = {key: _step(campaign, material_of(key)) for key in problem.variables if is_mass(key)}
     ranges = np.exp(problem.bounds({})).T.tolist()
 
     def towards(way: Callable[[float], int]) -> Floats:
         return np.array(
             [
-                _round(value, digits, readability * is_mass(key), _down if key[0] == "time" else way, *ends)
+                _round(value, digits, steps.get(key, 0.0), _down if key[0] == "time" else way, *ends)
                 for (key, value), ends in zip(solution.values().items(), ranges, strict=True)
             ]
         )
@@ -93,7 +94,8 @@ def _roundings(
     """Those that keep every limit, with the logarithms of their variables, the roundest first."""
     problem = solution.problem
     request, layout = problem.request, problem.layout
-    for digits, margin in _ATTEMPTS:
+    pipetted = all(request.campaign.materials[name].by_volume for slot in layout.slots for name in slot.kind.materials)
+    for digits, margin in [(2, 0.0)] * pipetted + _ATTEMPTS:
         found = again(solution, margin) if margin else solution
         for candidate in _candidates(found, digits) if found.feasible else ():
             values = dict(zip(problem.variables, candidate.tolist(), strict=True))
@@ -134,14 +136,18 @@ def _with_round_masses(blend: Blend, digits: int, request: PlanRequest) -> Blend
             else request.campaign.held(blend, "standard")[0].name
         )
         smaller = math.floor(math.log10(max(added.values()))) - math.floor(math.log10(max(added[rest], 1e-12)))
-        masses[rest] = _round(added[rest], digits + 1 - smaller, request.campaign.balance.readability)
+        masses[rest] = _round(added[rest], digits + 1 - smaller, _step(request.campaign, rest))
     else:  # a second round's aliquot is the mean of the first's
-        masses = {name: _round(mass, digits + 1, request.campaign.balance.readability) for name, mass in masses.items()}
+        masses = {name: _round(mass, digits + 1, _step(request.campaign, name)) for name, mass in masses.items()}
     return replace(blend, masses=masses, own={name: own.moved_to(masses[name]) for name, own in blend.own.items()})
 
 
-def dosable(mass: float, campaign: Campaign, digits: int = 3) -> float:
-    return _round(mass, digits, campaign.balance.readability)
+def _step(campaign: Campaign, name: str) -> float:
+    return 0.0 if name and campaign.materials[name].by_volume else campaign.balance.readability
+
+
+def dosable(mass: float, campaign: Campaign, digits: int = 3, name: str = "") -> float:
+    return _round(mass, digits, _step(campaign, name))
 
 
 def _round(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designer.search.problem import Solution, slsqp, with_slopes
-from designer.search.request import ASSUMED_MINIMUM, is_mass
+from designer.search.request import ASSUMED_MINIMUM, ASSUMED_VOLUME, is_mass, material_of
 from simulators.engine.kernels import Floats
 
 _EASILY_WEIGHED = 0.1  # g: where the campaign gives no least mass, no trade goes below this
@@ -47,9 +47,10 @@ class Trade:
         """After the masses come one variable above every log error, and one above each fault's biases."""
         problem = start.problem
         low, high = problem.bounds({})
-        if problem.request.least_mass[0] == ASSUMED_MINIMUM and problem.request.campaign.limits.safeguards:
+        if problem.request.campaign.limits.safeguards:
+            keys = [problem.request.least(material_of(key))[0] if is_mass(key) else "" for key in problem.variables]
             lightest = np.clip(np.minimum(start.x, math.log(_EASILY_WEIGHED)), low, high)
-            low = np.where([is_mass(key) for key in problem.variables], lightest, low)
+            low = np.where([key in (ASSUMED_MINIMUM, ASSUMED_VOLUME) for key in keys], lightest, low)
         count, kept = len(low), problem.beyond_bounds(low, high)
         floors = np.array([fault.floor for fault in problem.request.faults]) / self.unit
         faults, results, errors = len(floors), problem.objective.results, problem.errors

@@ -14,6 +14,7 @@ from simulators.model.campaign import Blank, Blend, Campaign, Quantity, Role
 from simulators.model.dilutions import with_content
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
+from simulators.model.volumes import dispensed
 from simulators.simulate import Trial
 from simulators.tape.derivatives import sensitivities
 from simulators.tape.graph import Graph, Node, Number, mean, recording, value_of
@@ -98,8 +99,17 @@ def _weightiest(slopes: dict[str, float]) -> str:
 
 def _of_weighing(campaign: Campaign, slopes: Slopes) -> Iterator[Scenario]:
     dosing = (campaign.truth or campaign).balance.dosing
-    words = "Masses miss their targets, but are recorded"
-    yield Scenario("dosing", words, partial(more, "balance", "dosing"), 0.1, 0.2, offset=100 * dosing)
+    ways = {material.by_volume for material in dispensed(campaign)}
+    if False in ways:
+        words = "Masses miss their targets, but are recorded"
+        yield Scenario("dosing", words, partial(more, "balance", "dosing"), 0.1, 0.2, offset=100 * dosing)
+    for key, what in (("uncertainty", "scatter"), ("calibration", "calibration")) if True in ways else ():
+        real = getattr((campaign.truth or campaign).pipette, key)
+        words = f"The pipettes' {what} is worse than the {100 * getattr(campaign.pipette, key):g} % believed"
+        size = 2 * real or 0.005
+        yield Scenario(
+            f"pipette-{what}", words, partial(more, "pipette", key), size, max(0.2 - real, size), offset=100 * real
+        )
     for blend in campaign.blends:
         weighed = [name for name in blend.masses if name in slopes[blend.name]]
         weighed.sort(key=lambda name: campaign.materials[name].role != "sample")

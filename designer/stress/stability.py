@@ -13,6 +13,7 @@ from simulators.model.campaign import Campaign
 from simulators.model.dilutions import taken_for_dilutions
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
+from simulators.model.volumes import PIPETTING
 from simulators.simulate import Trial
 from simulators.tape.graph import Graph, value_of
 
@@ -33,7 +34,7 @@ def amplified(campaign: Campaign) -> Amplified:
     """For the worst of the main results."""
     trial = Trial(replace(campaign, truth=None), Graph(), Noiseless(), varying=True)
     finding = max((f for f in trial.findings if f.main), key=lambda f: f.error)
-    sources = ("measurement", "weighing")
+    sources = ("measurement", "weighing", PIPETTING)
     share = sum(part.share for part in finding.budget.contributions if part.source in sources)
     typical = []
     for source in sources:

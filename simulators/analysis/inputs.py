@@ -9,6 +9,7 @@ from typing import Literal
 
 from simulators.analysis.scatter import ScatterTest
 from simulators.model.campaign import Quantity
+from simulators.model.volumes import CALIBRATION, PIPETTING
 from simulators.tape.graph import Graph, Node, Number, hold, value_of
 
 SCATTER = "scatter of the fit"
@@ -19,6 +20,8 @@ SCATTERS = (SCATTER, EXCESS, SCATTER_OF_RUNS)
 
 _SOURCES = {
     "mass_fraction": "stated contents",
+    "concentration": "stated contents",
+    "volume": PIPETTING,
     "dry_mass": "sample",
     "abundance": "stated compositions",
     "ratio": "stated compositions",
@@ -99,5 +102,5 @@ class Inputs:
         return node
 
     def stated(self, name: str, quantity: Quantity) -> Number:
-        key = name.rpartition(".")[2].partition(" ")[0]
+        key = "volume" if name.startswith(CALIBRATION) else name.rpartition(".")[2].partition(" ")[0]
         return self.add(name, _SOURCES.get(key, "detector"), quantity.value, quantity.u, quantity)

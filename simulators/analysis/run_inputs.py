@@ -14,6 +14,7 @@ from simulators.model.composition import Composition
 from simulators.model.errors import InputError
 from simulators.model.observations import Run
 from simulators.model.stocks import BLANK, Stocks, weighing_uncertainty
+from simulators.model.volumes import PIPETTING, by_volume, calibration, stated_scatter
 from simulators.tape.graph import Number, total
 
 
@@ -40,20 +41,18 @@ class RunInputs:
             for name in self._pure:
                 self._take_measured_composition(name)
 
-    def _own(self, blend: Blend, what: str, source: str, value: Number, u: Number) -> Number:
+    def _own(
+        self, blend: Blend, what: str, source: str, value: Number, u: Number, like: Quantity | None = None
+    ) -> Number:
         """An input that belongs to one weighing."""
         name = self.weighing(blend.name)
-        return self.inputs.add(f"{name}.{what}", source, value, u, blend.own.get(what), blends=[name])
+        return self.inputs.add(f"{name}.{what}", source, value, u, like, blends=[name])
 
     def _reading(self, blend: Blend, name: str, reading: Number) -> Number:
-        own = blend.own.get(name)
-        return self._own(
-            blend,
-            name,
-            "weighing",
-            reading,
-            own.u_at(reading) if own else weighing_uncertainty(self.campaign),
-        )
+        own, volume = stated_scatter(self.campaign, blend, name), by_volume(self.campaign, name)
+        u = own.u_at(reading) if own else weighing_uncertainty(self.campaign)
+        found = self._own(blend, name, PIPETTING if volume else "weighing", reading, u, own)
+        return found * self.inputs.stated(*calibration(self.campaign, reading)) if volume and name != FINAL else found
 
     def mass(self, blend: Blend, name: str) -> Number:
         if name not in blend.masses:
@@ -67,7 +66,7 @@ class RunInputs:
         final = final_mass(self.campaign, blend)
         if final is not None:
             return self._reading(blend, FINAL, final)
-        return total(self._reading(blend, name, reading) for name, reading in blend.masses.items())
+        return total(self.stocks.in_solution(n, self._reading(blend, n, x), True) for n, x in blend.masses.items())
 
     def recovery(self, blend: Blend) -> Number:
         """This blend's recovery, relative to that of the others."""

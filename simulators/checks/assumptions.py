@@ -11,9 +11,10 @@ from simulators.analysis.inputs import Inputs
 from simulators.lab.weighing import final_mass
 from simulators.methods import METHODS
 from simulators.methods.needs import finds_content, measures_ratios, needs_final_mass
-from simulators.model.campaign import Campaign, Instrument, MassBias, Quantity
+from simulators.model.campaign import FINAL, Campaign, Instrument, MassBias, Quantity
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
+from simulators.model.volumes import by_volume
 from simulators.tape.graph import Graph, recording, value_of
 
 _USUAL_EXPONENT = 2.0  # assumed for ICP-MS: 3 % per mass unit at copper, and 1 % at lead
@@ -65,10 +66,11 @@ def _final_mass(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> li
         return []
     finding, shift = shifts[0]
     which = f"for {', '.join(blend.name for blend in lacking)}" if given else "for the solutions"
+    size, how = ("volume", "pipetted") if by_volume(campaign, FINAL) else ("mass", "weighed")
     message = (
-        f"No final mass is given {which}, so the sum of what was weighed is used. If all were made up to one mass, "
-        f"{finding.name} is {_size(finding, shift)} {'higher' if shift > 0 else 'lower'}. Give each solution's mass "
-        'in a column "final" (the sum, if nothing was added), or set preparation.final_mass.'
+        f"No final {size} is given {which}, so the sum of what was {how} is used. If all were made up to one {size}, "
+        f"{finding.name} is {_size(finding, shift)} {'higher' if shift > 0 else 'lower'}. Give each solution's {size} "
+        f'in a column "final" (the sum, if nothing was added), or set preparation.final_{size}.'
     )
     return [Notice("final-mass-assumed", message)]
 

@@ -11,9 +11,10 @@ from simulators.checks.certificates import repeated_certificates
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules, in_use
 from simulators.methods.needs import finds_content, unknown_role, usual_steps, weighs, with_ratio
-from simulators.model.campaign import Blend, Campaign
+from simulators.model.campaign import FINAL, Blend, Campaign
 from simulators.model.dilutions import check_holds_no_stock, lineage
 from simulators.model.errors import InputError, Notice
+from simulators.model.volumes import dispensed
 
 
 def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
@@ -115,11 +116,17 @@ def effects_off(campaign: Campaign) -> list[str]:
     balance, instrument, bias = campaign.balance, campaign.instrument, campaign.mass_bias
     samples, weighs_sample, steps = campaign.with_role("sample"), weighs(campaign, "sample"), usual_steps(campaign)
     ratios, responds = any(step.pairs for step in steps), any(step.response for step in steps)
+    ways = {material.by_volume for material in dispensed(campaign)}
+    pipettes, weighed, flask = True in ways, False in ways, campaign.preparation.flask
+    flasks = bool(campaign.preparation.by_volume) and any(step.needs_final_mass for step in steps)
     effects: list[tuple[str, bool, object]] = [
-        ("balance uncertainty", True, balance.uncertainty or any(blend.own for blend in campaign.blends)),
-        ("readability", True, balance.readability),
-        ("dosing", True, balance.dosing),
-        ("buoyancy", True, balance.air_density),
+        ("pipette scatter", pipettes, campaign.pipette.uncertainty or any(blend.own for blend in campaign.blends)),
+        ("pipette calibration", pipettes, campaign.pipette.calibration),
+        ("flask uncertainty", flasks, (flask and flask.u) or any(FINAL in blend.own for blend in campaign.blends)),
+        ("balance uncertainty", weighed, balance.uncertainty or any(blend.own for blend in campaign.blends)),
+        ("readability", weighed, balance.readability),
+        ("dosing", weighed, balance.dosing),
+        ("buoyancy", weighed, balance.air_density),
         ("evaporation", True, balance.evaporation),
         ("heterogeneity", weighs_sample, any(x.heterogeneity for x in samples)),
         ("dry mass", weighs_sample, any(x.dry_mass for x in samples)),

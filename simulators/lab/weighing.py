@@ -1,4 +1,4 @@
-"""Making a blend: dosing, the balance, evaporation, heterogeneity, the blank and losses."""
+"""Making a blend: dosing, the balance or pipette, evaporation, heterogeneity, the blank and losses."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from simulators.model.campaign import FINAL, Blend, Campaign, Quantity
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import BLANK, Stocks
+from simulators.model.volumes import by_volume, calibration, stated_scatter
 from simulators.tape.graph import Number, total
 
 _RECTANGULAR = Quantity(0.0, shape="rectangular")
@@ -39,7 +40,7 @@ def make_blend(
     readings, dispensed, amounts = {}, {}, {}
     for name in {**target.masses, **real.masses}:
         material = campaign.materials[name]
-        reading, mass = _weigh(campaign, real, name, target.masses.get(name, 0.0), noise)
+        reading, mass = _weigh(stocks, real, name, target.masses.get(name, 0.0), noise)
         if name in target.masses:
             readings[name] = reading
         dispensed[name] = mass + (real.masses.get(name, 0.0) - target.masses.get(name, 0.0))
@@ -57,24 +58,30 @@ def make_blend(
         amounts[BLANK] = blank
 
     recorded_final, final = None, final_mass(campaign, target)
-    mass = total(dispensed.values()) if final is None else final
+    parts = {name: stocks.in_solution(name, x, weigh_final and final is None) for name, x in dispensed.items()}
+    mass = total(parts.values()) if final is None else final
     if final is not None and weigh_final:
-        recorded_final, mass = _weigh(campaign, real, FINAL, final, noise)
+        recorded_final, mass = _weigh(stocks, real, FINAL, final, noise)
     if final is not None and real.final_mass is not None:
         mass = mass + (real.final_mass - final)
 
-    transmission = 1.0 - total(m.suppression * dispensed[m.name] for m in samples) / mass
+    transmission = 1.0 - total(m.suppression * parts[m.name] for m in samples) / mass
     if campaign.preparation.recovery:
         transmission = transmission * noise.stated(f"{target.name}.recovery", campaign.preparation.recovery)
     recorded = replace(target, masses=readings, final_mass=recorded_final)
     return recorded, Solution(amounts, mass, transmission, bool(samples))
 
 
-def _weigh(campaign: Campaign, blend: Blend, name: str, target: Number, noise: Noiseless) -> tuple[Number, Number]:
-    """The reading, and what a perfect balance would have shown."""
+def _weigh(stocks: Stocks, blend: Blend, name: str, target: Number, noise: Noiseless) -> tuple[Number, Number]:
+    """The reading, and what a perfect balance or pipette would have shown."""
     if not target:
         return 0.0, 0.0
-    balance, label = campaign.balance, f"{blend.name}.{name}"
+    campaign, label = stocks.campaign, f"{blend.name}.{name}"
+    if by_volume(campaign, name):  # the nominal volume is recorded, and the real one is not
+        scatter = stated_scatter(campaign, blend, name) or Quantity(0.0)
+        delivered = target + noise.error(label, scatter.u_at(target), scatter)
+        return target, delivered if name == FINAL else delivered * stocks.stated(*calibration(campaign, target))
+    balance = campaign.balance
     dosed = target * (1.0 + noise.error(f"{label} dosing", balance.dosing))
     if own := blend.own.get(name):
         return dosed + noise.error(label, own.u_at(target), own), dosed

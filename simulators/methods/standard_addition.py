@@ -57,7 +57,7 @@ class StandardAddition(Method):
             raise InputError(
                 "curve",
                 "A curve needs the same share of sample in every solution, and there is nothing to make them up with.",
-                "Add a [materials.diluent], or set preparation.final_mass.",
+                "Add a [materials.diluent], or set preparation.final_mass or final_volume.",
             )
         return Rules(tuple(kinds), usual, points=3, levels=4, same_aliquot=made_up or by_amount, make_up=make_up)
 

@@ -3,6 +3,8 @@
 Masses are in g, mass fractions in g/g, amount contents in mol/g, times in s, densities in g/cm³, signals
 in ions per second (a Faraday cup's volts are converted with its resistor), and relative figures are
 fractions of 1. An effect that is off is 0.0 or None.
+
+Where a material is pipetted, its "masses" are volumes in mL, and a "mass fraction" may be per mL: see `volumes`.
 """
 
 from __future__ import annotations
@@ -78,11 +80,17 @@ class Ratios:
 
 @dataclass(frozen=True)
 class Unit:
-    """The unit in which a mass fraction was given: one of it is `factor` g/g, or mol/g if `molar`."""
+    """The unit in which a content was given: one of it is `factor` g, or mol if `molar`, in a g or in a mL."""
 
     label: str = "g/g"
     factor: float = 1.0
     molar: bool = False
+    per_volume: bool = False
+
+    @property
+    def key(self) -> str:
+        """What a campaign calls a content in this unit."""
+        return "concentration" if self.per_volume else "mass_fraction"
 
 
 @dataclass(frozen=True)
@@ -98,9 +106,11 @@ class Material:
     measured_in_full: bool = False  # every isotope, so that the abundances come from the measurement
     ratio_noise: float | None = None
     density: Quantity | None = None
+    by_volume: bool = False  # its amounts in blends, `available` and `per_blend` are in mL
     available: float = math.inf
     per_blend: tuple[float, float] = (0.0, math.inf)
     dilution: tuple[float, float] | None = None  # this much stock is made up to that much, and then used
+    dilution_volumes: tuple[Quantity | None, Quantity | None] = (None, None)  # those of the two that are in mL
     diluted_from: str | None = None  # the material that is that stock; None: one that has no name of its own
     range: tuple[float, float] | None = None
     certified: Quantity | None = None
@@ -122,8 +132,17 @@ class Balance:
 
 
 @dataclass(frozen=True)
+class Pipette:
+    uncertainty: float = 0.0  # of one delivery
+    calibration: float = 0.0  # shared by all deliveries of one nominal volume
+    minimum_volume: float = 0.0
+
+
+@dataclass(frozen=True)
 class Preparation:
     final_mass: float | None = None
+    by_volume: bool | None = None  # of every final mass; None: there is none
+    flask: Quantity | None = None  # the stated final volume; its uncertainty is that of each flask
     recovery: Quantity | None = None  # its uncertainty is the scatter between blends
 
 
@@ -237,6 +256,7 @@ class Campaign:
     fit: Fit | None = None
     curve: Literal["line", "rational"] = "line"
     balance: Balance = Balance()
+    pipette: Pipette = Pipette()
     preparation: Preparation = Preparation()
     instrument: Instrument = field(default_factory=Instrument)
     ablation: Ablation | None = None

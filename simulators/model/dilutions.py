@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from simulators.model.campaign import Campaign, Material, Quantity
 from simulators.model.errors import InputError
+from simulators.model.volumes import converted
 
 Materials: TypeAlias = Mapping[str, Material]
 
@@ -23,7 +24,13 @@ def lineage(materials: Materials, name: str) -> list[Material]:
 
 def dilution_factor(materials: Materials, name: str) -> float:
     """The stated content over that of the material as it goes into the blends."""
-    return math.prod(m.dilution[1] / m.dilution[0] for m in lineage(materials, name) if m.dilution)
+    steps = ((m, materials[m.diluted_from or m.name]) for m in lineage(materials, name))
+    return math.prod(m.dilution[1] / _taken(m, stock, stock.unit.per_volume) for m, stock in steps if m.dilution)
+
+
+def _taken(material: Material, stock: Material, as_volume: bool) -> float:
+    assert material.dilution is not None
+    return converted(stock, material.dilution[0], material.dilution_volumes[0] is not None, as_volume)
 
 
 def with_content(campaign: Campaign, name: str, content: float) -> Campaign:
@@ -42,26 +49,32 @@ def in_order_of_making(materials: Materials) -> list[Material]:
 
 
 def taken_for_dilutions(materials: Materials, name: str) -> float:
-    return math.fsum(m.dilution[0] for m in materials.values() if m.dilution and m.diluted_from == name)
+    stock = materials[name]
+    return math.fsum(_taken(m, stock, stock.by_volume) for m in materials.values() if m.diluted_from == name)
 
 
 def supply(materials: Materials, name: str) -> tuple[str, float]:
-    """The key that limits a material, and the grams that are left for blends once others are diluted from it."""
+    """The key that limits a material, and the g or mL that are left for blends once others are diluted from it."""
     material = materials[name]
     key, grams = "available", material.available
     # Beside a dilution alone, `available` is that of the undiluted stock.
-    if material.dilution and (not material.diluted_from or material.dilution[1] <= grams):
-        key, grams = "dilution", material.dilution[1]
+    if material.dilution:
+        made = converted(material, material.dilution[1], material.unit.per_volume, material.by_volume)
+        key, grams = ("dilution", made) if not material.diluted_from or made <= grams else (key, grams)
     return f"materials.{name}.{key}", grams - taken_for_dilutions(materials, name)
 
 
 def check_enough_stock(materials: Materials) -> None:
     for name, material in materials.items():
-        if material.dilution and not material.diluted_from and material.dilution[0] > material.available:
+        alone = material.dilution and not material.diluted_from
+        if alone and _taken(material, material, material.by_volume) > material.available:
             raise InputError(f"materials.{name}.dilution", "It takes more stock than is `available`.", "Dilute less.")
         (key, left), taken = supply(materials, name), taken_for_dilutions(materials, name)
         if left < -1e-9 * taken:
-            cause = f"There are {left + taken:g} g of {name}, but the dilutions made from it take {taken:g} g."
+            unit = "mL" if material.by_volume else "g"
+            cause = (
+                f"There are {left + taken:g} {unit} of {name}, but the dilutions made from it take {taken:g} {unit}."
+            )
             raise InputError(key, cause, "Raise this, or take less for them.")
 
 

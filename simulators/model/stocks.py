@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
-from simulators.model.campaign import Campaign, Material, Quantity
+from simulators.model.campaign import FINAL, Campaign, Material, Quantity
 from simulators.model.composition import Composition, Stated, compose
 from simulators.model.errors import InputError
+from simulators.model.volumes import by_volume, calibration, density_of, linking_density
 from simulators.tape.graph import Number
 
 BLANK = "(blank)"
@@ -42,25 +44,37 @@ class Stocks:
         content = self.content(material.diluted_from) if material.diluted_from else self._stated_content(material)
         if material.dilution is None or material.role == "sample":
             return content
-        u = weighing_uncertainty(self.campaign)
-        taken = self.stated(f"{material.name}.dilution stock", Quantity(material.dilution[0], u))
-        made_up = self.stated(f"{material.name}.dilution total", Quantity(material.dilution[1], u))
+        pipetted, flask = material.dilution_volumes
+        taken = self._dilution_end(material.name, "stock", material.dilution[0], pipetted)
+        made_up = self._dilution_end(material.name, "total", material.dilution[1], flask)
+        if pipetted:
+            taken = taken * self.stated(*calibration(self.campaign, material.dilution[0]))
         if material.diluted_from:  # it has a density of its own, so buoyancy does not cancel
-            taken, made_up = self.mass(material.diluted_from, taken), self.mass(material.name, made_up)
+            taken = self.mass(material.diluted_from, taken, pipetted is not None)
+            made_up = self.mass(material.name, made_up, flask is not None)
         return content * taken / made_up
 
+    def _dilution_end(self, name: str, end: str, size: float, volume: Quantity | None) -> Number:
+        """A volume that has no uncertainty of its own has the pipette's."""
+        if volume is None:
+            return self.stated(f"{name}.dilution {end}", Quantity(size, weighing_uncertainty(self.campaign)))
+        like = Quantity(size, size * self.campaign.pipette.uncertainty) if volume.bare else volume.moved_to(size)
+        return self.stated(f"{name}.volume {end}", like)
+
     def _stated_content(self, material: Material) -> Number:
+        key = material.unit.key
         if material.mass_fraction is None:
             if material.role == "diluent":
                 return 0.0
             raise InputError(
-                f"materials.{material.name}.mass_fraction",
+                f"materials.{material.name}.{key}",
                 "This is needed here, and is not given.",
-                'Add it, such as mass_fraction = "10 ug/g"; for a sample or a spike, your best guess.',
+                f'Add it, such as {key} = "10 ug/{"mL" if material.unit.per_volume else "g"}"; '
+                "for a sample or a spike, your best guess.",
             )
         if material.role == "sample":
             return material.mass_fraction.value
-        return self.stated(f"{material.name}.mass_fraction", material.mass_fraction)
+        return self.stated(f"{material.name}.{key}", material.mass_fraction)
 
     def source(self, name: str) -> Material:
         """The material whose composition this one has."""
@@ -110,10 +124,17 @@ class Stocks:
     def atomic_weight(self, symbol: str) -> float:
         return self.campaign.elements[symbol].atomic_weight if symbol else 1.0
 
-    def mass(self, name: str, reading: Number) -> Number:
-        """The mass behind a balance reading: corrected for buoyancy, and on the dry basis."""
+    def mass(self, name: str, reading: Number, volume: bool | None = None) -> Number:
+        """What the content refers to, a mass or a volume: corrected for buoyancy, and on the dry basis.
+
+        The reading is a mass or a `volume`; by default, what the material is dispensed by.
+        """
         material, air = self.materials[name], self.campaign.balance.air_density
-        if air:
+        volume = material.by_volume if volume is None else volume
+        if volume != material.unit.per_volume:
+            density = self.stated(f"{name}.density", linking_density(material, volume))
+            reading = reading * density if volume else reading / density
+        if air and not volume:
             rho_air = self.stated("balance.air_density", air)
             rho = self.stated(f"{name}.density", material.density or _WATER)
             reading = reading * ((1.0 - rho_air / _WEIGHTS_DENSITY) / (1.0 - rho_air / rho))
@@ -126,6 +147,19 @@ class Stocks:
         if material.dry_mass:
             reading = reading * self.stated(f"{name}.dry_mass", material.dry_mass)
         return reading
+
+    def in_solution(self, name: str, reading: Number, needed: bool) -> Number:
+        """What a portion adds to its solution's mass or volume. For a signal's strength alone, a mL is as a gram."""
+        material = self.materials[name]
+        if material.by_volume == self._solutions_by_volume or not (needed or material.density):
+            return reading
+        why = "No final mass or volume is given, so the masses and volumes of a solution are added up"
+        density = self.stated(f"{name}.density", density_of(material, why))
+        return reading * density if material.by_volume else reading / density
+
+    @cached_property
+    def _solutions_by_volume(self) -> bool:
+        return by_volume(self.campaign, FINAL)
 
     def blank_mass(self) -> Number:
         blank = self.campaign.blank

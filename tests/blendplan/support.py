@@ -40,7 +40,7 @@ def fill_in_as_planned(path):
     source = target = None
     for row in book.active.iter_rows():
         values = [cell.value for cell in row]
-        for planned, found in (("Planned (g)", "Weighed (g)"), ("Expected", "Measured")):
+        for planned, found in (("Planned (g)", "Weighed (g)"), ("Planned", "Dispensed"), ("Expected", "Measured")):
             if planned in values:
                 source, target = values.index(planned), values.index(found)
         if source is not None and isinstance(values[source], int | float):
