@@ -105,4 +105,4 @@ def read_preparation(values: Table) -> Preparation:
         where = f"preparation.final_{'volume' if stated else 'mass'}"
         raise InputError(where, f"A blend is made up to a {'mass' if stated else 'volume'}.", "Keep to one of the two.")
     table |= {"final_mass": flask.value, "flask": flask} if flask else {}
-    return Preparation(**table, by_volume=in_blends if stated is None else stated)
+    return Preparation(**table, by_volume=bool(stated or in_blends))

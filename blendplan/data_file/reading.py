@@ -16,7 +16,7 @@ from blendplan.weighing_sheet.sections import is_weighing_sheet
 from simulators.model.campaign import FINAL, Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
-from simulators.model.volumes import by_volume
+from simulators.model.volumes import as_given
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def read_data(source: Source | Sequence[Source], campaign: Campaign) -> Data:
             for name in {
                 n for run in data.runs for b in run.blends for n in (*b.masses, *[FINAL] * bool(b.final_mass))
             }:
-                if by_volume(data.campaign, name) != by_volume(more.campaign, name):
+                if as_given(data.campaign, name) != as_given(more.campaign, name):
                     cause = "One file gives it by mass, and another by volume."
                     raise InputError(name, cause, "Give it in one way in all files.")
         paths, notices = (*data.paths, *more.paths), (*data.notices, *more.notices)

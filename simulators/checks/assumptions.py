@@ -60,13 +60,14 @@ def _final_mass(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> li
     if not lacking or weighed_up or not needs_final_mass(campaign):
         return []
     alike = sum(given) / len(given) if given else max(sum(map(value_of, b.masses.values())) for b in lacking)
-    made_up = replace(campaign, preparation=replace(campaign.preparation, final_mass=alike))
+    volumes = by_volume(campaign, FINAL)
+    made_up = replace(campaign, preparation=replace(campaign.preparation, final_mass=alike, by_volume=volumes))
     shifts = [(f, s) for f, s in _shifts(campaign, made_up, run, findings) if abs(s) > _NOTABLE * _resolved(f)]
     if not shifts:
         return []
     finding, shift = shifts[0]
     which = f"for {', '.join(blend.name for blend in lacking)}" if given else "for the solutions"
-    size, how = ("volume", "pipetted") if by_volume(campaign, FINAL) else ("mass", "weighed")
+    size, how = ("volume", "pipetted") if volumes else ("mass", "weighed")
     message = (
         f"No final {size} is given {which}, so the sum of what was {how} is used. If all were made up to one {size}, "
         f"{finding.name} is {_size(finding, shift)} {'higher' if shift > 0 else 'lower'}. Give each solution's {size} "

@@ -141,7 +141,7 @@ class Pipette:
 @dataclass(frozen=True)
 class Preparation:
     final_mass: float | None = None
-    by_volume: bool | None = None  # of every final mass; None: there is none
+    by_volume: bool = False  # every final mass, the blends' too, is in mL
     flask: Quantity | None = None  # the stated final volume; its uncertainty is that of each flask
     recovery: Quantity | None = None  # its uncertainty is the scatter between blends
 

@@ -27,7 +27,7 @@ def by_volume(campaign: Campaign, name: str) -> bool:
     """Whether the amounts of a material, or the `FINAL` size of the solutions, are volumes."""
     if name != FINAL:
         return campaign.materials[name].by_volume
-    if campaign.preparation.by_volume is not None:
+    if campaign.preparation.final_mass is not None or any(b.final_mass is not None for b in campaign.blends):
         return campaign.preparation.by_volume
     return all(material.by_volume for material in dispensed(campaign))
 
@@ -125,11 +125,14 @@ def check_density(material: Material) -> None:
         linking_density(material, material.by_volume)
 
 
+def as_given(campaign: Campaign, name: str) -> bool:
+    """Whether figures that are given under this name are volumes."""
+    return campaign.preparation.by_volume if name == FINAL else campaign.materials[name].by_volume
+
+
 def as_recorded(campaign: Campaign, name: str, volume: bool) -> Campaign:
     """The campaign for data that give a material, or the `FINAL` size, in another way than was planned."""
-    if name == FINAL and campaign.preparation.by_volume is None:
-        return replace(campaign, preparation=replace(campaign.preparation, by_volume=volume))
-    if by_volume(campaign, name) == volume:
+    if as_given(campaign, name) == volume:
         return campaign
     blends = tuple(replace(b, own={held: own for held, own in b.own.items() if held != name}) for b in campaign.blends)
     if name == FINAL:

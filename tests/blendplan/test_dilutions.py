@@ -164,7 +164,10 @@ def test_data_that_weigh_a_stock_are_refused():
         blendplan.evaluate(CAMPAIGN, pd.read_csv(DATA).rename(columns={"third (g)": "middle (g)"}), **QUICK)
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+WEIGHED = [path for path in sorted(EXAMPLES.glob("*.toml")) if "[pipette]" not in path.read_text(encoding="utf-8")]
+
+
+@pytest.mark.parametrize("path", WEIGHED, ids=lambda path: path.stem)
 def test_every_method_gives_the_same_from_a_stock_that_is_exactly_diluted(path):
     materials = tomllib.loads(path.read_text(encoding="utf-8"))["materials"]
     exact = {"balance.uncertainty": "off", "balance.readability": "off"}

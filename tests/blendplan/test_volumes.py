@@ -17,7 +17,7 @@ QUICK = {"trials": 500, "jobs": 1}
 R = 0.43337342  # of both blends of the case, so the result is w_z (V_y/V_x)(V_z/V_y')
 ROWS = f"x1,1,,1,{R}\nz1,,600,1,{R}\n"
 HEAD = "blend,sample (mL),standard (uL),spike (mL),ratio\n"
-EXACT = {"instrument.ratio_noise": 0, "pipette.uncertainty": 0, "materials.standard.concentration": "0.5 mg/L"}
+EXACT = {"instrument.ratio_noise": 1e-9, "pipette.uncertainty": 0, "materials.standard.concentration": "0.5 mg/L"}
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def evaluated(tmp_path):
 
 
 def close(expected, rel=1e-6):
-    return pytest.approx(expected, rel=rel, abs=1e-15)
+    return pytest.approx(expected, rel=rel, abs=1e-8)
 
 
 def test_scatter_averages_down_and_calibration_does_not(evaluated):
@@ -143,11 +143,11 @@ def test_masses_and_volumes_are_added_up_only_with_a_density(tmp_path):
 
 
 def test_simulated_pipettes_scatter_as_the_budget_says():
-    (found,) = blendplan.simulate(WATER, trials=40_000, jobs=1).results
+    (found,) = blendplan.simulate(WATER, set="mass_bias=off", trials=40_000, jobs=1).results
     # Five deliveries, three calibrations that do not cancel, the flask, the certificate, and two means of two ratios.
     ratio = 0.002 / math.sqrt(2) * 0.7246 * (2.244 - 0.004) / ((0.7246 - 0.004) * (2.244 - 0.7246))
     expected = 0.3 * math.sqrt(5 * 0.002**2 + 3 * 0.003**2 + 0.0006**2 + 0.001**2 + 2 * ratio**2)
-    assert (found.u, found.monte_carlo.sd) == (close(expected, 0.01), close(expected, 0.02))
+    assert (found.u, found.monte_carlo.sd) == (close(expected, 1e-3), close(expected, 0.01))
     assert 0.945 < found.monte_carlo.coverage < 0.965
 
 

@@ -91,7 +91,7 @@ def test_units():
         ("10 mg/kg ± 50 ppm", MASS_FRACTION, "do not go together"),
         ("10 ug/g ± 1 nmol/g", MASS_FRACTION, "do not go together"),
         ("5 ppt", MASS_FRACTION, "per trillion"),
-        ("5 mg/L", MASS_FRACTION, "density"),
+        ("5 mg/L", MASS_FRACTION, "key concentration"),
         (0.25, MASS, "needs a unit"),
         ("1 ± -0.1", NUMBER, "cannot be read"),
         ("1 g, k=2", MASS, "no uncertainty"),
