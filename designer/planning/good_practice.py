@@ -20,7 +20,7 @@ MOST_ADDITION = 10.0
 _WIDE_MARGIN, _CURVE_MARGIN = 1.5, 1.1  # room for a guess that is off where that is cheap, and else for dosing
 _FORCED_ADDITIONS = (12.0, 15.0, 20.0, 30.0, 50.0, 100.0, 200.0, 500.0, 1e3, 1e4)
 _FORCED_MARGINS = (1.01,)
-_UNCHANGED, _FOR_WIDTH, _FOR_LIKENESS = 1.001, 1.02, 1.03  # factors on the error
+_UNCHANGED, _CLOSE_ENOUGH, _FOR_WIDTH, _FOR_LIKENESS = 1.001, 1.01, 1.02, 1.03  # factors on the error
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,7 @@ def practised(least: Solution, most_blends: float) -> tuple[Solution, list[Revis
         if name == CHECK:
             found = _with_checks(best, most_blends)
         elif name == NO_EXTRAPOLATION:
-            found = _within(best, ADDITION, "most_addition", MOST_ADDITION, _FORCED_ADDITIONS)
-            wide = _within(found, WITHIN_CURVE, "curve_margin", _WIDE_MARGIN, ())
-            cheap = wide is not found and wide.error <= _FOR_WIDTH * found.error
-            found = wide if cheap else _within(found, WITHIN_CURVE, "curve_margin", _CURVE_MARGIN, _FORCED_MARGINS)
+            found = _without_extrapolation(best)
         else:
             found = _as_printed(best)
         if _differs(best, found):
@@ -97,6 +94,14 @@ def _with_checks(best: Solution, most_blends: float) -> Solution:
     return best
 
 
+def _without_extrapolation(best: Solution) -> Solution:
+    """Two or three calibration blends are meant to bracket a sample closely. A curve of more levels is made wide."""
+    best = _within(best, ADDITION, "most_addition", MOST_ADDITION, _FORCED_ADDITIONS)
+    request = best.problem.request
+    wide = _nearby(_ruled(request, curve_margin=_WIDE_MARGIN), best, _FOR_WIDTH) if request.levels > 3 else None
+    return wide or _within(best, WITHIN_CURVE, "curve_margin", _CURVE_MARGIN, _FORCED_MARGINS)
+
+
 def _within(best: Solution, key: str, rule: str, wanted: float, forced: tuple[float, ...]) -> Solution:
     """Where the campaign's limits forbid the `wanted` value of a rule, the first of `forced` that they allow."""
     request, layout = best.problem.request, best.problem.layout
@@ -107,7 +112,7 @@ def _within(best: Solution, key: str, rule: str, wanted: float, forced: tuple[fl
     for value in forced:
         problem = Problem(_ruled(request, **{rule: value}), layout)
         if (near := best_from(problem, [best.x, *scattered(problem, 1, 0)])).feasible:
-            found = _under(problem.request, near, search=True)
+            found = Search(problem.request, effort=1).best(near)
             return found if found.feasible else near
     return best
 
@@ -121,10 +126,18 @@ def _ruled(request: PlanRequest, **rules: Any) -> PlanRequest:
     return replace(request, practice=replace(request.practice, **rules))
 
 
-def _under(request: PlanRequest, near: Solution, thorough: bool = False, search: bool = False) -> Solution:
-    """The best design for a stricter request. Most often `near` keeps the new rule already, and there is no search."""
-    if not search and suits(request, near.problem.layout):
-        problem = Problem(request, near.problem.layout)
-        if (same := problem.judged(like(problem, near), {})).feasible and same.error <= _UNCHANGED * near.error:
-            return same
-    return Search(request, (3 if thorough else 2) if request.blends <= FEW else 1).best(near)
+def _under(request: PlanRequest, near: Solution, thorough: bool = False) -> Solution:
+    """The best design for a stricter request. It cannot beat `near`, so one that comes close needs no search."""
+    close = _nearby(request, near, _CLOSE_ENOUGH)
+    return close or Search(request, 3 if thorough and request.blends <= FEW else 1).best(near)
+
+
+def _nearby(request: PlanRequest, near: Solution, price: float) -> Solution | None:
+    """`near` itself if it keeps the stricter request, or its masses solved afresh if that costs at most `price`."""
+    if not suits(request, near.problem.layout):
+        return None
+    problem = Problem(request, near.problem.layout)
+    found = problem.judged(like(problem, near), {})
+    if not (found.feasible and found.error <= _UNCHANGED * near.error):
+        found = problem.solve(found.x, {})
+    return found if found.feasible and found.error <= price * near.error else None

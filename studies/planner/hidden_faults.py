@@ -21,7 +21,7 @@ from blendplan.results.result import SimulatedResult
 from studies.common import BLUE, FIRST_ORDER, GREY, ORANGE, PURE, RED, blends, drawing, plain_ticks
 from studies.planner.campaigns import Dice
 
-CAMPAIGNS = 60
+CAMPAIGNS = 40
 MOST_BIAS, MOST_COST = 0.3, 1.15
 DESIGNS = {"plan": BLUE, "pure optimum": ORANGE, "textbook": GREY}
 CANCELLED = ("mass bias", "spike's ratio")
