@@ -168,7 +168,7 @@ def _against(finding: Finding, certified: Quantity) -> Equivalence:
 
 
 def _replicates(analysis: Analysis) -> dict[str, float]:
-    averaged = {f"content of {name}" for name in analysis.book.campaign.materials}
+    averaged = {f"content of {m.name}" for m in analysis.method.unknowns(analysis.book.campaign)}
     return {row.blend: value_of(row.y) for s in analysis.plain.stages if s.name in averaged for row in s.rows}
 
 
