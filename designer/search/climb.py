@@ -68,11 +68,11 @@ class Search:
             step, best = step // 2 if found is best else step, found
         return best
 
-    def _solve(self, layout: Layout, near: Solution | None) -> Solution:
+    def _solve(self, layout: Layout, near: Solution | None, afresh: bool = True) -> Solution:
         if layout not in self.solved:
             problem = Problem(self.request, layout)
             starts = [like(problem, near) if near else problem.typical()]
-            if not near or self._size <= FEW:
+            if not near or (afresh and self._size <= FEW):
                 starts += [*scattered(problem, self.effort - 1, 0), evolved(problem, 0)]
             self.solved[layout] = best_from(problem, starts)
         return self.solved[layout]
@@ -89,7 +89,8 @@ class Search:
 
     def _reordered(self, best: Solution) -> Solution:
         while best.feasible:
-            tried = (self._solve(layout, best) for layout in reorderings(best) if layout not in self.solved)
+            # The same blends in another order have their best masses nearby.
+            tried = (self._solve(order, best, afresh=False) for order in reorderings(best) if order not in self.solved)
             if (better := next((solution for solution in tried if solution.beats(best, 1e-3)), None)) is None:
                 break
             best = better

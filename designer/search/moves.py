@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
+
+import numpy as np
 
 from designer.search.layout import Layout, allowed, blends_of, instrument_time, layout_of, order_matters
 from designer.search.problem import Solution
 from designer.search.request import PlanRequest
+from simulators.engine.kernels import Floats
+from simulators.methods import METHODS
 from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
 from simulators.simulate import Trial, first_order
+from simulators.tape.derivatives import sensitivities
 from simulators.tape.graph import Graph, recording, value_of
 
 _MOST_REPEATS = 20
@@ -112,4 +117,40 @@ def reorderings(solution: Solution) -> list[Layout]:
         """Over all results, since the masses can trade one for another."""
         return math.prod(finding.error for finding in first_order(solution.design(candidate)[0]) if finding.main)
 
-    return sorted(list(orders.values())[1:], key=error)[:_MOST_ORDERS]
+    candidates = list(orders.values())[1:]
+    return sorted(candidates, key=(len(candidates) > _MOST_ORDERS and _by_brackets(solution)) or error)[:_MOST_ORDERS]
+
+
+@recording()
+def _by_brackets(solution: Solution) -> Callable[[Layout], float] | None:
+    """The variance in any order from one recording, where the order only decides which blends share a bracket.
+
+    A bracket's error reaches a result through the ratios on both sides of it, so its variance goes as the square of
+    their summed relative sensitivities. The weights of a fit are kept as they are.
+    """
+    campaign, blends = solution.design()
+    if campaign.mass_bias.drift or campaign.balance.evaporation or campaign.instrument.response_drift:
+        return None
+    steps = [step for step in METHODS[campaign.method].steps(campaign) if step.kind != "bracket"]
+    if any(len(step.pairs) != 1 or step.pairs != steps[0].pairs for step in steps):
+        return None
+    trial = Trial(campaign, Graph(), Noiseless(), varying=True)
+    inputs, results = trial.inputs.by_node, [result.value for result in trial.results if result.main]
+    ratios: dict[str, Floats] = defaultdict(lambda: np.zeros(len(results)))
+    of_brackets, of_others = np.zeros((2, len(results)))
+    for k, result in enumerate(results):
+        for node, slope in sensitivities(result, inputs).items():
+            made = inputs[node]
+            (of_brackets if made.name.startswith("bracket ") else of_others)[k] += (slope * value_of(made.u)) ** 2
+            if made.source == "measurement":
+                ratios[made.name.removesuffix(".ratio")][k] = slope * node.value
+    labels = [step.label if step.kind == "blend" else f"pure {step.label}" for step in steps]
+    names = dict(zip(solution.problem.layout.slots, (blend.name for blend in blends), strict=True))
+
+    def shared(layout: Layout) -> Floats:
+        moved = {name: names[slot] for name, slot in zip(names.values(), layout.slots, strict=True)}
+        slopes = np.array([ratios[moved.get(label, label)] for label in ("", *labels, "")])
+        return np.asarray(np.sum((slopes[1:] + slopes[:-1]) ** 2, axis=0))
+
+    each = of_brackets / np.maximum(shared(solution.problem.layout), 1e-300)
+    return lambda layout: float(np.log(of_others + each * shared(layout) + 1e-300).sum())

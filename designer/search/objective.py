@@ -24,7 +24,7 @@ from simulators.simulate import Trial
 from simulators.tape.derivatives import gradient
 from simulators.tape.graph import Graph, Node, Number, divide, reachable, sqrt, sum_of_squares, value_of
 from simulators.tape.ops import DIV, HOLD
-from simulators.tape.program import lower
+from simulators.tape.program import Program, lower
 
 _MOST_DOSINGS = 16
 # The relative standard deviation that a divisor may have at no charge. Dosing then leaves the singularity five
@@ -88,17 +88,19 @@ class Objective:
         outputs = [*errors, fragility, *values, *watched(dict(contents))]
         self._program = lower(outputs, [*variables, *factors.values(), *contents.values(), *sizes])
         self._patterns = _patterns(len(factors)) * self.dosed.reshape(-1, 1)
+        self._known_conditions: dict[float, Floats] = {}
+        self._parts: dict[tuple[int, int], Program] = {}
 
-    def at(
-        self, values: Floats, factors: Floats | None = None, contents: Floats | None = None, sizes: Floats | None = None
-    ) -> Floats:
-        """Every output, for each column of `values`, of `factors`, of `contents` or of the faults' `sizes`."""
+    def at(self, values: Floats, factors: Floats | None = None, contents: Floats | None = None) -> Floats:
+        """Each main result's squared error, for each column of `values`, of `factors` or of `contents`."""
+        return kernels.evaluate(self._only(0, self.results), self._inputs(values, factors, contents, None))
+
+    def _inputs(self, values: Floats, factors: Floats | None, contents: Floats | None, sizes: Floats | None) -> Floats:
         parts = [values, np.ones((len(self.cells), 1)) if factors is None else factors]
         parts.append(self.guess[:, None] if contents is None else contents)
         parts.append(self._sizes[:, :1] if sizes is None else sizes)
         width = max(part.shape[1] for part in parts)
-        inputs = np.concatenate([np.broadcast_to(part, (len(part), width)) for part in parts])
-        return kernels.evaluate(self._program, inputs)
+        return np.concatenate([part.repeat(width // part.shape[1], axis=1) for part in parts])
 
     def worst(self, outputs: Floats) -> Floats:
         """The relative error of the worst result, from what `at` returns."""
@@ -111,8 +113,9 @@ class Objective:
             return np.empty((0, self.results, count))
         values = np.tile(np.broadcast_to(values, (len(values), count)), cases)
         factors = None if factors is None else np.tile(factors, cases)
-        outputs = self.at(values, factors, sizes=np.repeat(self._sizes, count, axis=1))
-        found = outputs[self._errors + 1 :][: self.results].reshape(self.results, cases, count).swapaxes(0, 1)
+        inputs = self._inputs(values, factors, None, np.repeat(self._sizes, count, axis=1))
+        outputs = kernels.evaluate(self._only(self._errors + 1, self.results), inputs)
+        found = outputs.reshape(self.results, cases, count).swapaxes(0, 1)
         with np.errstate(all="ignore"):
             return np.nan_to_num(found[1:] - found[:1], nan=1.0, posinf=1.0, neginf=-1.0)
 
@@ -125,20 +128,35 @@ class Objective:
 
         The latter come once for each content of the sample, along the first axis.
         """
-        factors = 1 + dosing * self._patterns[:, : None if dosing else 1]
-        count, dosings, cases = values.shape[1], factors.shape[1], len(self.contents)
-        outputs = self.at(
-            np.tile(values, cases * dosings),
-            np.tile(np.repeat(factors, count, axis=1), cases),
-            np.repeat(np.array(self.contents).T, dosings * count, axis=1),
-        ).reshape(-1, cases, dosings, count)
+        others, count = self._conditions(dosing), values.shape[1]
+        inputs = np.empty((self._program.inputs, *others.shape[1:3], count))
+        inputs[: len(values)], inputs[len(values) :] = values[:, None, None], others
+        outputs = kernels.evaluate(self._program, inputs[:, :, 0].reshape(len(inputs), -1))
+        outputs = outputs.reshape(len(outputs), -1, count)
         squares = outputs[: self.counted(printed)]
-        squares = squares[:, :, 1:].mean(axis=2) if dosings > 1 else squares[:, :, 0]
+        if dosing:
+            dosed = kernels.evaluate(self._only(0, len(squares)), inputs[:, :, 1:].reshape(len(inputs), -1))
+            squares = dosed.reshape(*squares.shape[:2], -1, count).mean(axis=2)
         with np.errstate(all="ignore"):
-            penalty = np.log1p(np.maximum(outputs[self._errors, :, 0] - 1, 0) ** 2)
-            errors = 0.5 * np.log(squares + 1e-30) + penalty
-        errors = np.where(np.isfinite(errors), errors, 50.0).reshape(-1, count)
-        return errors, outputs[self._errors + 1 + self.results :, :, 0].swapaxes(0, 1)
+            errors = 0.5 * np.log(squares + 1e-30) + np.log1p(np.maximum(outputs[self._errors] - 1, 0) ** 2)
+        errors[~np.isfinite(errors)] = 50.0
+        return errors.reshape(-1, count), outputs[self._errors + 1 + self.results :].swapaxes(0, 1)
+
+    def _conditions(self, dosing: float) -> Floats:
+        """The inputs that are no variables, by content of the sample and by dosing."""
+        if dosing not in self._known_conditions:
+            factors = 1 + dosing * self._patterns[:, : None if dosing else 1]
+            found = np.zeros((len(factors) + len(self.guess) + len(self._sizes), len(self.contents), factors.shape[1]))
+            found[: len(factors)] = factors[:, None]
+            found[len(factors) :][: len(self.guess)] = np.array(self.contents).T[:, :, None]
+            self._known_conditions[dosing] = found[..., None]
+        return self._known_conditions[dosing]
+
+    def _only(self, first: int, count: int) -> Program:
+        """The part of the program that some of its outputs need."""
+        if (first, count) not in self._parts:
+            self._parts[first, count] = self._program.only(slice(first, first + count))
+        return self._parts[first, count]
 
 
 def summed_bias(biases: Floats, faults: Sequence[Fault]) -> Floats:

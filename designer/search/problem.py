@@ -88,11 +88,13 @@ class Problem:
 
         values = practice_values(request.practice)
         limits = [replace(x, value=values[x.key]) if x.key in values else x for x in recording.limits]
-        self._rows = [k for k, limit in enumerate(limits) if 0 < limit.value < math.inf]
+        self._rows = np.flatnonzero([0 < limit.value < math.inf for limit in limits])
         self.limits = [limits[k] for k in self._rows]
         self._direct = np.append(self._sources, -1)[np.array(recording.direct)[self._rows]]
         self._upper = np.array([limit.upper for limit in self.limits])
-        self._signed = np.array([limit.signed and not limit.upper for limit in self.limits])
+        self._signs = np.where(self._upper, -1.0, 1.0)[:, None]
+        self._signed = np.flatnonzero([limit.signed and not limit.upper for limit in self.limits])
+        self._plain_values = self._values({})[:, None]
 
     def typical(self) -> Floats:
         return np.log(list(self.variables.values()))
@@ -133,12 +135,16 @@ class Problem:
         """For each column of `x`: log errors, the room left under each limit (< 0: broken), and the logs of
         the spike and of the standard that are spent."""
         errors, watched = self.judge(x, self.request.dosing * dosed)
-        ratios = watched[:, self._rows] / self._values(eased)[:, None]
-        with np.errstate(all="ignore"):
-            room = np.where(self._signed[:, None], np.arcsinh(ratios - 1), np.log(np.maximum(ratios, 1e-12)))
-            spent = np.log(watched[0, -2:] + 1e-12)
-        room = np.where(self._upper[:, None], -room, room).min(axis=0) - margin * (self._direct < 0)[:, None]
-        return errors, np.nan_to_num(room, nan=-30.0, posinf=30.0, neginf=-30.0), spent
+        ratios = watched[:, self._rows] / (self._values(eased)[:, None] if eased else self._plain_values)
+        room = np.log(np.maximum(ratios, 1e-12))
+        if len(self._signed):
+            room[:, self._signed] = np.arcsinh(ratios[:, self._signed] - 1)
+        room = (room * self._signs).min(axis=0)
+        if margin:
+            room -= margin * (self._direct < 0)[:, None]
+        if not np.isfinite(room).all():
+            room = np.nan_to_num(room, nan=-30.0, posinf=30.0, neginf=-30.0)
+        return errors, room, np.log(np.maximum(watched[0, -2:], 0.0) + 1e-12)
 
     def judged(self, x: Floats, eased: Eased) -> Solution:
         errors, room, _ = self.evaluate(x[:, None], eased)
@@ -155,7 +161,7 @@ class Problem:
 
         def rows(x: Floats) -> Floats:
             log_errors, room, _ = self.evaluate(x, eased, margin)
-            return np.vstack([-log_errors, room[kept]])
+            return np.concatenate([-log_errors, room[kept]])
 
         # The last variable bounds every log error from above, which makes the minimax problem smooth.
         model, above = with_slopes(rows, len(low)), np.arange(errors + kept.sum()) < errors
@@ -163,7 +169,7 @@ class Problem:
         def cost(z: Floats) -> tuple[float, Floats]:
             # A little weight on every error, or results other than the worst would be left to chance.
             (values, slopes), weight = model(z[:-1]), -_OTHERS / errors
-            slope = np.append(weight * slopes[:errors].sum(axis=0), 1.0)
+            slope = np.concatenate([weight * slopes[:errors].sum(axis=0), [1.0]])
             return _GAIN * (z[-1] + weight * values[:errors].sum()), _GAIN * slope
 
         x = np.clip(start, low, high)
@@ -172,7 +178,7 @@ class Problem:
             np.append(x, -model(x)[0][:errors].min()),
             [*zip(low, high, strict=True), (None, None)],
             lambda z: model(z[:-1])[0] + above * z[-1],
-            lambda z: np.hstack([model(z[:-1])[1], above[:, None]]),
+            lambda z: np.concatenate([model(z[:-1])[1], above[:, None]], axis=1),
             *((40, 1e-4) if rough else (150, 1e-8)),
         )
         return self.judged(np.clip(found[:-1], low, high), eased)

@@ -197,7 +197,7 @@ def allocate(table: Table, inputs: int, outputs: int, uses: Integers, free: Inte
             table.numbers[kept, 0], table.numbers[kept, 1] = table.numbers[row, 0], table.numbers[row, 1]
             for column in range(A, C + 1):
                 operand = code[row, column]
-                code[kept, column] = places[operand] if operand >= 0 else 0
+                code[kept, column] = places[operand] if operand >= 0 else -1
                 if operand >= 0:
                     uses[operand] -= 1
                     if not uses[operand]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from operator import attrgetter
 from typing import Any
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from simulators.engine.compiled import SOURCES, kernel
 from simulators.tape import ops
 from simulators.tape.graph import Graph, Node, Number, reachable
-from simulators.tape.instructions import OP, OUT, Integers, Listing, Table, add_outputs, allocate, fuse, simplify
+from simulators.tape.instructions import OP, OUT, A, C, Integers, Listing, Table, add_outputs, allocate, fuse, simplify
 
 LANES = 128
 """Trials in a block. A register is one quantity for a block: 1 kB, so that dozens fit the fastest cache."""
@@ -36,6 +36,14 @@ class Program:
     outputs: Integers  # the register of each
     inputs: int
     registers: int
+
+    def only(self, outputs: slice) -> Program:
+        """Without the instructions that these outputs do not need."""
+        wanted, kept = self.outputs[outputs].copy(), np.zeros(len(self.code), np.bool_)
+        live = np.zeros(self.registers + 1, np.bool_)
+        live[wanted] = True
+        _prune(self.code, live, kept)
+        return replace(self, code=self.code[kept], numbers=self.numbers[kept], outputs=wanted)
 
 
 def lower(outputs: Sequence[Number], inputs: Sequence[Node]) -> Program:
@@ -80,7 +88,15 @@ def _compile(sources: str) -> Any:
         fuse(table, len(outputs), uses)
         return allocate(table, inputs, len(outputs), uses, free, places), len(sources)
 
-    return kernel(passes)
+    def prune(code: Any, live: Any, kept: Any) -> int:
+        for row in range(len(code) - 1, -1, -1):
+            if live[code[row, OUT]]:
+                kept[row], live[code[row, OUT]] = True, False
+                for column in range(A, C + 1):
+                    live[code[row, column]] = True  # −1, for no operand, is a spare place at the end
+        return len(sources)
+
+    return kernel(passes), kernel(prune)
 
 
-_lower = _compile(SOURCES)
+_lower, _prune = _compile(SOURCES)
