@@ -122,12 +122,13 @@ def compare(
     precision: float | str | None = None,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     out: Place | None = None,
 ) -> ComparisonReport:
     """Which method is best for these materials, each at its own best design."""
     from blendplan.commands.invocation import running
 
-    with running(campaign, set, method, out, trials, precision, seed, jobs) as call:
+    with running(campaign, set, method, out, trials, precision, seed, jobs, scheduler) as call:
         from blendplan.commands import planning
 
         return planning.compare(call)

@@ -142,6 +142,7 @@ def compare(
     precision: Precision = None,
     seed: Seed = 0,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Which method is best for these materials?"""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
 from designer.plan import Design, design, unconfirmed
@@ -51,22 +51,46 @@ def compare(campaign: Campaign, sampling: Sampling, starting: Callable[[str], No
 
 def _compared(campaign: Campaign, blends: int, sampling: Sampling, starting: Callable[[str], None]) -> Comparison:
     own = METHODS[campaign.method]
-    entries, left_out, refusals = [], {}, {}
+    campaigns: dict[str, Campaign] = {}
+    refusals: dict[str, InputError] = {}
     for name, method in METHODS.items():
-        starting(name)
         try:
             if (finds := _measurand(campaign, method)) != _measurand(campaign, own):
                 raise InputError("", f"It determines {finds}, not {_measurand(campaign, own)}.", "")
-            found = design(_for(campaign, method, blends))
-            prediction = simulate(found.campaign, sampling)
-            entries.append(Entry(found, prediction, [*found.notices, *prediction.notices, *unconfirmed(prediction)]))
+            campaigns[name] = _for(campaign, method, blends)
         except InputError as error:
             refusals[name] = error
-            left_out[name] = f"{error.where}: {error.cause}" if error.where.startswith("materials.") else error.cause
+    entries = []
+    with closing(sampling.workers.spread(_designed, [(each,) for each in campaigns.values()])) as designs:
+        for name in campaigns:
+            starting(name)
+            try:
+                if isinstance(found := next(designs), InputError):
+                    raise found
+                prediction = simulate(found.campaign, sampling)
+                notices = [*found.notices, *prediction.notices, *unconfirmed(prediction)]
+                entries.append(Entry(found, prediction, notices))
+            except InputError as error:
+                refusals[name] = error
+        next(designs, None)  # the workers end in good order
     if not entries:
         raise refusals[own.name]
     entries.sort(key=lambda entry: entry.error)
-    return Comparison(entries, left_out)
+    return Comparison(entries, {name: _reason(refusals[name]) for name in METHODS if name in refusals})
+
+
+def _designed(campaign: Campaign) -> Design | InputError:
+    """One worker's task. The layouts that the search recorded stay behind."""
+    try:
+        found = design(campaign)
+    except InputError as error:
+        return error
+    found.request.recordings.clear()
+    return found
+
+
+def _reason(error: InputError) -> str:
+    return f"{error.where}: {error.cause}" if error.where.startswith("materials.") else error.cause
 
 
 def _measurand(campaign: Campaign, method: Method) -> str:

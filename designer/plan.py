@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from contextlib import ContextDecorator, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-
-from threadpoolctl import threadpool_limits
+from functools import cached_property
 
 from designer.planning import advice, safeguards, spike_choices, target
 from designer.planning.advice import Binding, Dilution
@@ -21,7 +18,7 @@ from designer.planning.spike_choices import SpikeChoice
 from designer.planning.tolerances import ErrorCurve, Exposure, Tolerances
 from designer.search.climb import Search
 from designer.search.conflicts import conflict
-from designer.search.problem import Solution
+from designer.search.problem import Solution, on_one_thread
 from designer.search.request import (
     ASSUMED_CAPACITY,
     ASSUMED_MINIMUM,
@@ -34,14 +31,13 @@ from designer.search.rounding import rounded
 from designer.stress.ordinary_faults import ordinary_faults
 from simulators.checks.suitability import prepared
 from simulators.engine.monte_carlo import Sampling
+from simulators.engine.workers import Workers
 from simulators.evaluate import Evaluation
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.simulate import Prediction, simulate
 
 _CONFIRMED, _EXCESS = 0.03, 2.0
-# The solver's matrices are small: more threads only slow it down, and could change its last digits.
-_on_one_thread: Callable[[], ContextDecorator] = partial(threadpool_limits.wrap, limits=1, user_api="blas")
 
 
 @dataclass(frozen=True)
@@ -85,10 +81,10 @@ class Plan:
     notices: list[Notice]
 
 
-@_on_one_thread()
-def design(campaign: Campaign, measured: Evaluation | None = None) -> Design:
+@on_one_thread()
+def design(campaign: Campaign, measured: Evaluation | None = None, workers: Workers | None = None) -> Design:
     """The best design. With `measured`, the best blends to add."""
-    ranking = [] if measured else spike_choices.ranked(campaign)
+    ranking = [] if measured else spike_choices.ranked(campaign, workers or Workers(1))
     campaign = ranking[0].campaign if ranking else campaign
     notices: list[Notice] = []
     if measured:
@@ -141,9 +137,9 @@ def _least_error(request: PlanRequest) -> Solution:
     raise error
 
 
-@_on_one_thread()
+@on_one_thread()
 def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = None) -> Plan:
-    found = design(campaign, measured)
+    found = design(campaign, measured, sampling.workers)
     prediction, baseline = simulate(found.campaign, sampling), None
     # The file's own blends may be only a sketch, or those of another method.
     with suppress(InputError):

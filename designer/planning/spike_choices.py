@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 from designer.search.climb import Search
 from designer.search.conflicts import conflict
 from designer.search.layout import blends_of, first_counts, layout_of
+from designer.search.problem import on_one_thread
 from designer.search.request import request_for
 from simulators.checks.suitability import prepared
+from simulators.engine.workers import Workers
 from simulators.methods.base import counterpart, present
 from simulators.methods.needs import weighs
 from simulators.model.campaign import Campaign, Pair
@@ -33,7 +35,7 @@ class SpikeChoice:
     reason: str = ""
 
 
-def ranked(campaign: Campaign) -> list[SpikeChoice]:
+def ranked(campaign: Campaign, workers: Workers) -> list[SpikeChoice]:
     """Best first. Empty where there is nothing to choose."""
     if not campaign.element or not weighs(campaign, "spike"):
         return []
@@ -41,19 +43,26 @@ def ranked(campaign: Campaign) -> list[SpikeChoice]:
     if len(candidates) == 1 and campaign.ratio:
         return []
     choices, refusals = [], []
-    for spike, pair, own in candidates:
-        try:
-            checked(own)
-            best = Search(request_for(own), effort=2).best()
-            if not best.feasible:
-                raise conflict(best)
-            choices.append(SpikeChoice(own, spike, pair, best.error))
-        except InputError as error:
+    errors = workers.spread(_least_error, [(own,) for _, _, own in candidates])
+    for (spike, pair, own), error in zip(candidates, errors, strict=True):
+        if isinstance(error, InputError):
             refusals.append(error)
             choices.append(SpikeChoice(own, spike, pair, None, error.cause))
+        else:
+            choices.append(SpikeChoice(own, spike, pair, error))
     if len(refusals) == len(choices):
         raise refusals[0]
     return sorted(choices, key=lambda choice: choice.error or float("inf"))
+
+
+@on_one_thread()
+def _least_error(campaign: Campaign) -> float | InputError:
+    try:
+        checked(campaign)
+        best = Search(request_for(campaign), effort=2).best()
+        return best.error if best.feasible else conflict(best)
+    except InputError as error:
+        return error
 
 
 def checked(campaign: Campaign) -> list[Notice]:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ContextDecorator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 from designer.search.layout import Layout, blends_of, campaign_of
 from designer.search.limits import Limit, practice_values
@@ -25,6 +28,9 @@ _OTHERS = 0.01
 _GAIN = 10.0  # the solver starts from a curvature of 1, and log errors curve about a tenth as much
 _RANGES = {"lambda": (1e-3, 1e3), "time": (0.005, 1e5)}
 _MASS_RANGE = (1e-9, 1e7)
+
+# The solver's matrices are small: more threads only slow it down, and could change its last digits.
+on_one_thread: Callable[[], ContextDecorator] = partial(threadpool_limits.wrap, limits=1, user_api="blas")
 
 Eased = Mapping[str, float]
 """Limits, by key, loosened by a factor."""

@@ -65,7 +65,7 @@ def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[Out
     shared = list(dict.fromkeys(name for s in listed for name in draw_names(s.applied(campaign, s.size))))
     plain = simulate(campaign, each, alarm=True, shared=shared)
     outcomes = []
-    for outcome in sampling.workers.map(_outcome, ((campaign, s, each, shared, plain.findings) for s in listed)):
+    for outcome in sampling.workers.spread(_outcome, ((campaign, s, each, shared, plain.findings) for s in listed)):
         outcomes.append(outcome)
         if sampling.progress:
             sampling.progress(len(outcomes), len(listed))

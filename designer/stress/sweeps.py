@@ -22,7 +22,7 @@ def findings_at(
     for corner in corners:
         with suppress(InputError):  # the point itself will say why
             shared |= dict.fromkeys(draw_names(prepared(corner)[0]))
-    return sampling.workers.map(_point, ((campaign, for_one_case(sampling), list(shared)) for campaign in campaigns))
+    return sampling.workers.spread(_point, ((campaign, for_one_case(sampling), list(shared)) for campaign in campaigns))
 
 
 def _point(campaign: Campaign, sampling: Sampling, shared: list[str]) -> list[Finding] | str:

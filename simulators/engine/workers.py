@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain, islice
+from multiprocessing import current_process
 from typing import Any, TypeVar
 
 from simulators.model.errors import InputError
@@ -18,22 +20,40 @@ _WAIT_FOR_WORKERS = 120
 
 @dataclass(frozen=True)
 class Workers:
-    """Threads suffice locally, because the kernels release the interpreter's lock."""
+    """`jobs` is the number of cores to use; None for all."""
 
     jobs: int | None = None
     cluster: bool = False
 
-    def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+    def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Generator[T]:
+        """For work in the kernels. Threads suffice, because the kernels release the interpreter's lock."""
         if not self.cluster and (self.jobs or os.cpu_count()) == 1:
             return (function(*task) for task in tasks)
-        from joblib import Parallel, delayed  # slow to import, and short runs do without
+        return _parallel(function, tasks, self.jobs or -1, None if self.cluster else _threads())
 
-        backend = None if self.cluster else _threads()
-        parallel = Parallel(
-            self.jobs or -1, backend=backend, return_as="generator", batch_size=1, pre_dispatch="8*n_jobs"
-        )
-        found: Iterator[T] = parallel(delayed(function)(*task) for task in tasks)
-        return found
+    def spread(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Generator[T]:
+        """For work in Python, such as a search, which needs a process for each core."""
+        if self.cluster or self.jobs == 1 or current_process().daemon:  # which may start no process
+            return self.map(function, tasks)
+        from joblib import cpu_count
+
+        from simulators.engine.processes import can_fork, forked
+
+        tasks = iter(tasks)
+        first = list(islice(tasks, min(self.jobs or cpu_count(), cpu_count())))
+        if len(first) < 2:
+            return Workers(1).map(function, chain(first, tasks))
+        if can_fork():
+            return forked(function, chain(first, tasks), len(first))
+        return _parallel(function, chain(first, tasks), len(first), "loky")
+
+
+def _parallel(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], jobs: int, backend: Any) -> Generator[T]:
+    from joblib import Parallel, delayed  # slow to import, and short runs do without
+
+    parallel = Parallel(jobs, backend, return_as="generator", batch_size=1, pre_dispatch="8*n_jobs", max_nbytes=None)
+    found: Generator[T] = parallel(delayed(function)(*task) for task in tasks)
+    return found
 
 
 def _threads() -> Any:
