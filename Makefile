@@ -26,7 +26,7 @@ studies: .venv/.run
 	$(BIN)/python -m studies
 
 bench: .venv/.bench
-	$(BIN)/python -m studies.bench
+	$(BIN)/python -m studies.bench $(ONLY)
 
 clean:
 	rm -rf .venv demo

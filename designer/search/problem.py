@@ -170,7 +170,7 @@ class Problem:
             return np.concatenate([-log_errors, room[kept]])
 
         # The last variable bounds every log error from above, which makes the minimax problem smooth.
-        model, above = with_slopes(rows, len(low)), np.arange(errors + kept.sum()) < errors
+        model, above = with_slopes(rows, len(low), rough), np.arange(errors + kept.sum()) < errors
 
         def cost(z: Floats) -> tuple[float, Floats]:
             # A little weight on every error, or results other than the worst would be left to chance.
@@ -218,17 +218,23 @@ class Problem:
         return list({limit.key: limit for limit, left in zip(self.limits, room, strict=True) if left < within}.values())
 
 
-def with_slopes(function: Callable[[Floats], Floats], count: int) -> Callable[[Floats], Sequence[Floats]]:
-    """Values and central differences from one block of candidates, kept for the solver's next question."""
-    steps = _STEP * np.hstack([np.zeros((count, 1)), np.identity(count), -np.identity(count)])
+def with_slopes(
+    function: Callable[[Floats], Floats], count: int, rough: bool = False
+) -> Callable[[Floats], Sequence[Floats]]:
+    """Values and central differences from one block of candidates, kept for the solver's next question.
+
+    `rough` differences are one-sided, which halves the work.
+    """
+    steps = _STEP * np.hstack([np.zeros((count, 1)), np.identity(count), *[-np.identity(count)] * (not rough)])
     last: dict[bytes, Sequence[Floats]] = {}
 
     def model(x: Floats) -> Sequence[Floats]:
         key = x.tobytes()
         if key not in last:
             values = function(x[:, None] + steps)
+            behind, span = (values[:, :1], _STEP) if rough else (values[:, count + 1 :], 2 * _STEP)
             last.clear()
-            last[key] = values[:, 0], (values[:, 1 : count + 1] - values[:, count + 1 :]) / (2 * _STEP)
+            last[key] = values[:, 0], (values[:, 1 : count + 1] - behind) / span
         return last[key]
 
     return model

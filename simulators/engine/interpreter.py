@@ -21,8 +21,6 @@ from simulators.tape.program import VECTOR
 
 _FEW_COUNTS = 100.0
 _EXP = [1 / math.factorial(k) for k in range(11, -1, -1)]
-_ATANH = [2 / (2 * k + 1) for k in range(9, -1, -1)]
-_ONE, _ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
 
 
 def _exp(a: Lanes) -> Lanes:
@@ -31,16 +29,6 @@ def _exp(a: Lanes) -> Lanes:
     shifted = a.mul_add(1 / math.log(2), 2.0**52 + 1023)  # rounding leaves k + 1023 in its last bits
     rest = (shifted - (2.0**52 + 1023)).mul_add(-math.log(2), a)
     return rest.series(_EXP) * (shifted.to("bitcast", WORD) << 52).to("bitcast", DOUBLE)
-
-
-def _log(a: Lanes) -> Lanes:
-    """a = 2^k · m with m between √½ and √2, and ln m = 2 atanh((m − 1)/(m + 1))."""
-    shifted = a.to("bitcast", WORD) + (_ONE - _ROOT_HALF)
-    k = ((shifted >> 52) | 0x4330000000000000).to("bitcast", DOUBLE) - (2.0**52 + 1023)
-    m = ((shifted & (2**52 - 1)) + _ROOT_HALF).to("bitcast", DOUBLE)
-    s = (m - 1.0) / (m + 1.0)
-    found = k.mul_add(math.log(2), s * (s * s).series(_ATANH))
-    return a.above(0.0, a.above(np.finfo(float).max.item(), a, found), a.above(-5e-324, -math.inf, math.nan))
 
 
 def _many_counts(mean: Lanes, z: Lanes) -> Lanes:
@@ -61,7 +49,6 @@ _FORMULAS: dict[int, Callable[..., Lanes]] = {
     ops.INVERSE: lambda a, f, g: f / a + g,
     ops.SQRT: lambda a: a.call("sqrt"),
     ops.EXP: _exp,
-    ops.LOG: _log,
     ops.MAX: lambda a, b: b.above(a, b, a),
     ops.SELECT: lambda a, b, c: a.above(0.0, b, c),
     ops.ROUND: lambda a: (a + 0.5).call("floor"),

@@ -1,13 +1,19 @@
-"""Prints the table of docs/performance.md. Name some of the benchmarks to run only those."""
+"""Prints the table of docs/performance.md. Name some benchmarks to run only those; "main" stands for the first four."""
 
 from __future__ import annotations
 
 import sys
 
-from studies.bench import engine, processes, scaling
+from studies.bench import engine, history, machine, planning, processes, scaling
 
-BENCHMARKS = {
+MAIN = {
+    "commands": planning.commands,
+    "slowest": planning.slowest,
     "numpy": engine.against_numpy,
+    "gls": history.gls_trial,
+}
+BENCHMARKS = MAIN | {
+    "slowest-before": planning.slowest_against_history,
     "peers": engine.against_peers,
     "draws": engine.against_draws,
     "control": engine.against_plain_sampling,
@@ -20,9 +26,10 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-        sys.exit(f"No benchmark {', '.join(sorted(unknown))}. Choose from {', '.join(BENCHMARKS)}.")
-    print("| Work | Measured | Target |\n|---|---|---|")
-    for name in sys.argv[1:] or BENCHMARKS:
+    names = [name for word in sys.argv[1:] for name in (MAIN if word == "main" else [word])]
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"No benchmark {', '.join(sorted(unknown))}. Choose from main, {', '.join(BENCHMARKS)}.")
+    print(f"{machine.described()}\n\n| Work | Measured | Target |\n|---|---|---|")
+    for name in names or BENCHMARKS:
         for row in BENCHMARKS[name]():
             print("|", " | ".join(row), "|", flush=True)

@@ -16,7 +16,7 @@ from simulators.methods.needs import finds_content
 from simulators.simulate import simulate, traced
 from simulators.tape.graph import Graph
 from simulators.tape.program import lower
-from studies.bench import numpy_rival, peers
+from studies.bench import machine, numpy_rival, peers
 from studies.bench.timing import EXAMPLES, Row, agree, example, in_turn
 
 
@@ -34,13 +34,13 @@ def against_numpy() -> Iterator[Row]:
     agree("negative", ours.share(tally.NEGATIVE), theirs.negative, error / 10)
     agree("coverage", ours.share(tally.COVERED), theirs.coverage, error)
     works = (partial(simulate, campaign, Sampling(trials, workers=Workers(jobs))) for jobs in (1, 2))
-    numpy, one, two = in_turn(rival, *works, rounds=15)
-    yield (
-        "silicon-tmah against NumPy, one thread",
-        f"{numpy / one:.1f} times ({1e9 * one / trials:.0f} ns a trial)",
-        "5 times",
-    )
-    yield "silicon-tmah against NumPy, two cores", f"{numpy / two:.1f} times", "9 times"
+    numpy, one, two = in_turn(rival, *works, rounds=7)
+    figures = f"{numpy / one:.1f} times ({1e9 * one / trials:.0f} ns a trial)", f"{numpy / two:.1f} times"
+    in_use = machine.vector_instructions()
+    for vectors, targets in ({in_use: (7, 13)} | {"AVX2": (7, 13), "AVX-512": (9, 16)}).items():
+        for threads, figure, target in zip(("one thread", "two threads"), figures, targets, strict=True):
+            measured = figure if vectors == in_use else f"not measured: {in_use} is in use here"
+            yield f"silicon-tmah against NumPy with {vectors}, {threads}", measured, f"{target} times"
 
 
 def against_peers() -> Iterator[Row]:

@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
 
-from studies.bench.timing import EXAMPLES, Row, in_turn
+from studies.bench.timing import EXAMPLES, Row, in_turn, python
 
 _LEAD = str(EXAMPLES / "lead-cacao.toml")
 
 
-def _python(*arguments: str, **environment: str) -> str:
-    command = [sys.executable, *arguments]
-    return subprocess.run(command, check=True, capture_output=True, text=True, env=os.environ | environment).stdout
-
-
 def start_up() -> Iterator[Row]:
     commands = {"--help": (["--help"], 0.6), "simulate": (["simulate", _LEAD], 3), "plan": (["plan", _LEAD], 6)}
-    works = (partial(_python, "-m", "blendplan", *arguments) for arguments, _ in commands.values())
-    imports, *seconds = in_turn(partial(_python, "-c", "import numba, scipy.optimize"), *works, rounds=5)
+    works = (partial(python, "-m", "blendplan", *arguments) for arguments, _ in commands.values())
+    imports, *seconds = in_turn(partial(python, "-c", "import numba, scipy.optimize"), *works, rounds=5)
     for (name, (_, most)), own in zip(commands.items(), seconds, strict=True):
         yield (
             f"{name} over importing numba and scipy.optimize",
@@ -35,7 +28,7 @@ def start_up() -> Iterator[Row]:
 def first_run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         start = time.perf_counter()
-        _python("-m", "blendplan", "plan", _LEAD, NUMBA_CACHE_DIR=cache)
+        python("-m", "blendplan", "plan", _LEAD, NUMBA_CACHE_DIR=cache)
         yield "first plan, with compiling", f"{time.perf_counter() - start:.0f} s", "under 30 s"
 
 
@@ -47,5 +40,5 @@ def memory() -> Iterator[Row]:
         "import sys, blendplan; blendplan.simulate(sys.argv[1], trials=int(sys.argv[2])); "
         "print(*(line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')))"
     )
-    few, many = (int(_python("-c", script, str(EXAMPLES / "silicon-tmah.toml"), str(n))) / 1024 for n in (10**6, 10**9))
+    few, many = (int(python("-c", script, str(EXAMPLES / "silicon-tmah.toml"), str(n))) / 1024 for n in (10**6, 10**9))
     yield "memory at 10^9 trials over that at 10^6", f"{many / few:.2f} times ({many:.0f} MB)", "under 400 MB"

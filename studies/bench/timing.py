@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from importlib.resources import files
@@ -14,12 +17,20 @@ from simulators.checks.suitability import prepared
 from simulators.model.campaign import Campaign
 
 EXAMPLES = Path(str(files("blendplan") / "examples"))
+ROOT = Path(__file__).parents[2]
 Row = tuple[str, str, str]
 """What was measured, the figure, and its target."""
 
 
 def example(name: str, *settings: str) -> Campaign:
     return prepared(load_campaign(EXAMPLES / f"{name}.toml", settings).model)[0]
+
+
+def python(*arguments: str, code: Path = ROOT, **environment: str) -> str:
+    """What a new process prints that runs in the folder `code`, and takes blendplan from there."""
+    environment = {**os.environ, **environment, "PYTHONPATH": str(code)}
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=code, env=environment, check=True, capture_output=True, text=True).stdout
 
 
 def in_turn(*works: Callable[[], object], rounds: int = 7) -> list[float]:
