@@ -57,7 +57,8 @@ def stated_truth(campaign, name):
     """A sample's content or a K factor, straight from the campaign's text."""
     document = tomllib.loads(str(campaign))
     if name in document["materials"]:
-        return float(document["materials"][name]["mass_fraction"].split()[0])
+        material = document["materials"][name]
+        return float((material.get("mass_fraction") or material["concentration"]).split()[0])
     if "factors" in document["mass_bias"]:
         return document["mass_bias"]["factors"][name.removeprefix("K ")]
     element = getattr(periodictable, document["element"])
