@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from blendplan import InputError, Report, __version__, api
+from blendplan.presentation.spelling import SPELL_OUT
 
 app = typer.Typer(
     help="Plan, simulate and evaluate isotope dilution and standard addition. Start with: blendplan example",
@@ -35,7 +36,7 @@ def _option(help: str, metavar: str | None = None, **more: Any) -> Any:
 
 File = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file (TOML).")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
-Out = Annotated[Path | None, _option("Write result.json, report.html and figures here.", "DIR")]
+Out = Annotated[Path | None, _option("Write report.html, result.xlsx, result.json and figures here.", "DIR")]
 Set = Annotated[list[str] | None, _option("Override a campaign key. Repeatable.", "KEY=VALUE")]
 Method = Annotated[str | None, _option("Short for --set method=NAME.", "NAME")]
 Trials = Annotated[
@@ -219,7 +220,7 @@ def score(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a Windows code page lacks some of the symbols
+            stream.reconfigure(errors=SPELL_OUT)  # a Windows code page lacks some of the symbols
     try:
         app(prog_name="blendplan")
     finally:

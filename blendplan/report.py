@@ -59,8 +59,10 @@ class Report:
     def _files(self) -> Iterator[tuple[str, bytes]]:
         from blendplan.presentation.figures import images
         from blendplan.presentation.page import page
+        from blendplan.presentation.workbook import workbook
 
         pictures = images(self)
         yield "result.json", (self._json() + "\n").encode()
         yield "report.html", page(self, pictures).encode()
+        yield "result.xlsx", workbook(self)
         yield from ((f"{name}.png", content) for name, (_, content) in pictures.items())

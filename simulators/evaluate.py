@@ -10,9 +10,10 @@ import numpy as np
 
 from simulators.analysis import diagnostics, scatter
 from simulators.analysis.analysis import Analysis, reported
+from simulators.analysis.blank import SubtractedBlank, subtracted_blank
 from simulators.analysis.budget import budget, covariance
 from simulators.analysis.findings import Finding
-from simulators.analysis.fitting import Picture
+from simulators.analysis.fitting import Picture, Result
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.lasting import LastingScatter
 from simulators.analysis.runs import Equivalence, Mean, disagreement, mean_of_runs, weighings
@@ -51,6 +52,7 @@ class Evaluation:
     certified: dict[str, Equivalence]
     notices: list[Notice]
     tests: list[ScatterTest]
+    blank: SubtractedBlank | None = None
 
 
 @recording()
@@ -60,8 +62,12 @@ def evaluate(
     sampling: Sampling | None,
     chosen: list[str] | None = None,
     diagnose: bool = True,
+    in_full: bool = False,
 ) -> Evaluation:
-    """Without `sampling` there is no Monte Carlo check. All runs share one set of inputs."""
+    """Without `sampling` there is no Monte Carlo check. All runs share one set of inputs.
+
+    `in_full` adds what is only reported: the spike's content as a last result, and the blank.
+    """
     records, notices = [], unused_data(campaign, runs)
     for run in runs:
         own, run, warned = reconciled(campaign, run, chosen)
@@ -72,13 +78,14 @@ def evaluate(
     analyses = [Analysis(METHODS[own.method], own, run, inputs, {}, weighings(run, seen)) for own, run in records]
     for analysis in analyses:
         analysis.outcome.verify()
+    listed = [[*analysis.outcome.results, *(_spike(analysis) if in_full else ())] for analysis in analyses]
 
     lasting = LastingScatter(analyses, reported(inputs, analyses))
     claimed = lasting.inputs
-    results = {result.name: result for analysis in analyses for result in analysis.outcome.results}
+    results = {result.name: result for main in (True, False) for own in listed for result in own if result.main == main}
     by_run = []
-    for analysis in analyses:
-        names, values = zip(*((result.name, result.value) for result in analysis.outcome.results), strict=True)
+    for own_results in listed:
+        names, values = zip(*((result.name, result.value) for result in own_results), strict=True)
         by_run.append(dict(zip(names, substituted(values, lasting.replacements), strict=True)))
     means = {
         name: mean_of_runs(name, [own[name] for own in by_run if name in own], claimed, inputs.graph)
@@ -120,11 +127,22 @@ def evaluate(
         for f in findings
         if f.name in campaign.materials and (stated := campaign.materials[f.name].certified)
     }
-    notices += [notice for finding in findings for notice in (*_verdicts(finding, certified), *finding.notices())]
-    notices += separately_natural(campaign, findings)
+    judged = [f for f in findings if f.main or f.name not in campaign.materials]  # all but the spike
+    notices += [notice for finding in judged for notice in (*_verdicts(finding, certified), *finding.notices())]
+    notices += separately_natural(campaign, judged)
     every = {node: made for mean in means.values() if mean.inputs is not claimed for node, made in mean.inputs.items()}
     spread = covariance([mean.value for mean in means.values()], claimed | every)
-    return Evaluation(evaluated, findings, spread, certified, list(dict.fromkeys(notices)), tests)
+    blank = subtracted_blank(analyses, lasting) if in_full else None
+    return Evaluation(evaluated, findings, spread, certified, list(dict.fromkeys(notices)), tests, blank)
+
+
+def _spike(analysis: Analysis) -> list[Result]:
+    """Mass bias that is known and not corrected may cancel for a sample, but it would pass into the spike's content."""
+    book, bias = analysis.book, analysis.book.campaign.mass_bias
+    pair, known = book.campaign.ratio, (bias.exponent and bias.exponent.value) or bias.factors
+    if pair and known and not all(book.readings.is_corrected(("blend", blend.name), pair) for blend in book.blends):
+        return []
+    return [result for result in analysis.outcome.spike() if math.isfinite(value_of(result.value))]
 
 
 def _distributions(

@@ -6,6 +6,7 @@ but its start-up time.
 
 from __future__ import annotations
 
+import datetime
 import difflib
 import math
 import re
@@ -74,6 +75,15 @@ class Text(Field):
 
     def shape(self) -> Table:
         return {"type": "string"}
+
+
+@dataclass(frozen=True)
+class Remark(Text):
+    """Text for people only, so that a date or a serial number needs no quotes."""
+
+    def read(self, raw: object, where: str, notices: list[Notice]) -> str:
+        bare = isinstance(raw, datetime.date | datetime.time | int) and not isinstance(raw, bool)
+        return super().read(str(raw) if bare else raw, where, notices)
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from blendplan.campaign_file.build import build_campaign
-from blendplan.campaign_file.fields import Table, printable
+from blendplan.campaign_file.fields import OFF, Table, printable
 from blendplan.campaign_file.planned import planned_document
 from blendplan.campaign_file.presets import supplied_by_preset
+from blendplan.campaign_file.schema import RECORD
 from blendplan.campaign_file.settings import Settings, apply_settings
 from blendplan.campaign_file.source import parse_toml, read_text, tidy_text
 from blendplan.campaign_file.sweep import sweep_points
@@ -63,6 +64,12 @@ class CampaignFile:
     def assumed(self) -> tuple[str, ...]:
         """A line for each value that a preset supplied."""
         return tuple(f"instrument.{key} = {value}" for key, value in supplied_by_preset(self._document).items())
+
+    @property
+    def record(self) -> dict[str, str]:
+        """The texts of `[record]`, by key."""
+        table = self._document.get("record", OFF)
+        return {} if table == OFF else RECORD.read(table, "record", [])
 
     def with_settings(self, settings: Settings) -> CampaignFile:
         """This campaign with `KEY=VALUE` overrides, given as such texts or as a mapping."""

@@ -15,6 +15,7 @@ from blendplan.campaign_file.fields import (
     IsotopePair,
     Matrix,
     NamedList,
+    Remark,
     Section,
     Span,
     Switch,
@@ -270,6 +271,18 @@ LIMITS = Section(
     },
 )
 
+RECORD = Section(
+    "Free text for the head of the report.",
+    {
+        "analyst": Remark("Who did the work."),
+        "date": Remark("When it was done."),
+        "laboratory": Remark("Where it was done."),
+        "instrument": Remark("Which instrument measured."),
+        "balance": Remark("Which balance weighed."),
+        "notes": Remark("Anything else that the report should say."),
+    },
+)
+
 BLENDS = NamedList(
     "The blends, in the order of weighing and measuring.",
     Section(
@@ -304,6 +317,7 @@ STATED = Section(
         "blank": BLANK,
         "ablation": ABLATION,
         "limits": LIMITS,
+        "record": RECORD,
         "blends": BLENDS,
     },
 )

@@ -18,6 +18,7 @@ from blendplan.results.blend import MeasuredBlend
 from blendplan.results.evaluation_report import (
     EvaluationReport,
     FitFigures,
+    ReportedBlank,
     ReportedData,
     ReportedReading,
     ReportedRun,
@@ -25,11 +26,13 @@ from blendplan.results.evaluation_report import (
     RunResult,
 )
 from blendplan.results.json_form import finite
+from blendplan.results.record import Record
 from blendplan.results.result import Agreement, CheckedResult
 from designer.planning.campaign_from_data import as_measured, known_biases
 from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability
 from simulators import evaluate as evaluation
+from simulators.analysis.blank import SubtractedBlank
 from simulators.analysis.findings import Finding
 from simulators.analysis.runs import Equivalence
 from simulators.analysis.scatter import ScatterTest, alarming
@@ -55,7 +58,7 @@ def evaluated(
     call.inputs += data.paths
     call.check()
     try:
-        found = evaluation.evaluate(data.campaign, data.runs, sampling, chosen)
+        found = evaluation.evaluate(data.campaign, data.runs, sampling, chosen, in_full=sampling is not None)
     except InputError as error:
         raise (error if error.where.partition(".")[0] in _CAMPAIGN_KEYS else error.in_file(data.name)) from None
     assumed = assumption_notices([(run.campaign, run.run) for run in found.runs], found.findings)
@@ -77,11 +80,14 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
         for m in first.campaign.materials.values()
         if m.dilution and m.dilution == call.file.model.materials[m.name].dilution
     )
+    common["assumed"] += tuple(_spike_assumes(found))
+    common["record"] = _record(call.file.record, data.signed)
     report = EvaluationReport(
         **common,
         fitted_by=first.fitted_by,
         results=tuple(replace(_result(f, found, call.sampling.seed), bias=biases.get(f.name)) for f in found.findings),
         covariance=reported_results.covariance(found.covariance, found.findings),
+        blank=_blank(found.blank) if found.blank else None,
         blends=tuple(_blends(first)),
         fit=_fit(first),
         scatter=_scatter(found.tests),
@@ -91,6 +97,39 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
         _pictures=tuple(first.pictures),
     )
     return call.finish(report)
+
+
+def _spike_assumes(found: Evaluation) -> Iterator[str]:
+    """Mass bias can cancel in a sample's content and still pass into the spike's."""
+    bias = found.runs[0].campaign.mass_bias
+    by_row = all(m.factors for run in found.runs for m in run.run.measurements if m.kind == "blend")
+    if bias.correction == "none" and not by_row and not bias.exponent:
+        spikes = {spike.name for spike in found.runs[0].campaign.with_role("spike")}
+        yield from (
+            f"no mass bias in the content of {f.name}" for f in found.findings if f.name in spikes and not f.main
+        )
+
+
+def _record(stated: dict[str, str], signed: Sequence[tuple[str, str]]) -> Record:
+    """Where the campaign and the sheets differ, the record keeps each of them."""
+    texts = {key: [text] for key, text in stated.items() if text}
+    for key, text in dict.fromkeys(signed):
+        if text != stated.get(key):
+            texts.setdefault(key, []).append(f"{text} (weighing sheet)" if stated.get(key) else text)
+    return Record(**{key: "; ".join(own) for key, own in texts.items()})
+
+
+def _blank(blank: SubtractedBlank) -> ReportedBlank:
+    return ReportedBlank(
+        mass=blank.mass,
+        u=blank.u,
+        measured=blank.measured,
+        scatter=blank.scatter,
+        aliquot=blank.aliquot,
+        aliquot_unit="mL" if blank.unit.per_volume else "g",
+        detection_limit=blank.detection_limit and blank.detection_limit / blank.unit.factor,
+        unit=blank.unit.label,
+    )
 
 
 def _result(finding: Finding, found: Evaluation, seed: int) -> CheckedResult:

@@ -36,7 +36,7 @@ class Invocation:
     def check(self, *names: str) -> None:
         """Refuses now what could not be written after a long calculation."""
         if self.out is not None:
-            check_writable(self.out, ["result.json", "report.html", *names], self.inputs)
+            check_writable(self.out, ["result.json", "report.html", "result.xlsx", *names], self.inputs)
 
     def write(self, files: Iterable[tuple[str, bytes]]) -> None:
         if self.out is not None:

@@ -29,7 +29,6 @@ from blendplan.results.plan_report import (
     ComparisonReport,
     Dosing,
     FirstRound,
-    LeftOut,
     Measuring,
     PlanReport,
     RankedMethod,
@@ -37,6 +36,7 @@ from blendplan.results.plan_report import (
     ReportedFault,
     ReportedRecipe,
     StockDilution,
+    UnsuitedMethod,
     Window,
 )
 from blendplan.results.result import SimulatedResult
@@ -248,6 +248,6 @@ def compare(call: Invocation) -> ComparisonReport:
     report = ComparisonReport(
         **header(call, replace(best, method=call.file.model.method), mismatch_notices(best)),
         methods=tuple(methods),
-        left_out=tuple(LeftOut(name, reason) for name, reason in found.left_out.items()),
+        left_out=tuple(UnsuitedMethod(name, reason) for name, reason in found.left_out.items()),
     )
     return call.finish(report)

@@ -7,6 +7,7 @@ from typing import TypedDict
 
 import blendplan
 from blendplan.commands.invocation import Invocation
+from blendplan.results.record import Record
 from simulators.checks.ranking import ranked
 from simulators.checks.suitability import effects_off
 from simulators.methods import METHODS
@@ -22,6 +23,7 @@ class Header(TypedDict):
     title: str
     element: str | None
     ratio: str | None
+    record: Record
     effects_off: tuple[str, ...]
     assumed: tuple[str, ...]
     equation: str
@@ -42,6 +44,7 @@ def header(call: Invocation, campaign: Campaign, notices: Iterable[Notice]) -> H
         title=campaign.title,
         element=campaign.element or None,
         ratio=f"{campaign.ratio[0]}/{campaign.ratio[1]}" if campaign.ratio and measures_ratios(campaign) else None,
+        record=Record(**call.file.record),
         effects_off=tuple(effects_off(campaign)),
         assumed=assumed,
         equation=method.equation,

@@ -12,7 +12,7 @@ from blendplan.data_file.rows import RowReader
 from blendplan.data_file.sheet_rows import read_sheet
 from blendplan.results.cycles_read import CyclesRead
 from blendplan.tables.table import Source, naming, read_table
-from blendplan.weighing_sheet.sections import is_weighing_sheet
+from blendplan.weighing_sheet.sections import is_weighing_sheet, signature
 from simulators.model.campaign import FINAL, Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
@@ -29,6 +29,7 @@ class Data:
     paths: tuple[Path, ...] = ()
     notices: tuple[Notice, ...] = ()
     cycles: tuple[CyclesRead, ...] = ()  # for every export, and for other measurements that lost cycles
+    signed: tuple[tuple[str, str], ...] = ()  # a key of the record, and what a weighing sheet has for it
 
 
 def read_data(source: Source | Sequence[Source], campaign: Campaign) -> Data:
@@ -53,7 +54,8 @@ def read_data(source: Source | Sequence[Source], campaign: Campaign) -> Data:
                     cause = "One file gives it by mass, and another by volume."
                     raise InputError(name, cause, "Give it in one way in all files.")
         paths, notices = (*data.paths, *more.paths), (*data.notices, *more.notices)
-        data = Data(runs, more.campaign, f"{data.name}, {more.name}", paths, notices, (*data.cycles, *more.cycles))
+        cycles, signed = (*data.cycles, *more.cycles), (*data.signed, *more.signed)
+        data = Data(runs, more.campaign, f"{data.name}, {more.name}", paths, notices, cycles, signed)
     return data
 
 
@@ -63,7 +65,7 @@ def _read(source: Source, campaign: Campaign) -> Data:
     with naming(table.name):
         if is_weighing_sheet(table):
             run, campaign, notices = read_sheet(table, campaign)
-            return Data((run,), campaign, table.name, paths, tuple(notices))
+            return Data((run,), campaign, table.name, paths, tuple(notices), signed=tuple(signature(table)))
         reader = RowReader(table, campaign)
         runs = reader.read()
     paths = (*paths, *reader.exports.paths)

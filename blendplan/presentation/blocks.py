@@ -12,10 +12,11 @@ _MOST_ROWS = 40
 
 @dataclass(frozen=True)
 class Facts:
-    """Labelled lines. The `answer` is what the reader came for."""
+    """Labelled lines. The `answer` is what the reader came for. A page shows `folded` lines only on request."""
 
     lines: list[Line]
     answer: bool = False
+    folded: str = ""  # what stands in their place
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from blendplan.presentation.blocks import TextTable
-from blendplan.presentation.number_format import beside, digits, handy_unit, share, titled, two
+from blendplan.presentation.number_format import beside, degrees, digits, handy_unit, share, titled, two
 from blendplan.results.result import AnyResult, BudgetRow
 
 
@@ -28,7 +28,7 @@ def _cells(row: BudgetRow) -> list[str]:
         beside(None if row.value is None else row.value / size, row.u / size),
         two(row.u / size),
         unit,
-        "∞" if row.dof is None else f"{row.dof:.3g}",
+        degrees(row.dof),
         digits(row.sensitivity * size),
         digits(abs(row.u * row.sensitivity), 2),
         share(row.share, 1),

@@ -10,12 +10,12 @@ from blendplan.presentation import result_lines
 from blendplan.presentation.blend_table import blend_table
 from blendplan.presentation.blocks import Block, Facts, Line, TextTable
 from blendplan.presentation.budget_table import budget_table
-from blendplan.presentation.number_format import beside, digits, measured, two
+from blendplan.presentation.number_format import beside, digits, handy_unit, measured, two, with_micro
 from blendplan.results.campaign_report import SimulationReport
 from blendplan.results.result import Agreement, AnyResult
 
 if TYPE_CHECKING:
-    from blendplan.results.evaluation_report import EvaluationReport
+    from blendplan.results.evaluation_report import EvaluationReport, ReportedBlank
 
 _SHOWN_INPUTS = 6
 
@@ -33,9 +33,11 @@ def simulate(report: SimulationReport) -> Iterator[Block]:
 def evaluate(report: EvaluationReport) -> Iterator[Block]:
     results = report.results
     yield result_lines.answers(f"Mean of {len(report.runs)}" if report.runs else "Result", results)
+    yield Facts([*_expanded(results)])
     yield Facts(
-        [*_expanded(results), *result_lines.monte_carlo(results), *_fit(report), *result_lines.largest(results)]
+        [*_certified(results), *result_lines.monte_carlo(results), *_fit(report), *result_lines.largest(results)]
     )
+    yield Facts([*_blank(report.blank)] if report.blank else [])
     yield from result_lines.derived(results)
     for name in (result.name for result in result_lines.main(results) if report.runs):
         rows = [
@@ -70,6 +72,22 @@ def _budgets(results: Sequence[AnyResult]) -> Iterator[Block]:
         yield replace(table, caption=table.caption + rest)
 
 
+def _blank(blank: ReportedBlank) -> Iterator[Line]:
+    unit, size = handy_unit(max(abs(blank.mass), blank.u), "g")
+    origin = f"from {blank.measured} procedural blank{'s' * (blank.measured > 1)}" if blank.measured else "as stated"
+    yield "Blank", f"{measured(blank.mass / size, blank.u / size, unit)}, {origin}, is subtracted"
+    if blank.detection_limit is None or blank.scatter is None:
+        yield "", "The detection limit is unknown: it needs blank.scatter, or two procedural blanks in a run."
+        return
+    unit, size = handy_unit(blank.scatter, "g")
+    yield (
+        "",
+        f"The detection limit is {digits(blank.detection_limit, 2)} {with_micro(blank.unit)}: three times the standard "
+        f"deviation of one blank ({digits(blank.scatter / size, 2)} {unit}), over the mean aliquot "
+        f"({digits(blank.aliquot)} {blank.aliquot_unit}).",
+    )
+
+
 def _agrees(equivalence: Agreement) -> str:
     return "agrees" if equivalence.agrees else "DIFFERS"
 
@@ -80,7 +98,10 @@ def _expanded(results: Sequence[AnyResult]) -> Iterator[Line]:
         dof = f", {digits(result.dof, 2)} effective degrees of freedom" if result.dof and result.dof < 1000 else ""
         interval = measured(result.value, result.k * result.u, result.unit)
         yield "95 %" * (not k), f"{result.name}: " * (len(listed) > 1) + f"{interval} (k = {result.k:.2f}{dof})"
-    for result in listed:
+
+
+def _certified(results: Sequence[AnyResult]) -> Iterator[Line]:
+    for result in results:
         if certified := result.certified:
             difference = measured(certified.d, certified.k * certified.u_d, result.unit)
             value = beside(certified.value, certified.u)

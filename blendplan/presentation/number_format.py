@@ -4,9 +4,29 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec
 
 MISSING = "–"
 _PREFIXES = "mµnpf"
+Options = ParamSpec("Options")
+
+
+class Rounded(str):
+    """A number as it is printed. It keeps its exact `value` for a workbook."""
+
+    value: float
+
+
+def _keeping_the_value(
+    write: Callable[Concatenate[float | None, Options], str],
+) -> Callable[Concatenate[float | None, Options], str]:
+    def written(value: float | None, /, *arguments: Options.args, **options: Options.kwargs) -> str:
+        text = Rounded(write(value, *arguments, **options))
+        text.value = value or 0.0
+        return text
+
+    return written
 
 
 def _place(u: float) -> int:
@@ -14,6 +34,7 @@ def _place(u: float) -> int:
     return math.floor(math.log10(float(f"{u:.1e}"))) - 1
 
 
+@_keeping_the_value
 def beside(value: float | None, u: float | None) -> str:
     """`value`, to the place that `u` calls for."""
     if value is None:
@@ -56,6 +77,7 @@ def measured(value: float | None, u: float | None, unit: str = "") -> str:
     return f"({text}) %" if unit == "%" else f"{text} {with_micro(unit)}".rstrip()
 
 
+@_keeping_the_value
 def digits(value: float | None, count: int = 3) -> str:
     """So many significant digits, trailing zeros kept, and no exponent at ordinary sizes."""
     if not value:
@@ -66,14 +88,21 @@ def digits(value: float | None, count: int = 3) -> str:
     return f"{round(value, count - 1 - exponent):.{max(count - 1 - exponent, 0)}f}"
 
 
+@_keeping_the_value
 def percent(fraction: float | None, count: int = 2, sign: bool = False) -> str:
     if fraction is None:
         return MISSING
     return f"{'+' * (sign and fraction > 0)}{digits(100 * fraction, count)} %"
 
 
+@_keeping_the_value
 def share(fraction: float | None, decimals: int = 0) -> str:
     return MISSING if fraction is None else f"{100 * fraction:.{decimals}f} %"
+
+
+def degrees(dof: float | None) -> str:
+    """Of freedom. None stands for infinitely many."""
+    return "∞" if dof is None or dof >= 1e4 else digits(dof, 2) if dof % 1 and dof < 10 else f"{dof:.0f}"
 
 
 def column(values: list[float | None]) -> list[str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from blendplan.presentation.blocks import Block, Facts, Line, TextTable, Warnings
+from blendplan.presentation.effects import likely_and_other
 from blendplan.presentation.number_format import (
     beside,
     measured,
@@ -64,7 +65,7 @@ def derived(results: Sequence[AnyResult]) -> Iterator[Block]:
         if not r.main
     ]
     if rows:
-        yield TextTable("What follows from them", ["result", "value", "u", "relative", "unit"], rows, (0, 4))
+        yield TextTable("What else the blends give", ["result", "value", "u", "relative", "unit"], rows, (0, 4))
 
 
 def monte_carlo(results: Sequence[CheckedResult], brief: bool = False) -> Iterator[Line]:
@@ -105,7 +106,11 @@ def closing(report: Report) -> Iterator[Block]:
     if report.warnings:
         yield Warnings([warning.message for warning in report.warnings])
     if isinstance(report, CampaignReport):
-        assumed = ", ".join(line.removeprefix("instrument.") for line in report.assumed)
-        yield Facts(
-            [line for line in (("Assumed", assumed), ("Effects off", ", ".join(report.effects_off))) if line[1]]
-        )
+        if report.assumed:
+            yield Facts([("Assumed", ", ".join(line.removeprefix("instrument.") for line in report.assumed))])
+        likely, other = likely_and_other(report)
+        if likely:
+            rest = f"; --json lists {len(other)} more" * bool(other)
+            yield Facts([("Effects off", f"{', '.join(likely)} may matter{rest}")])
+        elif other:
+            yield Facts([("Effects off", f"none that is likely to matter; --json lists {len(other)}")])

@@ -7,9 +7,22 @@ from dataclasses import replace
 
 from blendplan.presentation import result_lines
 from blendplan.presentation.blend_table import blend_table
-from blendplan.presentation.blocks import Block, Facts, TextTable
+from blendplan.presentation.blocks import Block, Facts, TextTable, labelled
 from blendplan.presentation.budget_table import budget_table
-from blendplan.presentation.number_format import MISSING, column, digits, share, titled, two
+from blendplan.presentation.effects import likely_and_other
+from blendplan.presentation.number_format import (
+    MISSING,
+    beside,
+    column,
+    degrees,
+    digits,
+    measured,
+    percent,
+    share,
+    titled,
+    two,
+    with_micro,
+)
 from blendplan.presentation.summary import blocks
 from blendplan.report import Report
 from blendplan.results.campaign_report import CampaignReport, Covariance, SimulationReport
@@ -27,13 +40,47 @@ from blendplan.results.validation_reports import ScoreReport, SynthReport
 def sections(report: Report) -> dict[str, list[Block]]:
     # The closing lines and the short budget have fuller sections of their own.
     bare = replace(report, assumed=(), effects_off=()) if isinstance(report, CampaignReport) else report
+    summary = [b for b in blocks(bare) if not (isinstance(b, TextTable) and b.caption.startswith("Budget of"))]
+    if isinstance(report, EvaluationReport):  # the quoted result and its table say the same
+        del summary[:2]
     listed = {
-        "Summary": [b for b in blocks(bare) if not (isinstance(b, TextTable) and b.caption.startswith("Budget of"))],
+        "Summary": [*_head(report), *summary],
         "Budget": [*_budgets(report)],
         "Details": [*_details(report)],
         "Basis": [*_basis(report)],
     }
     return {name: own for name, own in listed.items() if own}
+
+
+def _head(report: Report) -> Iterator[Block]:
+    if isinstance(report, EvaluationReport):
+        yield from _quoted(report)
+    if isinstance(report, CampaignReport) and any(vars(report.record).values()):
+        yield Facts([(key.capitalize(), text) for key, text in vars(report.record).items() if text])
+
+
+def _quoted(report: EvaluationReport) -> Iterator[Block]:
+    """The result as a certificate gives it (JCGM 100, 7.2.4), and the figures behind it."""
+    results = result_lines.main(report.results)
+    quoted = [
+        f"{r.name} = ({measured(r.value, r.k * r.u)}) {with_micro(r.unit)}".rstrip() + f", k = {r.k:.2f}"
+        for r in results
+    ]
+    yield Facts(labelled("Result", quoted), answer=True)
+    notes = [f"Each value is the mean of {len(report.runs)} runs."] * bool(report.runs)
+    notes.append("The number after ± is the expanded uncertainty U = k·u, which covers 95 %.")
+    if doubtful := [result.name for result in results if not result.monte_carlo.linear_ok]:
+        notes.append(f"For {', '.join(doubtful)}, Monte Carlo does not confirm U: quote its interval instead.")
+    yield Facts([("", " ".join(notes))])
+    rows = [
+        [
+            *(r.name, beside(r.value, r.u), two(r.u), two(r.k * r.u), with_micro(r.unit) or "1"),
+            *(percent(result_lines.relative_u(r)), beside(r.k, 0.1), degrees(r.dof)),
+        ]
+        for r in results
+    ]
+    header = ["result", "value", "u", "U", "unit", "relative u", "k", "effective dof"]
+    yield TextTable("With the standard uncertainty u", header, rows, (0, 4))
 
 
 def _budgets(report: Report) -> Iterator[Block]:
@@ -121,10 +168,13 @@ def _cycles(read: Sequence[CyclesRead]) -> TextTable:
 
 def _basis(report: Report) -> Iterator[Block]:
     lines: list[tuple[str, str | None]] = []
+    other: list[str] = []
     if isinstance(report, CampaignReport):
         if not isinstance(report, ComparisonReport):
             lines += [("Equation", report.equation), ("Source", report.source)]
-        lines += [("Assumed", "; ".join(report.assumed)), ("Effects off", ", ".join(report.effects_off))]
+        likely, other = likely_and_other(report)
+        off = f"{', '.join(likely)} may matter" if likely else "none that is likely to matter"
+        lines += [("Assumed", "; ".join(report.assumed)), ("Effects off", off if report.effects_off else None)]
     if isinstance(report, PlanReport):
         lines.append(("Efficiency", report.bound.assumes if report.bound else None))
         lines.append(("Data", report.measured.file if report.measured else None))
@@ -133,3 +183,5 @@ def _basis(report: Report) -> Iterator[Block]:
     if isinstance(report, CampaignReport | ScoreReport):
         lines.append(("Made by", f"blendplan {report.version}, seed {report.seed}"))
     yield Facts([(label, text) for label, text in lines if text])
+    if other:
+        yield Facts([("Also off", ", ".join(other))], folded=f"{len(other)} more effects are off")

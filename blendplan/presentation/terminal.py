@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 import shutil
+import sys
 import textwrap
 from collections.abc import Callable, Iterator
 
 from blendplan.presentation.blocks import Block, Facts, TextTable
+from blendplan.presentation.spelling import encodable
 from blendplan.presentation.summary import blocks, subtitle, title
 from blendplan.report import Report
 
@@ -38,7 +40,9 @@ def text(report: Report, styled: bool = False, out: object = None) -> str:
 
 
 def _printable(line: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", line)
+    """It suits standard output. χ² and λ are always spelled out, since the text may go to a file in cp1252."""
+    line = re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", line).replace("χ²", "chi²").replace("λ", "lambda")
+    return line if line.isascii() else encodable(line, getattr(sys.stdout, "encoding", None))
 
 
 def _wrapped(line: str, width: int) -> list[str]:

@@ -10,6 +10,7 @@ from blendplan.campaign import Campaign
 from blendplan.report import Report
 from blendplan.results.blend import ReportedBlend
 from blendplan.results.json_form import NOT_IN_JSON
+from blendplan.results.record import Record
 from blendplan.results.result import AnyResult, SimulatedResult
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ class CampaignReport(Report):
     title: str
     element: str | None
     ratio: str | None
+    record: Record
     effects_off: tuple[str, ...]
     assumed: tuple[str, ...]
     equation: str

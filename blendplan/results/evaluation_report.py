@@ -107,6 +107,23 @@ class ReportedData:
     cycles: tuple[CyclesRead, ...]
 
 
+@dataclass(frozen=True, kw_only=True)
+class ReportedBlank:
+    """`detection_limit` is in `unit`: three times the `scatter` of one blank, over the mean `aliquot` of sample.
+
+    The blank is in grams. `measured` counts the procedural blanks; without any, the blank is the campaign's.
+    """
+
+    mass: float
+    u: float
+    measured: int
+    scatter: float | None
+    aliquot: float
+    aliquot_unit: str
+    detection_limit: float | None
+    unit: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EvaluationReport(CampaignReport):
     """`blends` and `fit` are those of the first run. `runs` is empty unless there are several."""
@@ -115,6 +132,7 @@ class EvaluationReport(CampaignReport):
     fitted_by: str
     results: tuple[CheckedResult, ...]
     covariance: Covariance
+    blank: ReportedBlank | None
     blends: tuple[MeasuredBlend, ...]
     fit: FitFigures
     scatter: tuple[ReportedTest, ...]

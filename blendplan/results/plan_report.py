@@ -182,7 +182,7 @@ class RankedMethod:
 
 
 @dataclass(frozen=True)
-class LeftOut:
+class UnsuitedMethod:
     method: str
     reason: str
 
@@ -191,7 +191,7 @@ class LeftOut:
 class ComparisonReport(CampaignReport):
     command: str = "compare"
     methods: tuple[RankedMethod, ...]  # best first
-    left_out: tuple[LeftOut, ...]
+    left_out: tuple[UnsuitedMethod, ...]
 
     def _cases(self) -> Iterator[Case]:
         return (({"method": entry.method}, entry.results) for entry in self.methods)

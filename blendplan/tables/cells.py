@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from simulators.model.errors import InputError
@@ -28,6 +29,7 @@ class Unreadable:
 
     what: str
     fix: str
+    day: str = field(default="", compare=False)  # of a date, as far as its file says
 
 
 Cell: TypeAlias = str | float | Unreadable
@@ -86,7 +88,17 @@ def format_kind(code: str) -> str:
 
 def as_shown(number: float, kind: str) -> Cell:
     """A stored number as its reader saw it, for a kind of format."""
-    return DATE if kind == "date" else f"{number * 100:.15g} %" if kind == "percent" else number
+    return _date(number) if kind == "date" else f"{number * 100:.15g} %" if kind == "percent" else number
+
+
+def dated(day: str) -> Unreadable:
+    """A cell that equals `DATE`, and knows its day from text such as 2026-03-01T00:00."""
+    return Unreadable(DATE.what, DATE.fix, printable(day[:10]))
+
+
+def _date(serial: float) -> Unreadable:
+    """Spreadsheets count days from the end of 1899."""
+    return dated(str(datetime.date(1899, 12, 30) + datetime.timedelta(serial))) if 61 <= serial < 1e6 else DATE
 
 
 def column_letters(column: int) -> str:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator
 
 from blendplan.tables.cells import (
-    DATE,
     FORMULA,
     HEAD_ROWS,
     MAX_CELLS,
@@ -15,6 +14,7 @@ from blendplan.tables.cells import (
     Cell,
     Row,
     as_shown,
+    dated,
     error_cell,
     printable,
     too_many_bytes,
@@ -121,7 +121,7 @@ def _content(cell: Attributes, text: str) -> Cell:
     if kind in ("float", "currency", "percentage"):
         return as_shown(float(cell["office:value"]), "percent" if kind == "percentage" else "")
     if kind in ("date", "time"):
-        return DATE
+        return dated(cell.get("office:date-value", ""))
     if kind == "boolean":
         return cell["office:boolean-value"].upper()
     return cell.get("office:string-value", "").strip() or text

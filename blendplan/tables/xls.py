@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from blendplan.tables.cells import (
-    DATE,
     MAX_CELLS,
     Cell,
     Row,
@@ -73,7 +72,9 @@ class XlsWorkbook:
             return "TRUE" if cell.value else "FALSE"
         if cell.ctype == _ERROR:
             return error_cell(self._errors.get(cell.value, "#"))
-        return DATE if cell.ctype == _DATE else str(cell.value).strip() if cell.ctype == _TEXT else ""
+        if cell.ctype == _DATE:
+            return as_shown(float(cell.value), "date")
+        return str(cell.value).strip() if cell.ctype == _TEXT else ""
 
 
 def _stream(content: bytes) -> bytes:

@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from blendplan.tables.cells import (
-    DATE,
     FORMULA,
     HEAD_ROWS,
     MAX_CELLS,
@@ -22,6 +21,7 @@ from blendplan.tables.cells import (
     Cell,
     Row,
     as_shown,
+    dated,
     error_cell,
     format_kind,
     printable,
@@ -206,7 +206,7 @@ class _SheetCells:
             return error_cell(value)
         if kind == "b":
             return "TRUE" if value == "1" else "FALSE"
-        return DATE if kind == "d" else _unescaped(value)
+        return dated(value) if kind == "d" else _unescaped(value)
 
 
 def _unescaped(text: str) -> str:

@@ -7,6 +7,7 @@ import io
 import re
 import zipfile
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from blendplan.tables.cells import printable
@@ -41,6 +42,15 @@ def workbook_bytes(book: Any, results: Mapping[str, str | float] | None = None) 
             part.create_system = 0
             target.writestr(part, content, zipfile.ZIP_DEFLATED)
     return final.getvalue()
+
+
+def is_as_written(path: Path) -> bool:
+    """Whether a workbook still has the dates that `workbook_bytes` gave it, which any other program replaces."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {part.date_time for part in archive.infolist()} == {_EPOCH.timetuple()[:6]}
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
 
 
 def _with_results(xml: str, results: Mapping[str, str | float]) -> str:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
-from blendplan.tables.cells import Row, column_letters, text_of
+from blendplan.tables.cells import Row, Unreadable, column_letters, text_of
 from blendplan.tables.numbers import is_missing
 from blendplan.tables.table import Table
 from blendplan.weighing_sheet import labels as words
@@ -62,6 +62,17 @@ def is_weighing_sheet(table: Table) -> bool:
             "Install a newer blendplan.",
         )
     return found is not None
+
+
+def signature(table: Table) -> list[tuple[str, str]]:
+    """What was typed after Analyst, Date and Balance at the head of the sheet, under those words in lower case."""
+    for row in takewhile(lambda row: row.number < table.header_row.number, table.all_rows()):
+        texts = [cell.day if isinstance(cell, Unreadable) else text_of(cell) for cell in row.cells]
+        if starts := sorted(texts.index(word) for word in words.SIGNATURE if word in texts):
+            spans = zip(starts, [*starts[1:], len(texts)], strict=True)
+            typed = [(texts[k].lower(), " ".join(filter(None, texts[k + 1 : end]))) for k, end in spans]
+            return [(key, text) for key, text in typed if text]
+    return []
 
 
 def filled_sections(table: Table) -> list[SheetSection]:

@@ -127,7 +127,7 @@ def _preparation(campaign: Campaign) -> Iterator[str]:
 
 def _signature(page: _Page) -> None:
     row = page.next_row(height=26)
-    for title, column, line in (("Analyst", "B", "CD"), ("Date", "E", "FG"), ("Balance", "H", "IJ")):
+    for title, column, line in ((words.ANALYST, "B", "CD"), (words.DATE, "E", "FG"), (words.BALANCE, "H", "IJ")):
         page.write(f"{column}{row}", title, align="right", vertical="bottom")
         for letter in line:
             page.rule(f"{letter}{row}", bottom="thin")

@@ -26,7 +26,7 @@ def as_measured(evaluation: Evaluation) -> Campaign:
     last = evaluation.runs[-1]
     campaign = last.campaign
     for finding in evaluation.findings:
-        if finding.name in campaign.materials:
+        if finding.main and finding.name in campaign.materials:
             # An estimate that cannot be told from zero is planned for as a content the size of its uncertainty.
             value, u = max(finding.value, finding.budget.u), finding.budget.u
             span = (max(value - 2 * u, value / 3), value + 2 * u) if u > 0.1 * value else None

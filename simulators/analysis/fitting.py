@@ -45,6 +45,9 @@ class Outcome:
     pictures: Callable[[], list[Picture]] = list
     averaged: bool = False  # the results are means of replicates, unless the campaign asks for gls
     verify: Callable[[], None] = lambda: None  # refuses a fit to real data that has no meaning
+    # What the blends also tell. Only an evaluation asks, so that trials and searches do not pay for it.
+    spike: Callable[[], list[Result]] = list  # its content, where they determine it
+    blank: Callable[[], Number] | None = None  # the grams of analyte in a procedural blank, where there are any
 
 
 Estimator: TypeAlias = Callable[[RunInputs, Solve], Outcome]

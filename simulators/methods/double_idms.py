@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from simulators.analysis.fitting import Result
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Rules
-from simulators.methods.idms import calibration_kind, calibration_rows, sample_kinds
+from simulators.methods.base import Rules, pair_of
+from simulators.methods.idms import calibration_kind, calibration_rows, sample_kinds, spike_of
 from simulators.methods.single_idms import SingleIdms
 from simulators.model.campaign import Campaign, Material
 from simulators.tape.graph import Number
@@ -28,3 +29,6 @@ class DoubleIdms(SingleIdms):
 
     def spike_content(self, book: RunInputs, solve: Solve, unit: str) -> Number:
         return solve("spike's content", calibration_rows(book, unit))[0]
+
+    def spike_found(self, book: RunInputs, c_y: Number, unit: str) -> list[Result]:
+        return spike_of(book, c_y * book.q(unit, pair_of(book.campaign)))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
+from simulators.analysis.fitting import Result
 from simulators.analysis.ols import Row, Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Method, alike, counterpart, first, pair_of, present
@@ -9,7 +12,8 @@ from simulators.model.campaign import Blend, Campaign, Pair
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import BLANK, Stocks
-from simulators.tape.graph import Number, divide, value_of
+from simulators.model.volumes import rebased
+from simulators.tape.graph import Number, divide, total, value_of
 
 _INDISTINGUISHABLE = 0.01
 
@@ -121,6 +125,25 @@ def calibration_rows(book: RunInputs, unit: str) -> list[Row]:
     """The spike's content, c_y = w_y·q_y/q_unit, from each blend of standard + spike."""
     balances = {blend.name: MassBalance(book, blend, unit) for blend in calibrating(book)}
     return [Row(name, divide(balance.known, balance.spike())) for name, balance in balances.items()]
+
+
+def spike_result(book: RunInputs, moles: Mapping[int, Number]) -> list[Result]:
+    """The spike's content, from the moles of some isotopes in a g or mL of it. That takes its composition."""
+    spike = book.campaign.materials[first(book.campaign, "spike")]
+    if book.stocks.source(spike.name).composition is None:
+        return []
+    standard = book.campaign.materials[first(book.campaign, "standard")]
+    unit = spike.unit if spike.mass_fraction else rebased(standard.unit, spike.unit.per_volume)
+    composition = book.stocks.composition(spike.name)
+    per_unit = total(map(composition.abundance if unit.molar else composition.per_gram, moles))
+    return [Result(spike.name, divide(total(moles.values()), per_unit), unit, main=False)]
+
+
+def spike_of(book: RunInputs, moles: Number) -> list[Result]:
+    """The same from w_y·q_y, which counts the ratio's denominator, or else the one isotope that the spike has."""
+    (a, b), spike = pair_of(book.campaign), first(book.campaign, "spike")
+    lacks = book.stocks.source(spike).composition and not book.stocks.composition(spike).has(b)
+    return spike_result(book, {a if lacks else b: moles})
 
 
 def sample_rows(book: RunInputs, sample: str, unit: str, c_y: Number, blank: Number) -> list[Row]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import product
+from statistics import fmean
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from simulators.analysis.fitting import Outcome, Picture, Result
 from simulators.analysis.ols import Row, Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, first, pair_of, present
-from simulators.methods.idms import Idms, calibrating, holding, sample_kinds
+from simulators.methods.idms import Idms, calibrating, holding, sample_kinds, spike_result
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
@@ -58,6 +59,15 @@ class Curve:
             for t_a, t_b in (self._abscissas(blend, known), self._abscissas(blend, {name: mass}))
         )
         return divide(r - self.a0 - explained, per_unit)
+
+    def spike(self) -> list[Result]:
+        """Reverse isotope dilution at the middle of the curve, with a₀ as the spike's ratio."""
+        (a, b), stocks = self._pair, self._book.stocks
+        t = fmean(value_of(row.x[1]) for row in self.rows)
+        r = divide(self.a0 + self.a1 * t, 1.0 + self.a2 * t)
+        added_a, added_b = (t * stocks.isotope_per_unit(self._standard, isotope) for isotope in self._pair)
+        moles = divide(added_a - r * added_b, r - self.a0)
+        return spike_result(self._book, {a: self.a0 * moles, b: moles})
 
     def picture(self, samples: list[str]) -> Picture:
         unit = self._book.campaign.materials[self._standard].unit
@@ -144,4 +154,10 @@ class IdmsCurve(Idms):
             coefficients[f"{x.name}.a1"], coefficients[f"{x.name}.a2"] = curve.adjusted(x.name)
         factor = book.campaign.materials[first(book.campaign, "standard")].unit.factor
         in_unit = {name: value if name == "a0" else value * factor for name, value in coefficients.items()}
-        return Outcome(results, in_unit, lambda: [curve.picture([x.name for x in samples])])
+        return Outcome(
+            results,
+            in_unit,
+            lambda: [curve.picture([x.name for x in samples])],
+            spike=curve.spike,
+            blank=(lambda: blank) if book.blanks else None,
+        )

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from simulators.analysis.fitting import Outcome, Result
 from simulators.analysis.ols import Row, Solve, least_squares
 from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, first, pair_of, present
-from simulators.methods.idms import Idms, MassBalance, holding
+from simulators.methods.idms import Idms, MassBalance, holding, spike_of
 from simulators.methods.lines import Line, fit_line, labelled
 from simulators.model.campaign import Campaign
 from simulators.model.stocks import BLANK
-from simulators.tape.graph import Number, divide, hold, value_of
+from simulators.tape.graph import Number, divide, hold, mean, value_of
 
 
 def addition_kinds(campaign: Campaign) -> tuple[Kind, ...]:
@@ -49,7 +50,8 @@ def addition_line(book: RunInputs, solve: Solve, sample: str, masses: Mapping[st
     for blend in book.blanks:
         balance = MassBalance(book, blend, sample)
         rows.append(Row(blend.name, divide(balance.spike() - slope * balance.known, balance.term({BLANK: 1.0}))))
-    return fit_line(solve, sample, points(solve("blank", rows)[0]))
+    (blank,) = solve("blank", rows)
+    return replace(fit_line(solve, sample, points(blank)), blank=blank)
 
 
 def paper_coefficients(book: RunInputs, sample: str, line: Line) -> dict[str, Number]:
@@ -76,7 +78,7 @@ class IdmsStandardAddition(Idms):
         return Rules(kinds, usual=5 * len(kinds) // 2, points=2, levels=3, same_aliquot=True)
 
     def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        samples = present(book.campaign, "sample")
+        samples, pair = present(book.campaign, "sample"), pair_of(book.campaign)
         lines = {
             x: addition_line(book, solve, x, {blend.name: book.mass(blend, x) for blend in holding(book, x)})
             for x in (sample.name for sample in samples)
@@ -85,4 +87,7 @@ class IdmsStandardAddition(Idms):
             [Result(x.name, lines[x.name].content, x.unit) for x in samples],
             labelled({x: paper_coefficients(book, x, line) for x, line in lines.items()}),
             lambda: [lines[x.name].picture(x.unit.factor, f"added ({x.unit.label} of sample)", "Y") for x in samples],
+            # A line's slope is 1/c_y.
+            spike=lambda: spike_of(book, mean(divide(book.q(x, pair), line.slope) for x, line in lines.items())),
+            blank=(lambda: mean(divide(line.blank, line.slope) for line in lines.values())) if book.blanks else None,
         )

@@ -22,6 +22,7 @@ class Line:
     intercept: Number
     slope: Number
     bend: Number | None = None  # None: a straight line
+    blank: Number = 0.0  # the grams in a procedural blank, times the slope
 
     @property
     def content(self) -> Number:

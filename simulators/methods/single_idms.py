@@ -31,6 +31,10 @@ class SingleIdms(Idms):
         spike, pair = first(book.campaign, "spike"), pair_of(book.campaign)
         return book.stocks.content(spike) * book.q(spike, pair) / book.q(unit, pair)
 
+    def spike_found(self, book: RunInputs, c_y: Number, unit: str) -> list[Result]:
+        """Nothing: its content is certified."""
+        return []
+
     def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
         samples = present(book.campaign, "sample")
         unit = samples[0].name
@@ -46,4 +50,6 @@ class SingleIdms(Idms):
                 for x in samples
             ],
             averaged=True,
+            spike=lambda: self.spike_found(book, c_y, unit),
+            blank=(lambda: blank * c_y) if book.blanks else None,
         )

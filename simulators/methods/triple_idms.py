@@ -5,8 +5,8 @@ from __future__ import annotations
 from simulators.analysis.fitting import Outcome, Result
 from simulators.analysis.ols import Row, Solve
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Kind, Rules, first, present
-from simulators.methods.idms import Idms, MassBalance, sample_kinds
+from simulators.methods.base import Kind, Rules, first, pair_of, present
+from simulators.methods.idms import Idms, MassBalance, sample_kinds, spike_result
 from simulators.model.campaign import Campaign
 from simulators.model.stocks import BLANK
 
@@ -37,5 +37,13 @@ class TripleIdms(Idms):
                 unknown.append(balance.term({BLANK: 1.0}) if book.takes_blank(blend) else 0.0)
             x = (1.0, balance.r, *(term / balance.m_y for term in unknown))
             rows.append(Row(blend.name, -balance.known / balance.m_y, x))
-        contents = solve("sample's content", rows)[2:]
-        return Outcome([Result(x.name, w_x, x.unit) for x, w_x in zip(samples, contents, strict=False)])
+        alpha, beta, *contents = solve("sample's content", rows)
+
+        def spike() -> list[Result]:
+            """Its term is c_y (r − r_y), so β counts its denominator's isotope, and −α its numerator's."""
+            a, b = pair = pair_of(book.campaign)
+            q = book.q(samples[0].name, pair)
+            return spike_result(book, {a: -alpha * q, b: beta * q})
+
+        results = [Result(x.name, w_x, x.unit) for x, w_x in zip(samples, contents, strict=False)]
+        return Outcome(results, spike=spike, blank=(lambda: contents[-1]) if book.blanks else None)

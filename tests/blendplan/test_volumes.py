@@ -163,7 +163,7 @@ def test_a_plan_in_microlitres_is_read_back(tmp_path, weighed):
 
     fill_in_as_planned(tmp_path / "weighing.xlsx")
     found = blendplan.evaluate(tmp_path / "plan.toml", tmp_path / "weighing.xlsx", **QUICK)
-    (planned,), (result,) = plan.results, found.results
+    (planned,), result = plan.results, found.results[0]
     assert (result.value, result.u) == (close(0.3 + planned.bias), close(planned.u, 0.01))
     assert [blend.volumes for blend in found.blends] == [blend.volumes for blend in plan.blends]
     assert "far-from-plan" not in [warning.code for warning in found.warnings]

@@ -1,0 +1,69 @@
+"""The blank that an evaluation has subtracted, and the detection limit that follows from its scatter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from simulators.analysis.analysis import Analysis
+from simulators.analysis.budget import budget
+from simulators.analysis.lasting import LastingScatter
+from simulators.analysis.runs import mean_of_runs
+from simulators.model.campaign import Unit
+from simulators.model.stocks import BLANK
+from simulators.tape.graph import Node, substituted, value_of
+
+
+@dataclass(frozen=True)
+class SubtractedBlank:
+    """Masses are in grams. `scatter` is the standard deviation of one blank, and the limit is a content in base units.
+
+    `measured` counts the procedural blanks. Without any, the blank is the campaign's.
+    """
+
+    mass: float
+    u: float
+    measured: int
+    scatter: float | None
+    aliquot: float
+    detection_limit: float | None
+    unit: Unit
+
+
+def subtracted_blank(analyses: Sequence[Analysis], lasting: LastingScatter) -> SubtractedBlank | None:
+    """The mean of the runs that have a blank. None where there is no blank, or no sample is weighed."""
+    with_blank = [a for a in analyses if a.outcome.blank or (a.book.campaign.blank and not a.book.blanks)]
+    aliquots = [
+        value_of(analysis.book.mass(blend, sample.name))
+        for analysis in with_blank
+        for blend in analysis.book.blends
+        for sample in analysis.book.campaign.held(blend, "sample")
+    ]
+    if not aliquots:
+        return None
+    book, aliquot = with_blank[0].book, fmean(aliquots)
+    masses = [a.outcome.blank() if a.outcome.blank else a.book.stocks.blank_mass() for a in with_blank]
+    mean = mean_of_runs("blank", substituted(masses, lasting.replacements), lasting.inputs, book.inputs.graph)
+    variances = [u * u for analysis in with_blank for u in _scatter(analysis)]
+    scatter = math.sqrt(fmean(variances)) if variances else None
+    unit = next(sample for blend in book.blends for sample in book.campaign.held(blend, "sample")).unit
+    per_gram = value_of(book.stocks.moles_per_unit(BLANK)) if unit.molar else 1.0
+    return SubtractedBlank(
+        mass=value_of(mean.value),
+        u=budget(mean.value, mean.inputs).u,
+        measured=len({a.book.weighing(blend.name) for a in with_blank for blend in a.book.blanks}),
+        scatter=scatter,
+        aliquot=aliquot,
+        detection_limit=scatter and 3 * scatter * per_gram / aliquot,
+        unit=unit,
+    )
+
+
+def _scatter(analysis: Analysis) -> Iterator[float]:
+    """What the uncertainty of the result uses: the stated scatter, unless the procedural blanks show more."""
+    book = analysis.book
+    error = book.blank_error(next(filter(book.takes_blank, book.blends)))
+    if isinstance(error, Node):
+        yield value_of(analysis.changed.get(error, book.inputs.by_node[error]).u)
