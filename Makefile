@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint pytest studies bench clean
+.PHONY: demo serve test lint pytest studies bench clean
 
 demo: .venv/.run
 	$(BIN)/blendplan example lead-cacao --out demo/lead
 	$(BIN)/blendplan plan demo/lead/lead-cacao.toml --out demo/lead/plan
 	$(BIN)/blendplan example sulfur-biodiesel --out demo/sulfur
 	$(BIN)/blendplan evaluate demo/sulfur/sulfur-biodiesel.toml demo/sulfur/sulfur-biodiesel.csv --out demo/sulfur/result
+
+serve: .venv/.run
+	$(BIN)/blendplan serve
 
 test: .venv/.test
 	$(MAKE) --no-print-directory -j2 lint pytest
@@ -21,6 +24,8 @@ lint: .venv/.test
 pytest: .venv/.test
 	$(BIN)/blendplan plan blendplan/examples/copper-gim.toml > /dev/null
 	$(BIN)/pytest -q -n auto --dist loadgroup
+	@command -v chromium > /dev/null || command -v chromium-browser > /dev/null || \
+		echo "Chromium is not on the path, so the page was not tested in a browser."
 
 studies: .venv/.run
 	$(BIN)/python -m studies

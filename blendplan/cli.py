@@ -12,7 +12,7 @@ from blendplan import InputError, Report, __version__, api
 from blendplan.presentation.spelling import SPELL_OUT
 
 app = typer.Typer(
-    help="Plan, simulate and evaluate isotope dilution and standard addition. Start with: blendplan example",
+    help="Plan, simulate and evaluate isotope dilution and standard addition. Start with: blendplan serve",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -215,6 +215,24 @@ def score(
 ) -> None:
     """Judge another program's results on synthetic data."""
     _run(api.score, **locals())
+
+
+@app.command()
+def serve(
+    campaign: Annotated[
+        Path | None, typer.Argument(metavar="[CAMPAIGN]", help="A campaign to start from.", show_default=False)
+    ] = None,
+    port: Annotated[int, _option("The port on 127.0.0.1. By default, a free one.", "N")] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Do all this on a page in your browser, without writing a file."""
+    from blendplan.web import server
+
+    try:
+        server.serve(campaign, port, not no_browser)
+    except InputError as error:
+        typer.echo(f"blendplan: {error}", err=True)
+        raise typer.Exit(2) from None
 
 
 def main() -> None:

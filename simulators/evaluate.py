@@ -69,8 +69,10 @@ def evaluate(
     `in_full` adds what is only reported: the spike's content as a last result, and the blank.
     """
     records, notices = [], unused_data(campaign, runs)
+    labels = {blend.name for run in runs for blend in run.blends}
     for run in runs:
-        own, run, warned = reconciled(campaign, run, chosen)
+        elsewhere = labels - {blend.name for blend in run.blends}
+        own, run, warned = reconciled(campaign, run, chosen and [name for name in chosen if name not in elsewhere])
         records.append((own, run))
         notices += warned
     inputs = Inputs(Graph())

@@ -31,7 +31,7 @@ def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch)
             for line in (line for line in text.splitlines() if line.startswith(("Expect ", "Result ", "Best "))):
                 assert line in printed
         for line in text.replace("\\\n", " ").splitlines():
-            if line.startswith("blendplan ") and "--scheduler" not in line:
+            if line.startswith("blendplan ") and "--scheduler" not in line and " serve" not in line:
                 arguments = shlex.split(line, comments=True)[1:]
                 for sheet in (argument for argument in arguments if argument.endswith("weighing.xlsx")):
                     fill_in_as_planned(sheet)

@@ -70,6 +70,7 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
     first = found.runs[0]
     measured = as_measured(found)
     notices = [*data.notices, *_missing(data), *instability(measured), *found.notices, *mismatch_notices(measured)]
+    notices += _left_out(data, names(blends))
     biases = {}
     for predicted in known_biases(found, measured):
         biases[predicted.name] = predicted.bias / predicted.unit.factor
@@ -154,6 +155,13 @@ def _missing(data: Data) -> list[Notice]:
         "If another file has them, name both files."
     )
     return [Notice("missing-blends", message)] if 0 < len(missing) < len(planned) else []
+
+
+def _left_out(data: Data, chosen: list[str] | None) -> list[Notice]:
+    every = dict.fromkeys(b.name for run in data.runs for b in run.blends if not b.procedural_blank)
+    gone = [name for name in every if chosen is not None and name not in chosen]
+    message = f"Left out by the analyst's choice: {', '.join(gone)}. The result rests on the other blends alone."
+    return [Notice("blends-left-out", message)] if gone else []
 
 
 def _data(data: Data, found: Evaluation) -> ReportedData:

@@ -53,6 +53,7 @@ from designer.stress.natural_variation import mismatch_notices
 from simulators.analysis.findings import Finding
 from simulators.checks.ranking import ranked
 from simulators.methods import METHODS
+from simulators.model.campaign import Campaign as Stated
 from simulators.model.dilutions import in_order_of_making
 from simulators.model.errors import InputError
 from simulators.model.volumes import dilution_units
@@ -163,8 +164,7 @@ class _Designed(TypedDict):
 
 
 def _designed(design: Design, found: Prediction, seed: int) -> _Designed:
-    campaign, instrument, second = design.campaign, design.campaign.instrument, design.request.second_round
-    times = {str(isotope or "all"): value_of(time) for isotope, time in instrument.integration_times.items()}
+    campaign, second = design.campaign, design.request.second_round
     own = replace(campaign, blends=tuple(design.blends)) if second else campaign
     stocks = [] if second else in_order_of_making(campaign.materials)
     return _Designed(
@@ -174,17 +174,24 @@ def _designed(design: Design, found: Prediction, seed: int) -> _Designed:
         stock_dilutions=tuple(
             StockDilution(m.name, m.diluted_from, *m.dilution, dilution_units(m)) for m in stocks if m.dilution
         ),
-        measuring=Measuring(
-            repeats=instrument.repeats,
-            cycles=instrument.cycles,
-            integration_time=times or ({"all": instrument.integration_time} if instrument.integration_time else {}),
-            bracketing=campaign.mass_bias.correction == "bracketing",
-            time=value_of(instrument_time(own)) or None,
-            time_limit=campaign.limits.time,
-            **final_sizes(campaign, campaign.preparation.final_mass),
-            pure=tuple(step.label for step in METHODS[campaign.method].pure(campaign)),
-            paired_blanks=instrument.response_blank is not None,
-        ),
+        measuring=measuring(campaign, own),
+    )
+
+
+def measuring(campaign: Stated, own: Stated) -> Measuring:
+    """`own` has only the blends that are still to be measured."""
+    instrument = campaign.instrument
+    times = {str(isotope or "all"): value_of(time) for isotope, time in instrument.integration_times.items()}
+    return Measuring(
+        repeats=instrument.repeats,
+        cycles=instrument.cycles,
+        integration_time=times or ({"all": instrument.integration_time} if instrument.integration_time else {}),
+        bracketing=campaign.mass_bias.correction == "bracketing",
+        time=value_of(instrument_time(own)) or None,
+        time_limit=campaign.limits.time,
+        **final_sizes(campaign, campaign.preparation.final_mass),
+        pure=tuple(step.label for step in METHODS[campaign.method].pure(campaign)),
+        paired_blanks=instrument.response_blank is not None,
     )
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from pathlib import Path
 
@@ -25,6 +27,17 @@ from simulators.model.errors import InputError
 from simulators.model.observations import Measurement
 
 _ALWAYS = (-float("inf"), float("inf"))
+_finder: ContextVar[Callable[[str], Path] | None] = ContextVar("finder", default=None)
+
+
+@contextmanager
+def found_by(finder: Callable[[str], Path]) -> Iterator[None]:
+    """Within this, `finder` alone says which file a path in a data file names."""
+    token = _finder.set(finder)
+    try:
+        yield
+    finally:
+        _finder.reset(token)
 
 
 class ExportFiles:
@@ -32,7 +45,7 @@ class ExportFiles:
 
     def __init__(self, folder: Path, campaign: Campaign, requests: Iterable[tuple[str, str]], log: CycleLog) -> None:
         self._folder, self._campaign, self._log = folder, campaign, log
-        self._requests = Counter((self._path(file), name.casefold()) for file, name in requests)
+        self._requests = Counter((self._path(file), name.casefold()) for file, name in requests if file)
         self._exports: dict[Path, tuple[Export, NumberParser]] = {}
         self._served: Counter[tuple[Path, str]] = Counter()
         self._windows: dict[tuple[Path, str], list[tuple[tuple[float, float], str]]] = {}
@@ -72,6 +85,8 @@ class ExportFiles:
         return campaign.pairs, wanted
 
     def _path(self, file: str) -> Path:
+        if finder := _finder.get():
+            return finder(file)
         return Path(os.path.abspath(self._folder / file.replace("\\", "/")))
 
     def _open(self, path: Path) -> None:

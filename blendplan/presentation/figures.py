@@ -101,6 +101,10 @@ def _png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+def captions(report: Report) -> dict[str, str]:
+    return {chart.name: chart.caption for chart in _charts(report)}
+
+
 def images(report: Report) -> dict[str, tuple[str, bytes]]:
     """The caption and PNG of each figure, by name."""
     made = {}

@@ -57,6 +57,7 @@ RANKING = (
     "assumed-limit",
     "little-gain",
     # Something was left out, or done in another way than expected.
+    "blends-left-out",
     "missing-blends",
     "unused-blend",
     "short-row",

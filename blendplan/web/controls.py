@@ -1,0 +1,176 @@
+"""Between a key's TOML value and what its control on the page holds: a text, two texts, or rows of cells."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import tomlkit
+
+from blendplan.campaign_file.fields import (
+    OFF,
+    ByIsotope,
+    Choice,
+    Field,
+    IsotopePair,
+    Matrix,
+    NamedList,
+    Span,
+    Table,
+    TableOr,
+    Text,
+    inside,
+)
+from blendplan.campaign_file.source import parse_toml
+from simulators.model.errors import InputError
+
+# 208, 208Pb, Pb208, Pb-208 and ²⁰⁸Pb, or a ratio of two such.
+_NUCLIDE = r"(?:[A-Z][a-z]?-?)?(\d{1,4})(?:[A-Z][a-z]?)?"
+_LABEL = re.compile(rf"{_NUCLIDE}(?:/{_NUCLIDE})?")
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+_STANDARD_U = re.compile(r"u|u_?c|u ?\(.*\)|sd|(?i:standard uncertainty.*)")
+
+
+def control(field: Field, value: Any) -> dict[str, Any]:
+    """The kind of control, and what it shows. A kind of field that is not known here gets a line of TOML."""
+    if isinstance(field, Choice):
+        options = [text_of(option) for option in field.options]
+        return {"kind": "choice", "value": text_of(value), "options": [*dict.fromkeys(["", *options, text_of(value)])]}
+    if isinstance(field, Span):
+        ends = value if isinstance(value, list) and len(value) == 2 else [None, value]
+        return {"kind": "span", "value": [*map(text_of, ends)]}
+    if isinstance(field, ByIsotope | TableOr | Matrix):
+        single = field.single if isinstance(field, TableOr) else None
+        words = [*map(text_of, single.options)] if isinstance(single, Choice) else []
+        return {"kind": "lines", "value": _lines(value), "options": words}
+    return {"kind": "text", "value": text_of(value)}
+
+
+def text_of(value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    holder = tomlkit.array()
+    holder.append(value)
+    return holder.as_string()[1:-1]
+
+
+def _lines(value: Any) -> str:
+    if isinstance(value, dict):
+        return "\n".join(f"{key}\t{text_of(item)}" for key, item in value.items())
+    if isinstance(value, list) and all(isinstance(row, list) for row in value):
+        return "\n".join("\t".join(map(text_of, row)) for row in value)
+    return text_of(value)
+
+
+def value_of(field: Field, typed: Any, where: str) -> Any:
+    """The TOML value of what was typed, or None for nothing. Whether it makes sense is for the field to say."""
+    if isinstance(field, Span) and isinstance(typed, list):
+        ends = [_single(field.item, str(end)) for end in typed]
+        return ends[-1] if all(end is None for end in ends[:-1]) else ["" if end is None else end for end in ends]
+    text = str(typed).strip(" \r\n")
+    if not text.strip() or text == OFF:
+        return text.strip() or None
+    if isinstance(field, Matrix):
+        return [[_single(field, cell) for cell in line.split()] for line in text.splitlines() if line.strip()]
+    if isinstance(field, ByIsotope | TableOr) and not text.startswith("{"):
+        rows = [_cells(line) for line in text.splitlines() if line.strip()]
+        alone = len(rows) == 1 and not (len(rows[0]) > 1 and _isotope(rows[0][0]) and _is_entry(text, rows[0]))
+        return _single(field.single, text) if alone and isinstance(field, TableOr) else _by_isotope(rows, where)
+    return _single(field, text)
+
+
+def _single(field: Field, typed: str) -> Any:
+    text = " ".join(typed.split())
+    if isinstance(field, Text | IsotopePair) or not text:
+        return text or None
+    with suppress(InputError):
+        value = parse_toml(f"value = {text}")["value"]
+        # "0.10" stays text, so that the file keeps the digits of the certificate.
+        if isinstance(value, list | dict) or (isinstance(value, int | float) and str(value).lower() == text):
+            return value
+    return text
+
+
+def _cells(line: str) -> list[str]:
+    """A spreadsheet separates cells by tabs. A typed line has its isotope first, and then one value."""
+    if "\t" in line:
+        return [cell.strip() for cell in line.rstrip().split("\t")]
+    return re.split(r"\s*[=:]\s*|\s+", line.strip(), maxsplit=1)
+
+
+def _is_entry(text: str, cells: Sequence[str]) -> bool:
+    """Whether one line is "208 0.3 s", and not a value alone, such as "4 s" or "21 ± 1"."""
+    return "\t" in text or bool(re.match(r"[\d.]", cells[1]))
+
+
+def _isotope(label: str) -> str | None:
+    found = _LABEL.fullmatch(label.translate(_RAISED).replace(" ", ""))
+    return "/".join(filter(None, found.groups())) if found else label if label == "default" else None
+
+
+def _by_isotope(rows: list[list[str]], where: str) -> Table:
+    if _lies_across(rows):
+        width = max(map(len, rows))
+        rows = [[row[k] if k < len(row) else "" for row in rows] for k in range(width)]
+    if len(rows) > 1 and not _isotope(rows[0][0]) and not any(re.match(r"[\d.]", cell) for cell in rows[0]):
+        header, *rows = rows
+        if header[2:] and not _STANDARD_U.fullmatch(header[2]):
+            cause = f"The column {header[2][:40]!r} may not be a standard uncertainty."
+            raise InputError(where, cause, 'Head it "u" if it is one. Else write values like "1.42 ± 0.01, k=2".')
+    table: Table = {}
+    for label, *cells in rows:
+        key, cells = _isotope(label) or label, [" ".join(cell.split()) for cell in cells]
+        if key in table:
+            raise InputError(inside(where, key), "This is given twice.", "Keep one.")
+        if not any(cells[:1]) or any(cells[2:]):
+            cause = f"The line of {label[:40]!r} has {'too many cells' if any(cells[2:]) else 'no value'}."
+            raise InputError(where, cause, "Give each line an isotope, its value and, if you like, its u.")
+        table[key] = f"{cells[0]} ± {cells[1]}" if any(cells[1:]) else _single(_NUMBER, cells[0])
+    return table
+
+
+_NUMBER = Matrix("")  # any field that is not text
+
+
+def _lies_across(rows: list[list[str]]) -> bool:
+    """Whether the isotopes fill the first row, and not the first column."""
+    first, below = rows[0], [row[0] for row in rows[1:]]
+    if not below or len(first) < 2 or not all(map(_isotope, first[1:])):
+        return False
+    if not all(map(_isotope, below)):
+        return True
+    # Whole numbers both ways, as in "63 65" over "99 1": mass numbers are the ones that lie close together.
+    return _spread(first) < _spread([first[0], *below])
+
+
+def _spread(labels: Sequence[str]) -> float:
+    numbers = [int(key.partition("/")[0]) for key in map(_isotope, labels) if key and key[0].isdigit()]
+    return max(numbers, default=0) - min(numbers, default=0)
+
+
+def grid_of(entries: Any, columns: Sequence[str]) -> list[list[str]]:
+    """A list of named tables as a header and rows, with a column for whatever else they hold."""
+    tables = [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
+    header = [*dict.fromkeys(["name", *columns, *(key for table in tables for key in table)])]
+    return [header, *([text_of(table.get(key)) for key in header] for table in tables)]
+
+
+def entries_of(field: NamedList, grid: list[list[str]], before: Any) -> list[Table] | None:
+    """Each entry keeps the order of its keys, which is the order of weighing. A number alone keeps its unit."""
+    header, *rows = grid
+    old = {entry.get("name"): entry for entry in before if isinstance(entry, dict)} if isinstance(before, list) else {}
+    entries = []
+    for row in (row for row in rows if any(cell.strip() for cell in row)):
+        typed = dict(zip(header, row, strict=False))
+        kept, entry = old.get(typed.get("name"), {}), {}
+        for key in dict.fromkeys([*kept, *header]):
+            text, was = typed.get(key, text_of(kept.get(key))).strip(), kept.get(key)
+            unit = re.fullmatch(r"[\d.,]+ ?([^\W\d]+)", text_of(was))
+            if unit and key not in field.item.fields and re.fullmatch(r"[\d.,]+", text):
+                text = f"{text} {unit[1]}"
+            if text:
+                entry[key] = was if text == text_of(was) else _single(field.item.child(key, ""), text)
+        entries.append(entry)
+    return entries or None

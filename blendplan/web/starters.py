@@ -1,0 +1,105 @@
+"""The three ways to begin: an example, a few questions, or a saved campaign."""
+
+from __future__ import annotations
+
+import io
+import operator
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, reduce
+from importlib.resources import files
+from pathlib import Path
+from typing import IO, Any
+
+import blendplan
+from blendplan.campaign_file.fields import Table, printable
+from blendplan.campaign_file.presets import PRESETS
+from blendplan.campaign_file.rewrite import rewritten
+from blendplan.campaign_file.schema import FORMAT, field_at
+from blendplan.campaign_file.source import read_text, tidy_text
+from simulators.model.errors import InputError
+
+
+@cache
+def _listed() -> list[Table]:
+    return list(blendplan.example().to_dict()["examples"])
+
+
+@cache
+def _methods() -> dict[str, Table]:
+    return {method["name"]: method for method in blendplan.methods().to_dict()["methods"]}
+
+
+@cache
+def shipped() -> dict[str, Table]:
+    """The examples as TOML documents. They show which keys each method uses, and how values are written."""
+    folder = files("blendplan") / "examples"
+    return {e["name"]: tomllib.loads((folder / f"{e['name']}.toml").read_text(encoding="utf-8")) for e in _listed()}
+
+
+def model_of(method: object) -> Table:
+    """The example that stands for a method."""
+    return shipped()[_methods()[method]["example"]] if isinstance(method, str) and method in _methods() else {}
+
+
+def role_of(name: str, material: object) -> str:
+    return str(material.get("role", name)) if isinstance(material, dict) else name
+
+
+def _roles(method: str) -> list[Counter[str]]:
+    """How many materials of each role the method's examples have. What all of them have, it needs."""
+    own = (document for document in shipped().values() if document["method"] == method)
+    return [Counter(role_of(*entry) for entry in document["materials"].items()) for document in own]
+
+
+def _needed(method: str) -> Counter[str]:
+    return reduce(operator.and_, _roles(method))
+
+
+def offered() -> dict[str, Any]:
+    methods = [method | {"roles": list(_needed(name))} for name, method in _methods().items()]
+    roles = [*dict.fromkeys(role for name in _methods() for own in _roles(name) for role in own)]
+    return {"examples": _listed(), "methods": methods, "roles": roles, "presets": list(PRESETS)}
+
+
+def example(name: str) -> dict[str, Any]:
+    report = blendplan.example(name)
+    (entry,) = report.to_dict()["examples"]
+    text = re.sub(r"\A#:schema .*\n", "", str(report.campaign))  # that file is not saved beside it
+    return {"name": f"{entry['name']}.toml", "text": text, "data": entry["data"]}
+
+
+@contextmanager
+def example_data(name: str) -> Iterator[tuple[IO[bytes], int]]:
+    if not any(name in entry["data"] for entry in _listed()):
+        raise InputError("example", f"No example has the data {printable(name[:80])!r}.", "Reload the page.")
+    content = (files("blendplan") / "examples" / name).read_bytes()
+    yield io.BytesIO(content), len(content)
+
+
+def from_answers(analyte: str, roles: Sequence[str], method: str, preset: str) -> dict[str, str]:
+    """A campaign with the method's materials, and with no number that its user did not give."""
+    field_at(("method",)).read(method, "method", [])
+    document: Table = {"format": FORMAT, "method": method}
+    if analyte := printable(analyte):
+        document["element"] = analyte
+    optional = Counter({role: 1 for own in _roles(method) for role in own if role in roles})
+    document["materials"] = {}
+    for role, count in (_needed(method) | optional).items():
+        several = count > 1 and role != "sample"
+        document["materials"] |= {f"{role}_{k + 1}": {"role": role} for k in range(count)} if several else {role: {}}
+    if preset:
+        document["instrument"] = {"preset": preset}
+    return {"name": "campaign.toml", "text": rewritten("", document).lstrip("\n")}
+
+
+def opened(path: Path, name: str = "") -> dict[str, str]:
+    name = printable(name or path.name)
+    try:
+        text, notices = read_text(path)
+        return {"name": name, "text": tidy_text(text), "note": " ".join(notice.message for notice in notices)}
+    except InputError as error:
+        raise error.in_file(name) from None

@@ -1,0 +1,60 @@
+// Making elements. Text goes in as text: only `rendered` takes HTML, which the server's templates have escaped.
+
+export const $ = (id) => document.getElementById(id);
+
+export function el(tag, attributes = {}, ...children) {
+  const node = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (name === "value") node.value = value;
+    else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
+  }
+  node.append(...children.flat().filter(Boolean));
+  return node;
+}
+
+export function rendered(node, html) {
+  node.innerHTML = html;
+  return node;
+}
+
+export function say(node, text) {
+  node.textContent = text ?? "";
+  node.hidden = !text;
+}
+
+export function saveAs(name, text) {
+  const link = el("a", { href: URL.createObjectURL(new Blob([text])), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+export function linkFiles(container, job) {
+  for (const link of container.querySelectorAll("[data-file]")) link.href = `jobs/${job}/${link.dataset.file}`;
+}
+
+export function figures(job, listed) {
+  return listed.map(({ file, caption }) =>
+    el("figure", {}, el("img", { src: `jobs/${job}/${file}`, alt: file.replace(".png", "").replaceAll("-", " ") }), el("figcaption", {}, caption)),
+  );
+}
+
+/** A report's summary, its figures, and its other sections folded away. */
+export function report(job, result) {
+  return [
+    rendered(el("div", { class: "report" }), result.summary),
+    el("div", { class: "figures" }, figures(job, result.figures)),
+    rendered(el("div"), result.more),
+  ];
+}
+
+/** `work` runs once the calls have paused. */
+export function whenQuiet(work, milliseconds) {
+  let timer;
+  const later = () => {
+    clearTimeout(timer);
+    timer = setTimeout(work, milliseconds);
+  };
+  later.cancel = () => clearTimeout(timer);
+  return later;
+}

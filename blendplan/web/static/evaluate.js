@@ -1,0 +1,168 @@
+// Step 4: files and pasted cells in, the result and its report out.
+
+import { campaign, mendButton } from "./describe.js";
+import { $, el, linkFiles, rendered, report, saveAs } from "./dom.js";
+import { cellsAsText, grid, parseCells } from "./grid.js";
+import { design, isPlanned, whenPlanned } from "./plan.js";
+import { ask, offered } from "./server.js";
+import { remember, state } from "./state.js";
+import { Work } from "./work.js";
+
+const TABLE = "pasted-cells.txt";
+const MOST_CELLS = 20_000;
+const offer = (error) => (error.message.startsWith(used.name) ? mendButton(error) : null);
+const evaluating = new Work("evaluate", $("evaluate-work"), { doing: "Evaluating", offer });
+const tabulating = new Work("table", $("table-work"), { doing: "Listing the blends", offer: mendButton });
+let used = null; // the campaign that the data are evaluated with
+let files = [];
+
+const address = (name = "") => `files/${state.tab}?name=${encodeURIComponent(name)}`;
+const link = (text, onclick, more) => el("button", { class: "link", onclick, ...more }, text);
+
+/** Carries out changes to the files, reports those that are refused, and evaluates what there is then. */
+async function change(...steps) {
+  clearResult();
+  $("upload-errors").replaceChildren();
+  for (const step of steps) {
+    try {
+      ({ files } = await step());
+    } catch (error) {
+      $("upload-errors").append(el("p", { class: "error" }, error.message));
+    }
+  }
+  remember({ changes: state.changes + 1 });
+  evaluate();
+}
+
+function sending(name, content) {
+  return async () => {
+    if (/\.toml$/i.test(name)) throw new Error(`${name}: This is a campaign, not data. Open it under Describe, with "Start another campaign".`);
+    if (content.size > offered.limits.file) throw new Error(`${name}: ${offered.limits.beyond}`);
+    return ask("PUT", address(name), content);
+  };
+}
+
+export const upload = (chosen) => change(...Array.from(chosen, (file) => sending(file.name, file)));
+
+function showFiles(roles = {}) {
+  const item = (name) => {
+    const remove = link("Remove", () => change(() => ask("DELETE", address(name))), { "aria-label": `Remove ${name}` });
+    return el("li", {}, el("span", {}, name), el("span", { class: "help" }, Object.hasOwn(roles, name) ? `read as ${roles[name]}` : ""), remove);
+  };
+  $("files").replaceChildren(...files.filter((name) => name !== TABLE).map(item));
+  const own = (name) => link(name, () => change(() => ask("PUT", `files/${state.tab}/example`, { name })));
+  const unused = state.examples.filter((name) => !files.includes(name));
+  $("example-data").replaceChildren(...(unused.length ? ["The example has data: ", ...unused.flatMap((name) => [own(name), " "])] : []));
+}
+
+function clearResult() {
+  evaluating.stop();
+  $("evaluate-result").hidden = $("read-card").hidden = true;
+}
+
+function evaluate() {
+  showFiles();
+  if (!files.length || !used || state.unsent) return clearResult();
+  const data = JSON.stringify([used, state.changes]);
+  if (state.choice?.data !== data) remember({ choice: { data, all: [], out: [] } });
+  const { all, out } = state.choice;
+  showChoice();
+  $("evaluate-result").hidden = true;
+  if (!all.length) $("read").replaceChildren();
+  $("read").classList.add("earlier"); // it keeps its room, so that the boxes stay under the hand
+  const blends = out.length ? all.filter((name) => !out.includes(name)) : [];
+  evaluating.run({ ...used, tab: state.tab, changes: state.changes, blends }, (result, job) => {
+    if (!out.length) remember({ choice: { data, all: result.blends, out } });
+    showFiles(result.roles);
+    showChoice();
+    rendered($("read"), result.read).classList.remove("earlier");
+    $("evaluation").replaceChildren(...report(job, result));
+    $("evaluate-answer").textContent = $("evaluation").querySelector(".answer td")?.textContent ?? "";
+    linkFiles($("evaluate-result"), job);
+    $("evaluate-result").hidden = false;
+  });
+}
+
+function showChoice() {
+  const { all, out } = state.choice;
+  const focused = $("blends-used").contains(document.activeElement) && document.activeElement.value;
+  function box(name) {
+    const onchange = ({ target }) => {
+      remember({ choice: { ...state.choice, out: target.checked ? out.filter((other) => other !== name) : [...out, name] } });
+      evaluate();
+    };
+    const isUsed = !out.includes(name);
+    return el("label", {}, el("input", { type: "checkbox", value: name, checked: isUsed, disabled: isUsed && out.length === all.length - 1, onchange }), name);
+  }
+  $("blends-used").replaceChildren(el("legend", {}, "Blends used. Untick one to leave it out, and the report will say so."), ...all.map(box));
+  [...$("blends-used").elements].find((input) => input.value === focused)?.focus();
+  $("read-card").hidden = !all.length;
+}
+
+/** While the table differs from what the server has, no result is shown. */
+function typedCells(cells) {
+  remember({ cells, unsent: true });
+  clearResult();
+}
+
+function showCells() {
+  $("cells-card").hidden = !state.cells;
+  $("cells").replaceChildren(state.cells ? grid(state.cells, typedCells, { free: true }) : "");
+}
+
+/** A column with nothing below its heading is left out, so that a table may offer both readings and files. */
+function tableText() {
+  const filled = state.cells[0].map((_, c) => state.cells.slice(1).some((row) => row[c].trim()));
+  return cellsAsText(state.cells.map((row) => row.filter((_, c) => filled[c])));
+}
+
+function sendCells() {
+  remember({ unsent: false });
+  change(state.cells ? sending(TABLE, new Blob([tableText()])) : () => ask("DELETE", address(TABLE)));
+}
+
+const mayReplaceTable = () => !state.cells || confirm("Replace the table that is here?");
+
+$("paste").addEventListener("paste", (event) => {
+  event.preventDefault();
+  const cells = parseCells(event.clipboardData.getData("text/plain"));
+  const size = cells.length * cells[0].length;
+  const fault = size > MOST_CELLS ? `These are more than ${MOST_CELLS.toLocaleString("en")} cells. Drop in the workbook instead.` : "This is not a table. Copy the cells together with their headings.";
+  if (size > MOST_CELLS || cells.length < 2) return $("upload-errors").replaceChildren(el("p", { class: "error" }, fault));
+  if (mayReplaceTable()) remember({ cells }), showCells(), sendCells();
+});
+$("new-table").addEventListener("click", () => {
+  if (!used || !mayReplaceTable()) return;
+  tabulating.run(used, ({ cells }) => {
+    // An export that is named after a blend is most likely that blend's.
+    const exportOf = (label) => files.filter((name) => name.replace(/\.[^.]*$/, "").toLowerCase() === label.toLowerCase());
+    const labels = cells.map((row) => row[cells[0].indexOf("blend")]);
+    const once = (label) => labels.indexOf(label) === labels.lastIndexOf(label) && exportOf(label).length === 1;
+    typedCells(cells.map((row, r) => (r && once(labels[r]) ? [...row.slice(0, -1), ...exportOf(labels[r])] : row)));
+    showCells();
+    $("cells").querySelector("tbody input").focus();
+  });
+});
+$("use-cells").addEventListener("click", sendCells);
+$("save-cells").addEventListener("click", () => saveAs(TABLE, tableText()));
+$("remove-cells").addEventListener("click", () => confirm("Remove this table?") && (remember({ cells: null }), showCells(), sendCells()));
+$("data-files").addEventListener("change", ({ target }) => (upload(target.files), (target.value = "")));
+$("file-limit").textContent = `A file may hold up to ${offered.limits.file / 1e6} MB.`;
+
+export async function enter() {
+  used = null;
+  $("evaluate-result").hidden = $("read-card").hidden = true;
+  $("upload-errors").replaceChildren();
+  $("table-work").replaceChildren();
+  showCells();
+  ({ files } = await ask("GET", address()));
+  // A plan may have chosen a dilution or a ratio, so data that were not made by it need the description.
+  const choices = [el("option", { value: "" }, `${state.name}, as described in step 1`), isPlanned() && el("option", { value: "plan" }, "the plan of step 2")];
+  $("evaluate-with").replaceChildren(...choices.filter(Boolean));
+  $("evaluate-with").value = isPlanned() && state.withPlan ? "plan" : "";
+  const use = (chosen) => ((used = chosen), evaluate());
+  if ($("evaluate-with").value) whenPlanned($("table-work"), () => use(design()));
+  else use(campaign());
+}
+
+$("evaluate-with").addEventListener("change", ({ target }) => (remember({ withPlan: Boolean(target.value) }), enter()));

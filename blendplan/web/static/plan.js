@@ -1,0 +1,103 @@
+// Step 2: the plan, masses of one's own, and the two questions that follow a plan.
+
+import { campaign, mendButton } from "./describe.js";
+import { $, el, figures, rendered, report, whenQuiet } from "./dom.js";
+import { grid, showBeside } from "./grid.js";
+import { remember, state } from "./state.js";
+import { Work } from "./work.js";
+
+const planning = new Work("plan", $("plan-work"), { doing: "Planning", offer: mendButton });
+const trying = new Work("masses", $("masses-work"), { quiet: true });
+const trySoon = whenQuiet(tryMasses, 120);
+let plan = null;
+let busy = false;
+
+/** The campaign with the planned blends, or with the user's changes to them. */
+export const design = () => ({ name: "plan.toml", text: plan.text, edits: state.masses ? [{ path: ["blends"], value: state.masses }] : [] });
+
+/** Whether the description as it stands has been planned. */
+export const isPlanned = () => state.planned === state.text && planning.has(campaign());
+
+/** Calls `then(plan)` once there is one for the description. Progress and refusals appear in `place`. */
+export function whenPlanned(place, then) {
+  if (!planning.has(campaign())) {
+    remember({ masses: null, withPlan: false });
+    for (const { work } of questions) work.stop();
+  }
+  planning.place.replaceChildren();
+  planning.place = place;
+  planning.run(campaign(), (result, job) => {
+    plan = { ...result, job };
+    remember({ planned: state.text });
+    then(plan);
+  });
+}
+
+function showPromise(promise) {
+  for (const part of ["answer", "budget", "warnings"]) rendered($(`plan-${part}`), promise[part]);
+  showBeside($("masses"), promise.beside);
+  $("plan-result").classList.remove("stale");
+}
+
+/** One calculation at a time, and then the latest masses: cancelling would cost a worker its loaded libraries. */
+async function tryMasses() {
+  if (busy) return;
+  if (!state.masses) return trying.stop(), showPromise(plan);
+  busy = true;
+  const asked = state.masses;
+  await trying.run(design(), (promise) => asked === state.masses && showPromise(promise));
+  busy = false;
+  if (asked !== state.masses) tryMasses();
+}
+
+function setMasses(rows) {
+  remember({ masses: rows && JSON.stringify(rows) !== JSON.stringify(plan.grid) ? rows : null });
+  $("masses-edited").hidden = !state.masses;
+  $("masses-hint").hidden = Boolean(state.masses);
+  $("plan-result").classList.add("stale");
+  for (const { work, card, request } of questions) if (!work.has(request())) work.stop(), (card.hidden = true);
+  trySoon();
+}
+
+function showMasses(rows) {
+  $("masses").replaceChildren(grid(rows ?? plan.grid, setMasses, { caption: "Weigh, and measure in this order", fixed: true }));
+  showPromise(plan);
+  setMasses(rows);
+}
+
+function question(task, doing, request) {
+  const card = $(task);
+  const [heading, place, answer] = card.children;
+  const work = new Work(task, place, { doing, offer: mendButton });
+  function run() {
+    card.hidden = false;
+    answer.replaceChildren();
+    return work.run(request(), (result, job) => {
+      const download = el("a", { class: "button", href: `jobs/${job}/report.html`, download: `${task}.html` }, "Download this report");
+      answer.replaceChildren(...report(job, result), el("p", { class: "actions" }, download));
+      if (document.activeElement === heading) card.scrollIntoView();
+    });
+  }
+  $(`run-${task}`).addEventListener("click", () => (run(), heading.focus(), card.scrollIntoView()));
+  return { work, card, request, run };
+}
+
+const questions = [question("compare", "Planning each method", campaign), question("stress", "Trying each fault", design)];
+
+export function enter() {
+  $("plan-result").hidden = true;
+  $("plan-subtitle").textContent = "";
+  whenPlanned($("plan-work"), () => {
+    $("plan-subtitle").textContent = plan.subtitle;
+    for (const part of ["first", "summary", "more"]) rendered($(`plan-${part}`), plan[part]);
+    rendered($("plan-own-answer"), plan.answer);
+    const [curve, ...others] = figures(plan.job, plan.figures);
+    $("plan-curve").replaceChildren(curve ?? "");
+    $("plan-figures").replaceChildren(...others);
+    showMasses(state.masses);
+    $("plan-result").hidden = false;
+    for (const { work, request, run } of questions) if (work.has(request())) run();
+  });
+}
+
+$("masses-reset").addEventListener("click", () => (showMasses(null), $("masses").querySelector("input").focus()));

@@ -1,0 +1,24 @@
+// Step 3: the files to take to the balance.
+
+import { $, el, linkFiles, rendered } from "./dom.js";
+import { design, whenPlanned } from "./plan.js";
+import { go, remember, state } from "./state.js";
+import { Work } from "./work.js";
+
+const offer = () => el("button", { onclick: () => go("plan") }, "Back to the masses");
+const writing = new Work("sheet", $("weigh-work"), { doing: "Writing the sheet for your masses", offer });
+
+function show(promise, job) {
+  const own = state.masses ? [el("p", { class: "note" }, "These files have your own masses, not the plan's.")] : [];
+  rendered($("weigh-answer"), promise.answer).append(...own);
+  rendered($("weigh-warnings"), promise.warnings);
+  remember({ withPlan: true });
+  linkFiles($("weigh-result"), job);
+  $("weigh-result").hidden = false;
+}
+
+export function enter() {
+  $("weigh-result").hidden = true;
+  if (!state.masses) writing.stop();
+  whenPlanned($("weigh-work"), (plan) => (state.masses ? writing.run(design(), show) : show(plan, plan.job)));
+}

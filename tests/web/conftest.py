@@ -1,0 +1,40 @@
+import pytest
+
+from tests.web.support import CHROMIUM, PATIENCE, chromium, serving
+
+
+@pytest.fixture(scope="session")
+def server():
+    with serving() as server:
+        yield server
+
+
+@pytest.fixture
+def address(server):
+    return server.address
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("Chromium is not on the path, so the page is not tested in a browser")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, address):
+    """A new tab on a small laptop. It must end without an error of script or policy, and fetch from nowhere else."""
+    context = browser.new_context(
+        viewport={"width": 1280, "height": 650}, permissions=["clipboard-read", "clipboard-write"]
+    )
+    page, faults = context.new_page(), []
+    page.set_default_timeout(PATIENCE)
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    page.on("request", lambda request: "127.0.0.1" in request.url or faults.append(request.url))
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.goto(address)
+    yield page
+    context.close()
+    assert faults == []
