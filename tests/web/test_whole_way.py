@@ -18,7 +18,7 @@ SPIKE = "Isotope\tAbundance (%)\tu\r\n110Cd\t0.6\t\r\n111Cd\t96.4\t0.1\r\n112Cd\
 
 def evaluated(page, folder):
     expect(page.locator("#evaluate-result")).to_be_visible()
-    return json.loads(download(page, "Download as JSON", folder).read_text(encoding="utf-8"))
+    return json.loads(download(page, "JSON", folder).read_text(encoding="utf-8"))
 
 
 def test_double_idms_from_a_few_questions(page, tmp_path):
@@ -60,7 +60,8 @@ def test_double_idms_from_a_few_questions(page, tmp_path):
     assert found["results"] == document("evaluate", planned, sheet)["results"]
     assert found["results"][0]["value"] == pytest.approx(0.3, rel=1e-3)
     shown = page.locator("#evaluate-answer").inner_text()
-    assert shown.startswith("sample = 0.30")
+    assert shown.startswith("sample = (0.30")
+    assert download(page, "Workbook", tmp_path).read_bytes().startswith(b"PK")
     assert shown in download(page, "Download the report", tmp_path).read_text(encoding="utf-8")
 
 

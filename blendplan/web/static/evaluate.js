@@ -77,7 +77,8 @@ function evaluate() {
     showChoice();
     rendered($("read"), result.read).classList.remove("earlier");
     $("evaluation").replaceChildren(...report(job, result));
-    $("evaluate-answer").textContent = $("evaluation").querySelector(".answer td")?.textContent ?? "";
+    const [first, ...others] = $("evaluation").querySelectorAll(".answer td");
+    $("evaluate-answer").textContent = first.textContent + (others.length ? `, and ${others.length} more` : "");
     linkFiles($("evaluate-result"), job);
     $("evaluate-result").hidden = false;
   });
