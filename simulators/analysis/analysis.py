@@ -60,7 +60,8 @@ class Analysis:
         self._varying, self._simulated = varying, simulated
         self._weighted: list[Weighted | None] = []
         self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not self.plain.outcome.averaged else "ols")
-        used = self.weighted() if self.fit == "gls" and self.dof else None
+        # In data, a noise that is not known is not zero: weights from the balance alone would mislead.
+        used = self.weighted() if self.fit == "gls" and self.dof and (self.noise_known or simulated) else None
         if self.dof and used is None:
             self.fit = "ols"
         self.is_weighted = used is not None
@@ -122,11 +123,13 @@ class Analysis:
     @cached_property
     def _enlarging(self) -> BlendTests | None:
         spare = [stage for stage in self.plain.stages if stage.dof]
-        return self.blend_tests if len(spare) > len(self._by_scatter) else None
+        untested = any(not stage.dof for stage in self.plain.stages)
+        return self.blend_tests if len(spare) > len(self._by_scatter) or untested else None
 
     @cached_property
     def row_errors(self) -> list[RowError]:
-        own = [error for stage in self._by_scatter for error in fit_scatter(self.book, stage)]
+        least = self._enlarging.from_blanks if self._enlarging else {}
+        own = [error for s in self._by_scatter for error in fit_scatter(self.book, s, least.get(s.name, 0.0))]
         return own + (self._enlarging.errors if self._enlarging else [])
 
     @property

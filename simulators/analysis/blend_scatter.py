@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,11 +15,13 @@ from simulators.analysis.fitting import Stage
 from simulators.analysis.gls import Linearised
 from simulators.analysis.inputs import EXCESS, SCATTER, Input
 from simulators.analysis.run_inputs import RunInputs
-from simulators.analysis.scatter import PROCEDURAL_BLANKS, ScatterTest, group_of
-from simulators.tape.graph import Node, Number, divide, hold, sqrt, sum_of_squares, value_of
+from simulators.analysis.scatter import CALIBRATION, PROCEDURAL_BLANKS, ScatterTest, group_of
+from simulators.tape.graph import Node, Number, divide, hold, maximum, select, sqrt, sum_of_squares, value_of
 
-# Where an uncertain shared input could explain most of χ², the blends' own errors get no more than twice their share.
-_LEAST_SHARE = 0.5
+# Where an uncertain shared input could explain most of χ², the blends' own errors get no more than twice their share,
+# unless that explanation is out of the question.
+_LEAST_SHARE, _OUT_OF_THE_QUESTION = 0.5, 1e-6
+_LEAST_VARIANCE = 1e-6  # of a row that claims to be exact, as a share of the largest
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,13 @@ class Group:
     stages: list[str]  # of each row
 
 
-def fit_scatter(book: RunInputs, stage: Stage) -> Iterator[RowError]:
-    """After an unweighted fit, the residual scatter stands for all of the blends' own inputs."""
-    spread = hold(sqrt(sum_of_squares(stage.solved.residuals) / stage.dof))
+def fit_scatter(book: RunInputs, stage: Stage, least: Number) -> Iterator[RowError]:
+    """After an unweighted fit, the residual scatter stands for all of the blends' own inputs.
+
+    Its variance is at `least` what the procedural blanks have shown beyond their stated scatter.
+    """
+    variance = sum_of_squares(stage.solved.residuals) / stage.dof
+    spread = hold(sqrt(maximum(variance, least) if least else variance))
     name = f"{book.readings.prefix}scatter about the {stage.name}"
     for row, error in zip(stage.rows, stage.errors, strict=True):
         assert isinstance(error, Node)
@@ -75,9 +82,16 @@ class BlendTests:
         self.errors: list[RowError] = []
         self.excess: list[Number] = [0.0] * len(rows)
         """What the tests add to each row's variance."""
+        self.from_blanks: dict[str, Number] = defaultdict(float)
+        """The mean of that excess over each stage, as far as it comes from the procedural blanks."""
         self.changed: dict[Node, Input] = {}
         """The blends' own inputs, as the tests leave them."""
 
+        self._calibration: tuple[ScatterTest, Number] | None = None
+
+        if any(not value_of(row.variance) > 0 for row in rows):
+            least = _LEAST_VARIANCE * max(value_of(row.variance) for row in rows)
+            self._rows = [row if value_of(row.variance) > 0 else replace(row, variance=least) for row in rows]
         parts = self._parts()
         dofs = [self._dof(base + own) - self._dof(base) for base, own in parts.values()]
         everything = [k for base, own in parts.values() for k in own]
@@ -87,6 +101,8 @@ class BlendTests:
         for (subject, (base, own)), dof in zip(parts.items(), dofs, strict=True):
             if dof > 0:
                 self._test(subject, base, own, dof)
+            elif self._calibration:
+                self._borrow(own, *self._calibration)
 
     def _parts(self) -> dict[str, tuple[list[int], list[int]]]:
         """For each group, the rows that it rests on and its own."""
@@ -144,7 +160,10 @@ class BlendTests:
             self.changed |= {node: made.tested(test) for node, made in inputs.items() if made.blends <= weighings}
         if enlarging and subject == PROCEDURAL_BLANKS and self._blame_the_blank(test, mine, shown):
             return
-        more = (test.times - 1.0) * (dof / max(float(shown.sum()), _LEAST_SHARE * dof))
+        part = float(shown.sum()) / dof
+        part_taken = part if part >= _LEAST_SHARE else select(test.beyond(_OUT_OF_THE_QUESTION), part, _LEAST_SHARE)
+        more = divide(test.times - 1.0, part_taken)
+        self._calibration = (test, more) if subject == CALIBRATION else self._calibration
         name, share = f"{book.readings.prefix}excess scatter of {subject}", 1 - 1 / value_of(test.times)
         for k, row in zip(own, mine, strict=True):
             self._add(k, more * row.variance)
@@ -152,6 +171,14 @@ class BlendTests:
                 u = hold(sqrt(more) * sqrt(row.variance))
                 made = Input(name, EXCESS, error, u, tests=(test,), from_scatter=True)
                 self.errors.append(RowError(self._stages[k].name, book.weighing(row.blend), made, share))
+
+    def _borrow(self, own: Sequence[int], test: ScatterTest, more: Number) -> None:
+        """A blend that has no replicate is taken to be weighed and measured no better than the calibration."""
+        for row in (self._rows[k] for k in own):
+            for made in map(self._input, row.own):
+                if made.source in ("weighing", "measurement") and made.node not in self.changed:
+                    u = hold(made.u * sqrt(1.0 + more))
+                    self.changed[made.node] = replace(made.tested(test), u=u, from_scatter=True)
 
     def _add(self, k: int, variance: Number) -> None:
         """Later groups may rest on this row, and are not to blame for its scatter."""
@@ -170,7 +197,8 @@ class BlendTests:
             return False
         more = divide((test.times - 1.0) * test.dof, expected)
         for k, row in enumerate(self._rows):
-            self._add(k, more * _variance(row, blanks))
+            self._add(k, added := more * _variance(row, blanks))
+            self.from_blanks[self._stages[k].name] += added / len(self._stages[k].rows)
         for node, made in blanks.items():
             self.changed[node] = replace(made.tested(test), u=hold(made.u * sqrt(1.0 + more)), from_scatter=True)
         return True

@@ -15,13 +15,13 @@ class Brackets:
 
     def __init__(self, measurements: Sequence[Measurement]) -> None:
         self._all = measurements
-        self._groups: list[list[int]] = []
+        self.groups: list[list[int]] = []
         for row, measurement in enumerate(measurements):
             if measurement.kind == "bracket" and row and measurements[row - 1].kind == "bracket":
-                self._groups[-1].append(row)
+                self.groups[-1].append(row)
             elif measurement.kind == "bracket" or not measurement.label:  # a GAP is a bracket that gives no ratio
-                self._groups.append([row])
-        self._starts = [rows[0] for rows in self._groups]
+                self.groups.append([row])
+        self._starts = [rows[0] for rows in self.groups]
 
     def number(self, row: int) -> int:
         """How many brackets have begun by this row."""
@@ -30,7 +30,7 @@ class Brackets:
     def around(self, row: int, pair: Pair) -> list[tuple[list[int], float]]:
         """The brackets before and after a row, each with its weight in a straight line through them."""
         after = self.number(row)
-        near = self._groups[max(after - 1, 0) : after + 1]
+        near = self.groups[max(after - 1, 0) : after + 1]
         found = [rows for rows in near if any(pair in self._all[r].ratios for r in rows)]
         if len(found) < 2:
             return [(rows, 1.0) for rows in found]
@@ -41,6 +41,6 @@ class Brackets:
     def served(self, rows: Sequence[int]) -> list[list[Measurement]]:
         """What was measured between a bracket and the one before it, and between it and the next."""
         at = self.number(rows[0]) - 1
-        start = self._groups[at - 1][-1] + 1 if at else 0
+        start = self.groups[at - 1][-1] + 1 if at else 0
         end = self._starts[at + 1] if at + 1 < len(self._starts) else len(self._all)
         return [list(self._all[start : rows[0]]), list(self._all[rows[-1] + 1 : end])]

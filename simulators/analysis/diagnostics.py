@@ -15,7 +15,7 @@ from simulators.analysis.budget import budget
 from simulators.analysis.fitting import Stage
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.ols import Row, least_squares
-from simulators.analysis.scatter import PROCEDURAL_BLANKS, WARN_BELOW, ScatterTest, chance_of
+from simulators.analysis.scatter import WARN_BELOW, ScatterTest, chance_of
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
 from simulators.tape.graph import Graph, value_of
@@ -113,8 +113,6 @@ def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float, remed
     if all(book.weighing(blend) in analysis.scattered for blend in group.blends):
         message += "u comes from their scatter"
         message += "." if curved else ', but an unweighted fit lets one blend pull the result: compare fit = "gls".'
-    elif test.subject == PROCEDURAL_BLANKS:
-        message += "u allows for that scatter in the blank of every blend."
     else:
         # Uneven aliquots weigh most on the least addition, where the stated noise is least.
         uneven = line and not curved and any(b.name in group.blends and book.takes_blank(b) for b in book.blends)
@@ -244,11 +242,13 @@ def _unused_noise(analysis: Analysis, groups: Sequence[Group]) -> Iterator[Notic
             f"The data give no uncertainty for {_some(unknown)}, so u comes from the scatter of the blends, and "
             f"the uncertainties given for {_some(unused)} are not used. Give one in every row.",
         )
-    elif even := [name for name in stated if name in tested and tested[name].p > 1 - _TOO_EVEN]:
+    elif even := [
+        name for name, test in tested.items() if book.weighing(name) in analysis.scattered and test.p > 1 - _TOO_EVEN
+    ]:
         yield Notice(
             "stated-u-unused",
-            f'With fit = "ols", u comes from the scatter of {_some(even)}, which is far less than the uncertainties '
-            'given for them. If those are right, u is too small: use fit = "gls".',
+            f'With fit = "ols", u comes from the scatter of {_some(even)}, which is far less than their stated noise. '
+            'If that noise is right, u is too small: use fit = "gls".',
         )
 
 
@@ -259,6 +259,22 @@ def _unknown_noise(analysis: Analysis) -> Iterator[Notice]:
             "noise-unknown",
             f"Nothing says how precise the measurement of {_some(unknown)} is, so u leaves that out. "
             "State the instrument's noise, or add a column of uncertainties or repeats.",
+        )
+    for stage in analysis.plain.stages:
+        blends = [row.blend for row in stage.rows]
+        scatter = max(abs(value_of(residual)) for residual in stage.solved.residuals)
+        exact = scatter <= 1e-13 * max(abs(value_of(row.y)) for row in stage.rows)
+        if stage.dof and exact and not book.readings.unknown_noise.isdisjoint(blends):
+            yield Notice(
+                "noise-unknown",
+                f"{_some(blends)} agree to the last digit, so their scatter says nothing of the noise, and u leaves "
+                "that out. State the instrument's noise, or give more digits.",
+            )
+    if half := book.readings.half_bracketed:
+        yield Notice(
+            "half-bracketed",
+            f"There is a bracket on only one side of {_some(half)}, so a drift of the mass bias is not corrected "
+            "there, and u leaves it out. Measure the reference before the first blend and after the last.",
         )
     if len(book.blanks) == 1 and not (book.campaign.blank and book.campaign.blank.scatter):
         message = "One procedural blank cannot show how blanks scatter, so u leaves that out. State blank.scatter."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -53,16 +53,14 @@ class Seen(NamedTuple):
     gas_blank: float | None
 
 
-def seen(instrument: Instrument, repeats: Sequence[Measurement]) -> Seen:
-    """The rates are those of the first measurement."""
-    cycles = net_cycles(instrument, repeats[0])
+def seen(instrument: Instrument, measurement: Measurement) -> Seen:
+    cycles = net_cycles(instrument, measurement)
     rates = {isotope: float(series.mean()) for isotope, series in cycles.items()}
     strongest = cycles[max(rates, key=rates.__getitem__)]
     peaking = float(np.mean(strongest**2) / strongest.mean() ** 2) if strongest.mean() > 0 else 1.0
-    blanks = {i: max(float(np.mean(own)), 0.0) for i, own in repeats[0].gas_blank.items() if rates[i]}
+    blanks = {i: max(float(np.mean(own)), 0.0) for i, own in measurement.gas_blank.items() if rates[i]}
     blank = float(np.average([*blanks.values()], weights=[rates[i] ** -2 for i in blanks])) if blanks else None
-    count = np.mean([max(map(len, measurement.signals.values()), default=0) for measurement in repeats])
-    return Seen(dict(rates), max(1, round(count)), peaking, blank)
+    return Seen(dict(rates), max(map(len, cycles.values())), peaking, blank)
 
 
 def with_ratios(instrument: Instrument, measurement: Measurement, pairs: Iterable[Pair]) -> Measurement:

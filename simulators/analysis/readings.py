@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TypeAlias
 
 from simulators.analysis.brackets import Brackets
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import seen
 from simulators.analysis.precision import Channel, NoiseModel, Precision, channels
-from simulators.analysis.repeats import Repeats, repeatability, repeats_test
+from simulators.analysis.repeat_scatter import WITH_BRACKETS, Repeat, RepeatsTest, repeatability, repeats_test
+from simulators.analysis.repeats import Repeats
 from simulators.analysis.scatter import ScatterTest, group_of
 from simulators.lab.mass_bias import k_factor
 from simulators.lab.schedule import Step, reference_of
@@ -25,6 +27,7 @@ from simulators.tape.graph import Number, divide, dot, hold, sqrt, total, value_
 
 Key: TypeAlias = tuple[str, str]
 """A solution: its kind and its label."""
+_BRACKETS = "the brackets"
 
 
 class Readings:
@@ -57,13 +60,15 @@ class Readings:
         self._precisions: dict[Step, Precision] = {}
         self._pools: dict[Channel, tuple[float, float]] = {}
         self._corrected: dict[tuple[Key, Pair], Number] = {}
-        self._repeats_tests: dict[tuple[str, Channel], ScatterTest | None] = {}
+        self._repeats_tests: dict[tuple[str, Channel], RepeatsTest | None] = {}
         self.tests: dict[ScatterTest, None] = {}
         """Of the cycles and repeats of all that was used, in order."""
         self.unknown_noise: set[str] = set()
         """Solutions that were used, though nothing says how precisely they were measured."""
         self.stated_noise: set[str] = set()
         """Solutions that were used, and whose uncertainty the data state."""
+        self.half_bracketed: dict[str, None] = {}
+        """Solutions that were used, and have a bracket on one side only."""
         self.repeated = False
         """Whether any blend has repeats or cycles."""
 
@@ -107,7 +112,7 @@ class Readings:
     def _factor(self, row: int, pair: Pair) -> Number:
         campaign, measurement = self._campaign, self._all[row]
         if pair in measurement.factors:
-            return _stated_factor(self._inputs, measurement, pair)
+            return _stated_factor(self._inputs, measurement, pair, self._alone_with_its_factor(row, pair))
         if campaign.mass_bias.correction == "known":
             return k_factor(campaign, pair, Noiseless().stated)
         if campaign.mass_bias.correction == "none":
@@ -119,6 +124,8 @@ class Readings:
                 f"The campaign corrects mass bias by bracketing, but no bracket gives {pair[0]}/{pair[1]}.",
                 'Add rows of kind "bracket" or a column K, or set mass_bias.correction = "none".',
             )
+        if len(around) == 1 and self._brackets.number(len(self._all)) > 1:
+            self.half_bracketed[measurement.label] = None
         reference = reference_of(campaign, campaign.analyte_of(pair).element)
         certified = self._stocks.composition(reference)
         if not all(map(certified.has, pair)):
@@ -129,6 +136,21 @@ class Readings:
             )
         return divide(certified.ratio(pair), total(self._used(rows, pair) * weight for rows, weight in around))
 
+    @cached_property
+    def _sharing(self) -> dict[tuple[Pair, tuple[float, float]], list[int]]:
+        """The rows that give each K."""
+        rows = defaultdict(list)
+        for row, measurement in enumerate(self._all):
+            for factor in measurement.factors.items():
+                rows[factor].append(row)
+        return rows
+
+    def _alone_with_its_factor(self, row: int, pair: Pair) -> list[str]:
+        """The weighing of a row, if no other solution has the same K."""
+        own = self._all[row]
+        others = self._listed(self._sharing[pair, own.factors[pair]])
+        return [self._weighing(own.label)] if all((m.kind, m.label) == ("blend", own.label) for m in others) else []
+
     def _used(self, rows: Sequence[int], channel: Channel) -> Number:
         """One channel of a solution. Only what a result rests on is worth a warning."""
         repeats, label = self._repeats_of(rows), self._all[rows[0]].label
@@ -138,7 +160,7 @@ class Readings:
             self.stated_noise.add(label)
         if self._all[rows[0]].kind == "blend":
             self.repeated |= len(repeats.readings[channel]) > 1 or self._all[rows[0]].cycles is not None
-        self.tests |= dict.fromkeys([*repeats.tests[channel], *filter(None, [self._test(rows, channel)])])
+        self.tests |= dict.fromkeys([*repeats.tests[channel], *_tests(self._test(rows, channel))])
         return self._mean(rows)[channel]
 
     def _listed(self, rows: Sequence[int]) -> list[Measurement]:
@@ -172,7 +194,7 @@ class Readings:
             c, (family, dof) = listed[k], estimates[k]
             what = c if isinstance(c, str) else "ratio" if single else f"ratio {c[0]}/{c[1]}"
             name, like = f"{self.prefix}{label}.{what}", Quantity(0.0, dof=dof)
-            return self._inputs.add(name, source, values[k], u, like, family, blends, filter(None, [tests[k]]))
+            return self._inputs.add(name, source, values[k], u, like, family, blends, _tests(tests[k]))
 
         means = self._means[rows[0]] = {}
         for c, value in zip(listed, correlated(values, covariance, make), strict=True):
@@ -197,9 +219,9 @@ class Readings:
 
     def _repeats_of(self, rows: Sequence[int]) -> Repeats:
         if rows[0] not in self._repeats:
-            self._repeats[rows[0]] = Repeats(
-                self._listed(rows), self._precision(rows), self._describe(rows)[0], self.run
-            )
+            by_signal = any(measurement.signals for measurement in self._listed(rows))
+            precisions = [self._precision([row]) for row in rows] if by_signal else [self._precision(rows)] * len(rows)
+            self._repeats[rows[0]] = Repeats(self._listed(rows), precisions, self._describe(rows)[0], self.run)
         return self._repeats[rows[0]]
 
     def _precision(self, rows: Sequence[int]) -> Precision:
@@ -208,35 +230,65 @@ class Readings:
         label = reference_of(campaign, campaign.element) if first.kind == "bracket" else first.label
         step = Step(label, first.kind, pairs, None if pairs else self._responses.get(label) or "external")
         if first.signals and all(isotope in first.signals for isotope in step.isotopes):
-            return self._model.of(step, seen(campaign.instrument, self._listed(rows)))
+            return self._model.of(step, seen(campaign.instrument, first))
         if step not in self._precisions:
             self._precisions[step] = self._model.of(step)
         return self._precisions[step]
 
-    def _test(self, rows: Sequence[int], channel: Channel) -> ScatterTest | None:
+    def _test(self, rows: Sequence[int], channel: Channel) -> RepeatsTest | None:
         """The test of repeats, pooled over the solution's group. A bracket goes with the blends that it corrects."""
         first = self._all[rows[0]]
         served = [m for side in self._brackets.served(rows) for m in side] if first.kind == "bracket" else [first]
         groups = {self._groups.get((m.kind, m.label)) for m in served}
-        if len(groups) != 1 or (group := groups.pop()) is None:
+        if first.kind == "bracket" and len(rows) > 1:
+            groups = {_BRACKETS}
+        if self._model.varying or len(groups) != 1 or (group := groups.pop()) is None:
             return None
+        channel = "response" if channel == "response_blank" else channel
         if (group, channel) not in self._repeats_tests:
-            keys = [key for key, own in self._groups.items() if own == group and self.count(key) > 1]
-            listed = ((key, self._rows_with(key, channel)) for key in keys if self.has(key, channel))
+            members = [self._rows[key] for key, own in self._groups.items() if own == group]
             solutions = (
-                (self._repeats_of(self._rows[key]), [self._rough_factor(row, channel) for row in own])
-                for key, own in listed
+                (self._as_averaged(own, channel), self._repeats_of(own).dof(channel))
+                for own in (self._brackets.groups if group == _BRACKETS else members)
+                if len(own) > 1
             )
-            tested = keys and self._repeats_show_noise()
-            self._repeats_tests[group, channel] = repeats_test(solutions, channel, group, self.run) if tested else None
+            self._repeats_tests[group, channel] = repeats_test(solutions, self._stated_drift(channel), group, self.run)
         return self._repeats_tests[group, channel]
 
-    def _repeats_show_noise(self) -> bool:
-        """Where the campaign names another cause of scatter between repeats, they say nothing of the noise."""
-        campaign, bias = self._campaign, self._campaign.mass_bias
-        drifting = campaign.instrument.response_drift or (bias.drift and bias.correction != "bracketing")
-        paired = any("response_blank" in own for own in self._channels)
-        return not (drifting or self._ablated or paired or self._model.varying)
+    def _as_averaged(self, rows: Sequence[int], channel: Channel) -> list[Repeat]:
+        """A solution's measurements, net of their paired blanks and in proportion to their mass-bias factors."""
+        repeats, own = self._repeats_of(rows), [row for row in rows if channel in self._channels[row]]
+        first, values, variances = self._all[rows[0]], repeats.readings[channel], repeats.variances[channel]
+        factors = [1.0 if first.kind == "bracket" or self._raw else self._rough_factor(row, channel) for row in own]
+        varied, besides = len(set(factors)) > 1, [0.0] * len(own)
+        if channel == "response" and len(repeats.readings["response_blank"]) == len(own):
+            values = [value - blank for value, blank in zip(values, repeats.readings["response_blank"], strict=True)]
+            variances = [
+                a and a + (b or 0.0) for a, b in zip(variances, repeats.variances["response_blank"], strict=True)
+            ]
+        elif varied and not isinstance(channel, str) and all(channel in m.factors for m in self._listed(own)):
+            stated = ((m.factors[channel], m.shared_factors.get(channel, 0.0)) for m in self._listed(own))
+            besides = [(u * u - shared * shared) / (k * k) for (k, u), shared in stated]
+        elif varied:
+            variances = [variance and variance * WITH_BRACKETS for variance in variances]
+        # No ratio moves by more than the flow of ablated solid does.
+        flow = self._campaign.ablation.scatter if self._campaign.ablation and self._ablated else 0.0
+        return [
+            Repeat(
+                value * divide(k, factors[0]), variance, (more + flow**2) * value_of(value) ** 2, row / len(self._all)
+            )
+            for value, k, variance, more, row in zip(values, factors, variances, besides, own, strict=True)
+        ]
+
+    def _stated_drift(self, channel: Channel) -> float:
+        """By how much, relatively, the campaign lets a reading drift over the run without correction."""
+        campaign, reach = self._campaign, len(self._all) / max(len(self._all) - 1, 1)
+        if isinstance(channel, str):
+            return abs(campaign.instrument.response_drift) * reach
+        bias, masses = campaign.mass_bias, campaign.elements[campaign.analyte_of(channel).element].masses
+        if not bias.drift or bias.correction not in ("none", "known"):
+            return 0.0
+        return abs(bias.drift * math.log(masses[channel[0]] / masses[channel[1]])) * reach
 
     def _rough_factor(self, row: int, channel: Channel) -> Number:
         if isinstance(channel, str):
@@ -254,21 +306,37 @@ class Readings:
     def _repeatability(self, rows: Sequence[int], channel: Channel) -> tuple[float, float]:
         """Where nothing else gives the noise: the relative variance of repeats, and its degrees of freedom."""
         if self._stands_alone(rows):
-            return repeatability([self._repeats_of(rows).readings[channel]])
+            return self._pooled([rows], channel)
         if channel not in self._pools:
-            blends = ([self._channels[row] for row in own] for key, own in self._rows.items() if key[0] == "blend")
-            self._pools[channel] = repeatability([m[channel] for m in own if channel in m] for own in blends)
+            blends = [own for key, own in self._rows.items() if key[0] == "blend" and len(own) > 1]
+            self._pools[channel] = self._pooled(blends, channel)
         return self._pools[channel]
 
+    def _pooled(self, solutions: Sequence[Sequence[int]], channel: Channel) -> tuple[float, float]:
+        listed = [[row for row in rows if channel in self._channels[row]] for rows in solutions]
+        factors = {
+            row: 1.0 if self._raw else value_of(self._rough_factor(row, channel)) for rows in listed for row in rows
+        }
+        relative, dof = repeatability(
+            [value_of(self._channels[r][channel]) * factors[r] for r in rows] for rows in listed
+        )
+        # Brackets are given the same noise, which is then in the scatter already.
+        by_brackets = any(len({factors[r] for r in rows}) > 1 and not self._all[rows[0]].factors for rows in listed)
+        return relative / WITH_BRACKETS if by_brackets else relative, dof
 
-def _stated_factor(inputs: Inputs, measurement: Measurement, pair: Pair) -> Number:
+
+def _tests(found: RepeatsTest | None) -> list[ScatterTest]:
+    return [found.test] if found else []
+
+
+def _stated_factor(inputs: Inputs, measurement: Measurement, pair: Pair, blends: Sequence[str]) -> Number:
     """Rows that give the same K and the same uncertainty give one determination of it."""
     (k, u), shared, name = measurement.factors[pair], measurement.shared_factors.get(pair, 0.0), "{}/{}".format(*pair)
     own, like = (
         math.sqrt(max(u * u - shared * shared, 0.0)),
         Quantity(0.0, dof=measurement.factor_dofs.get(pair, math.inf)),
     )
-    factor = inputs.add(f"K {name} = {k!r} ± {u!r}", "mass bias", k, own, like)
+    factor = inputs.add(f"K {name} = {k!r} ± {u!r}", "mass bias", k, own, like, blends=blends)
     if shared:
         common = inputs.add(f"K {name}, shared part", "mass bias", 1.0, shared / k)
         factor = factor + (common - 1.0) * (shared / value_of(inputs.by_name[f"K {name}, shared part"].u))

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from simulators.analysis.precision import Channel, Precision, channels
 from simulators.analysis.scatter import ScatterTest
 from simulators.model.observations import Measurement
-from simulators.tape.graph import Number, divide, dot, maximum, mean, total, value_of
+from simulators.tape.graph import Number, dot, mean, value_of
 
 _LEAST_CYCLES_DOF = 2  # where nothing else is known, two cycles say less than repeats or replicates do
-_WITH_A_FACTOR = 1.5  # the variance of a ratio over the mean of two brackets that are as noisy
 
 
 class Repeats:
@@ -21,8 +20,10 @@ class Repeats:
     Cycles that scatter more than either of the first two allows take its place.
     """
 
-    def __init__(self, measurements: Sequence[Measurement], precision: Precision, label: str, run: str) -> None:
-        self.precision, self._label, self._run = precision, label, run
+    def __init__(
+        self, measurements: Sequence[Measurement], precisions: Sequence[Precision], label: str, run: str
+    ) -> None:
+        self.precision, self._label, self._run = precisions[0], label, run
         self.readings: dict[Channel, list[Number]] = defaultdict(list)
         for measurement in measurements:
             for channel, value in channels(measurement).items():
@@ -32,21 +33,21 @@ class Repeats:
         """Of each measurement. None where nothing gives it."""
         self.tests: dict[Channel, list[ScatterTest]] = defaultdict(list)
         self._fourths: dict[Channel, float] = defaultdict(float)
-        self._as_modelled: dict[tuple[Channel, Channel], float] = defaultdict(float)
+        self._as_modelled: dict[tuple[Channel, Channel], dict[Number, float]] = defaultdict(lambda: defaultdict(float))
         self._as_cycles: dict[tuple[Channel, Channel], float] = defaultdict(float)
-        for measurement in measurements:
-            self._add(measurement)
+        for measurement, precision in zip(measurements, precisions, strict=True):
+            self._add(measurement, precision)
 
-    def _modelled(self, a: Channel, b: Channel) -> Number:
-        return self.precision.covariance(a, b) * self.means[a] * self.means[b]
+    def _modelled(self, precision: Precision, a: Channel, b: Channel) -> Number:
+        return precision.covariance(a, b) * self.means[a] * self.means[b]
 
-    def _add(self, measurement: Measurement) -> None:
+    def _add(self, measurement: Measurement, precision: Precision) -> None:
         """Errors are correlated as the cycles show it, except for the part that the campaign's noise explains."""
-        parts = {channel: self._parts(measurement, channel) for channel in channels(measurement)}
+        parts = {channel: self._parts(measurement, precision, channel) for channel in channels(measurement)}
         seen = dict(measurement.cycles.covariance.items()) if measurement.cycles else {}
         for a, (scale_a, rest_a) in parts.items():
             for b, (scale_b, rest_b) in parts.items():
-                self._as_modelled[a, b] += scale_a * scale_b
+                self._as_modelled[a, b][self._modelled(precision, a, b)] += scale_a * scale_b
                 if a == b:
                     self._as_cycles[a, b] += rest_a
                 elif not (isinstance(a, str) or isinstance(b, str)) and seen.get((a, b)):
@@ -58,9 +59,10 @@ class Repeats:
                     self.variances[a][-1] = variance + covariance
                     self._fourths[a] += covariance * covariance / blank.dof
 
-    def _parts(self, measurement: Measurement, channel: Channel) -> tuple[float, float]:
+    def _parts(self, measurement: Measurement, precision: Precision, channel: Channel) -> tuple[float, float]:
         """One measurement's error, as a multiple of the campaign's noise and a variance besides."""
-        given, cycles, modelled = _given(measurement, channel), measurement.cycles, self._modelled(channel, channel)
+        given, cycles = _given(measurement, channel), measurement.cycles
+        modelled = self._modelled(precision, channel, channel)
         seen = cycles.covariance.get((channel, channel)) if cycles and not isinstance(channel, str) else None
         scale, rest = 1.0, 0.0
         if given is not None and (seen or not value_of(modelled)):
@@ -85,7 +87,7 @@ class Repeats:
 
     def covariance(self, a: Channel, b: Channel) -> Number:
         """Of two means, from the measurements whose variance is known."""
-        summed = self._modelled(a, b) * self._as_modelled[a, b] + self._as_cycles[a, b]
+        summed = dot(self._as_modelled[a, b], self._as_modelled[a, b].values()) + self._as_cycles[a, b]
         return summed / (len(self.readings[a]) * len(self.readings[b]))
 
     def dof(self, channel: Channel) -> float:
@@ -104,45 +106,3 @@ def _given(measurement: Measurement, channel: Channel) -> float | None:
         u = measurement.u_response
         return u if u is None or channel == "response" else 0.0
     return measurement.u_ratios.get(channel)
-
-
-def repeats_test(
-    solutions: Iterable[tuple[Repeats, Sequence[Number]]], channel: Channel, subject: str, run: str
-) -> ScatterTest | None:
-    """Each solution comes with numbers in proportion to its measurements' mass-bias factors.
-
-    A drift that the factors take out again is no scatter.
-    """
-    raw: Number = 0.0
-    corrected: Number = 0.0
-    dof, noise_dof, varying = 0, 0.0, False
-    for repeats, factors in solutions:
-        values = repeats.readings[channel]
-        variances = [variance for variance in repeats.variances[channel] if variance and value_of(variance) > 0]
-        # Rows that are copies of one another were not measured twice.
-        if len(set(values)) > 1 and len(variances) == len(values):
-            weights = [divide(1.0, variance) for variance in variances]
-            raw = raw + _chi2(values, weights)
-            relative = [divide(factor, factors[0]) for factor in factors]
-            corrected = corrected + _chi2([v * k for v, k in zip(values, relative, strict=True)], weights)
-            dof, noise_dof = dof + len(values) - 1, noise_dof + repeats.dof(channel)
-            varying = varying or len(set(factors)) > 1
-    chi2 = -maximum(-raw, -corrected / _WITH_A_FACTOR) if varying else raw
-    return ScatterTest("repeats", subject, chi2, dof, 1 / noise_dof, run) if dof else None
-
-
-def _chi2(values: Sequence[Number], weights: Sequence[Number]) -> Number:
-    centre = divide(dot(values, weights), total(weights))
-    return dot(((value - centre) * (value - centre) for value in values), weights)
-
-
-def repeatability(solutions: Iterable[Sequence[Number]]) -> tuple[float, float]:
-    """The relative variance of one measurement, pooled from each solution's readings, and its degrees of freedom."""
-    squares, dof = 0.0, 0
-    for readings in solutions:
-        values = list(map(value_of, readings))
-        if values and (centre := math.fsum(values) / len(values)):
-            # Rows that are copies of one another would otherwise leave a rounding error for a scatter.
-            squares += math.fsum((value / centre - 1) ** 2 for value in values) if len(set(values)) > 1 else 0.0
-            dof += len(values) - 1
-    return (squares / dof, dof) if squares else (0.0, math.inf)

@@ -17,7 +17,7 @@ Level: TypeAlias = Literal["cycles", "repeats", "blends", "runs"]
 
 ENLARGE_BELOW = 0.1
 WARN_BELOW = 0.05
-PROCEDURAL_BLANKS = "the procedural blanks"
+CALIBRATION, PROCEDURAL_BLANKS = "the calibration blends", "the procedural blanks"
 _AS_GOOD_AS_KNOWN = 1e-9
 
 
@@ -104,4 +104,4 @@ def group_of(campaign: Campaign, blend: Blend) -> str:
         return PROCEDURAL_BLANKS
     if samples := campaign.held(blend, "sample"):
         return f"the blends of {samples[0].name}"
-    return "the calibration blends" if any(campaign.held(b, "sample") for b in campaign.blends) else "the blends"
+    return CALIBRATION if any(campaign.held(b, "sample") for b in campaign.blends) else "the blends"

@@ -24,6 +24,7 @@ RANKING = (
     "biased",
     "correction-unused",
     "mass-bias-uncorrected",
+    "half-bracketed",
     "dead-time-twice",
     "wild-cycle",
     "isotopic-mismatch",

@@ -128,8 +128,9 @@ def test_the_mean_of_many_runs_shows_unevenness_that_each_run_hides():
     assert codes(evaluation.notices) == ["lack-of-fit"]
 
 
+@pytest.mark.parametrize("count", [1, 3])
 @pytest.mark.parametrize("fit", [{}, {"fit": "ols"}, {"fit": "gls"}])
-def test_blanks_that_scatter_more_than_stated_do_so_in_every_blend(fit):
+def test_blanks_that_scatter_more_than_stated_do_so_in_every_blend(fit, count):
     masses = 1e-7 * (1 + 0.3 * SPREAD)
     settings = {"blank": {"mass": "100 ng", "scatter": "1 ng"}, "instrument.ratio_noise": "1e-6 %"} | fit
     campaign = copper(settings)
@@ -140,10 +141,13 @@ def test_blanks_that_scatter_more_than_stated_do_so_in_every_blend(fit):
         held = replace(copper(settings | {"blank.mass": f"{mass} g"}), blends=(own,))
         return expected_run(held).measurements[0]
 
-    rows = (measured(1e-7, blend), *map(measured, masses, blanks))
-    evaluation = evaluate(campaign, [Run((blend, *blanks), rows)], None)
+    blends = [replace(blend, name=f"b{k}") for k in range(count)]
+    rows = (*(measured(1e-7, own) for own in blends), *map(measured, masses, blanks))
+    evaluation = evaluate(campaign, [Run((*blends, *blanks), rows)], None)
     assert evaluation.findings[0].value == close(W_X, 1e-4)
-    assert relative(evaluation) == (close(3e-8 * math.sqrt(1 + 1 / 3) / W_X, 0.01), close(2, 1e-3))
+    assert relative(evaluation)[0] == close(3e-8 * math.sqrt(1 / count + 1 / 3) / W_X, 0.01)
+    # Under ols, the replicates' part is a term of its own.
+    assert relative(evaluation)[1] == close(4 if count == 3 and fit == {"fit": "ols"} else 2, 1e-3)
     assert "procedural blanks" in message(evaluation.notices, "lack-of-fit")
 
 
@@ -168,6 +172,76 @@ def test_a_bracket_that_corrects_several_blends_stays_in_the_budget_of_an_unweig
     run, bracket = expected_run(campaign), Measurement("S", "bracket", {PAIR: R_X})
     rows = (bracket, *(m for m in run.measurements if m.kind == "blend"), bracket)
     assert relative(evaluate(campaign, [Run(run.blends, rows)], None))[0] == close(GAIN * NOISE / 2**0.5, 1e-6)
+
+
+def repeated(settings, fields):
+    """One blend of each kind, measured three times. `fields` changes the measurements of each round."""
+    campaign = matched({"instrument.repeats": 3} | settings, count=1)
+    run = expected_run(matched({"instrument.repeats": 3}, count=1))
+    rows = (replace(m, **fields(m.ratios[PAIR], SPREAD[k // 2])) for k, m in enumerate(run.measurements))
+    return evaluate(campaign, [Run(run.blends, tuple(rows))], None)
+
+
+@pytest.mark.parametrize(
+    ("settings", "fields"),
+    [
+        ({"mass_bias.drift": 1e-4}, lambda r, e: {"ratios": {PAIR: r * (1 + 30 * NOISE * e)}}),
+        ({}, lambda r, e: {"factors": {PAIR: (1 + 30 * NOISE * e, 0.0)}}),
+        ({"instrument": {"repeats": 3}}, lambda r, e: {"factors": {PAIR: (1 + 30 * NOISE * e, 0.0)}}),
+    ],
+)
+def test_repeats_are_tested_as_they_are_averaged_whatever_else_is_stated(settings, fields):
+    u = relative(repeated(settings, fields))[0]
+    assert u == close(math.hypot(30 * GAIN * NOISE * (2 / 3) ** 0.5, CERTIFICATE), 5e-3)
+
+
+def test_a_drift_of_the_stated_size_is_no_scatter_of_repeats():
+    campaign = matched({"instrument.repeats": 3, "mass_bias.drift": 0.5}, count=1)
+    assert "excess-scatter" not in codes(evaluate(campaign, [expected_run(campaign)], None).notices)
+
+
+def test_repeats_of_a_bracket_are_tested_and_a_missing_bracket_is_pointed_out():
+    campaign = copper({"instrument.ratio_noise": "0.01 %", "mass_bias": {"exponent": 0, "correction": "bracketing"}})
+    run = expected_run(campaign)
+    bracket = [Measurement("S", "bracket", {PAIR: R_X * (1 + 30 * NOISE * e)}) for e in SPREAD]
+    evaluation = evaluate(campaign, [Run(run.blends, (*bracket, run.measurements[1], *bracket))], None)
+    assert relative(evaluation) == by_hand(30 * GAIN * NOISE / 6**0.5, 4, GAIN * NOISE)
+    rows = (*run.measurements, run.measurements[1])
+    assert "half-bracketed" in codes(evaluate(campaign, [Run(run.blends, rows)], None).notices)
+
+
+def test_repeats_with_unequal_beams_each_have_their_own_counting_noise():
+    campaign = copper(
+        {"instrument": {"detector": "counter", "sensitivity": "1e5 cps/(ug/g)", "integration_time": "1 s"}}
+    )
+    run = expected_run(campaign)
+    r = run.measurements[0].ratios[PAIR]
+    rows = tuple(Measurement("b", signals={63: [r * rate], 65: [rate]}) for rate in (1e4, 16e4))
+    expected = GAIN * math.sqrt((1 + 1 / r) * (1 / 1e4 + 1 / 16e4)) / 2
+    assert relative(evaluate(campaign, [Run(run.blends, rows)], None))[0] == close(expected, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("settings", "fields"),
+    [
+        ({"fit": "gls", "instrument": "off", "balance.uncertainty": "0.001 mg"}, lambda k: {}),
+        ({}, lambda k: {"factors": {PAIR: (1 + 1e-9 * k, 10 * NOISE)}}),
+        ({}, lambda k: {"u_ratios": {PAIR: 0.0} if k == 1 else {}}),
+    ],
+)
+def test_blends_that_scatter_are_followed_however_their_noise_is_stated(settings, fields):
+    campaign, run = matched(settings), moved(expected_run(matched()), [*(300 * NOISE * SPREAD), *EVEN])
+    rows = tuple(replace(m, **fields(k)) for k, m in enumerate(run.measurements))
+    u, dof = relative(evaluate(campaign, [Run(run.blends, rows)], None))
+    assert 0.8 < u / (300 * GAIN * NOISE / 3**0.5) < 1.01
+    assert dof == close(2, 0.01)
+
+
+def test_a_lone_sample_blend_is_no_better_than_the_calibration():
+    blends = {"x": {"sample": 1.0, "spike": 2.0}} | {f"z{k}": {"standard": 0.8, "spike": 2.0} for k in range(3)}
+    campaign = copper(STATED, "double-idms", blends)
+    evaluation = evaluate(campaign, [moved(expected_run(campaign), [0.0, *(10 * NOISE * SPREAD)])], None)
+    assert relative(evaluation) == by_hand(10 * GAIN * NOISE * (4 / 3) ** 0.5, 2, CERTIFICATE)
 
 
 def test_a_fit_that_sets_stated_uncertainties_aside_says_so():

@@ -1,0 +1,74 @@
+"""How the repeated measurements of solutions scatter, after the corrections that each of them gets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from simulators.analysis.scatter import ScatterTest
+from simulators.tape.graph import Number, divide, dot, maximum, total, value_of
+
+WITH_BRACKETS = 1.5
+"""The variance of a ratio over the mean of two brackets that are as noisy, as a multiple of its own."""
+
+
+class Repeat(NamedTuple):
+    """One measurement as it is averaged. Its `place` in the run goes from 0 to 1."""
+
+    value: Number
+    variance: Number | None
+    besides: float  # variance from other stated causes, such as its own K
+    place: float
+
+
+class RepeatsTest(NamedTuple):
+    test: ScatterTest
+    times: Number  # the factor on the variance of the measurement alone
+
+
+def repeats_test(
+    solutions: Iterable[tuple[Sequence[Repeat], float]], drift: float, subject: str, run: str
+) -> RepeatsTest | None:
+    """Each solution comes with the degrees of freedom of its noise. The stated relative `drift` is no scatter."""
+    chi2: Number = 0.0
+    along: Number = 0.0
+    squares: Number = 0.0
+    dof, noise_dof, shares = 0, 0.0, []
+    for listed, own_dof in solutions:
+        known = [repeat for repeat in listed if repeat.variance and value_of(repeat.variance) > 0]
+        if len({repeat.value for repeat in known}) < 2:  # rows that are copies of one another show nothing
+            continue
+        weights = [divide(1.0, (repeat.variance or 0.0) + repeat.besides) for repeat in known]
+        errors = _centred([repeat.value for repeat in known], weights)
+        chi2 = chi2 + dot((error * error for error in errors), weights)
+        if drift:
+            trend = _centred([value_of(known[0].value) * repeat.place for repeat in known], weights)
+            along = along + dot((x * error for x, error in zip(trend, errors, strict=True)), weights)
+            squares = squares + dot((x * x for x in trend), weights)
+        dof, noise_dof = dof + len(known) - 1, noise_dof + own_dof
+        shares += [1 - repeat.besides * value_of(weight) for repeat, weight in zip(known, weights, strict=True)]
+    if not dof:
+        return None
+    if drift:
+        slope = -maximum(-maximum(divide(along, squares), -drift), -drift)
+        chi2 = chi2 - slope * (2.0 * along - slope * squares)
+    test = ScatterTest("repeats", subject, chi2, dof, 1 / noise_dof, run)
+    return RepeatsTest(test, 1.0 + (test.times - 1.0) * (len(shares) / math.fsum(shares)))
+
+
+def _centred(values: Sequence[Number], weights: Sequence[Number]) -> list[Number]:
+    centre = divide(dot(values, weights), total(weights))
+    return [value - centre for value in values]
+
+
+def repeatability(solutions: Iterable[Sequence[Number]]) -> tuple[float, float]:
+    """The relative variance of one measurement, pooled from each solution's readings, and its degrees of freedom."""
+    squares, dof = 0.0, 0
+    for readings in solutions:
+        values = list(map(value_of, readings))
+        if values and (centre := math.fsum(values) / len(values)):
+            # Rows that are copies of one another would otherwise leave a rounding error for a scatter.
+            squares += math.fsum((value / centre - 1) ** 2 for value in values) if len(set(values)) > 1 else 0.0
+            dof += len(values) - 1
+    return (squares / dof, dof) if squares else (0.0, math.inf)
