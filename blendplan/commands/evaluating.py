@@ -235,5 +235,5 @@ def _blends(run: EvaluatedRun) -> Iterator[MeasuredBlend]:
         yield MeasuredBlend(
             **vars(reported_blend(run.campaign, blend, means, fmean(responses) if responses else None)),
             **final_sizes(run.campaign, blend.final_mass),
-            result=None if alone is None else finite(alone / own[0].unit.factor),
+            result=None if alone is None or not own else finite(alone / own[0].unit.factor),
         )
