@@ -61,32 +61,31 @@ class Analysis:
         self._weighted: list[Weighted | None] = []
         self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not self.plain.outcome.averaged else "ols")
         # In data, a noise that is not known is not zero: weights from the balance alone would mislead.
-        used = self.weighted() if self.fit == "gls" and self.dof and (self.noise_known or simulated) else None
-        if self.dof and used is None:
-            self.fit = "ols"
-        self.is_weighted = used is not None
-        self._by_scatter = [] if used else [stage for stage in self.plain.stages if self._rests_on_scatter(stage)]
-        self.scattered = {weighing(row.blend) for stage in self._by_scatter for row in stage.rows}
+        self.is_weighted = self.fit == "gls" and bool(self.dof) and (self.noise_known or simulated)
+        self._only_lines = all(stage.line for stage in self.plain.stages if stage.dof)
+        self._by_scatter: list[Stage] = []
+        self.scattered: set[str] = set()
         """The weighings whose uncertainty comes from the scatter of an unweighted fit."""
-        self.outcome = self._following_the_scatter(used) if used else self.plain.outcome
+        outcome = self._following_the_scatter() if self.is_weighted else None
+        self.outcome = outcome or self.plain.outcome
+        if self.dof and outcome is None:
+            self.fit, self.is_weighted = "ols", False
+            self._by_scatter = [stage for stage in self.plain.stages if self._rests_on_scatter(stage)]
+            self.scattered = {weighing(row.blend) for stage in self._by_scatter for row in stage.rows}
+            vars(self).pop("blend_tests", None)
 
-    def _following_the_scatter(self, solved: Weighted) -> Outcome:
+    def _following_the_scatter(self) -> Outcome | None:
         """With their stated weights, replicates that scatter would pull on what they share (Peelle's puzzle).
 
         A single line has no other group to harm, and its slope takes up a change of scale. It keeps its weights.
         """
-        if self._varying or not self.blend_tests:
-            return solved.outcome
-        if len(self.blend_tests.groups) == 1 and all(stage.line for stage in self.plain.stages if stage.dof):
-            return solved.outcome
-        excess = self.blend_tests.excess
-        if self._simulated:
+        tests = None if self._varying else self.blend_tests
+        excess = tests.excess if tests and not (self._only_lines and len(tests.groups) == 1) else []
+        if not self._simulated and any(map(value_of, excess)):
+            solved = weighted(self.method.estimate, self.book, self.plain, False, [*map(value_of, excess)])
+        elif (solved := self.weighted()) and self._simulated and excess:
             return reweighted(self.method.estimate, self.book, self.plain, solved, excess)
-        if not any(map(value_of, excess)):
-            return solved.outcome
-        return (
-            weighted(self.method.estimate, self.book, self.plain, False, [*map(value_of, excess)]) or solved
-        ).outcome
+        return solved.outcome if solved else None
 
     @property
     def fitted_by(self) -> str:
@@ -106,10 +105,14 @@ class Analysis:
 
     @cached_property
     def blend_tests(self) -> BlendTests | None:
-        """A trial whose fit is unweighted is tested in one step, with the design's weights."""
+        """Replicates in data, and trials whose fit is unweighted, are tested at the unweighted solution."""
         if not self.dof:
             return None
-        solved = self.weighted() if self.is_weighted or (self.noise_known and not self._simulated) else None
+        solved = (
+            self.weighted()
+            if (self.is_weighted if self._simulated else self.noise_known and self._only_lines)
+            else None
+        )
         estimate = self.method.estimate
         rows, unknowns = (solved.rows, solved.unknowns) if solved else steady_rows(estimate, self.book, self.plain)
         return BlendTests(self.book, self.plain.stages, rows, unknowns, self.scattered)

@@ -170,7 +170,9 @@ def test_first_order_uncertainty_is_the_cramer_rao_bound(method, blends, free):
 @pytest.mark.parametrize("name", ["silicon-tmah", "lead-cacao", "lead-curve", "arsenic-digest", "boron-glass"])
 def test_good_blends_fail_the_chi_squared_test_one_time_in_twenty(name):
     count = 2**15
-    distribution = simulate(example(name), trials(count), alarm=True).findings[0].distribution
+    distribution = (
+        simulate(example(name, {"instrument.repeats": 1}), trials(count), alarm=True).findings[0].distribution
+    )
     assert distribution.share(tally.ALARMED) == pytest.approx(0.05, abs=4 * math.sqrt(0.05 * 0.95 / count))
 
 
