@@ -21,6 +21,7 @@ from simulators.tape.graph import Node, Number, divide, hold, maximum, select, s
 # Where an uncertain shared input could explain most of χ², the blends' own errors get no more than twice their share,
 # unless that explanation is out of the question.
 _LEAST_SHARE, _OUT_OF_THE_QUESTION = 0.5, 1e-6
+_GROSS = 1000.0  # times the stated variance
 _LEAST_VARIANCE = 1e-6  # of a row that claims to be exact, as a share of the largest
 
 
@@ -163,6 +164,8 @@ class BlendTests:
         part = float(shown.sum()) / dof
         part_taken = part if part >= _LEAST_SHARE else select(test.beyond(_OUT_OF_THE_QUESTION), part, _LEAST_SHARE)
         more = divide(test.times - 1.0, part_taken)
+        if value_of(more) > _GROSS and not any(self._stages[k].line for k in own):
+            more = more * self._left_over(base, own, value_of(more), dof)
         self._calibration = (test, more) if subject == CALIBRATION else self._calibration
         name, share = f"{book.readings.prefix}excess scatter of {subject}", 1 - 1 / value_of(test.times)
         for k, row in zip(own, mine, strict=True):
@@ -171,6 +174,15 @@ class BlendTests:
                 u = hold(sqrt(more) * sqrt(row.variance))
                 made = Input(name, EXCESS, error, u, tests=(test,), from_scatter=True)
                 self.errors.append(RowError(self._stages[k].name, book.weighing(row.blend), made, share))
+
+    def _left_over(self, base: list[int], own: list[int], more: float, dof: int) -> float:
+        """Replicates far apart fit better on a smaller scale, which hides part of their χ². Enlarged, they show it."""
+        rows, before, factor = self._reduced(base + own) or [], value_of(self._chi2(base)), 1.0
+        for _ in range(3):
+            enlarged = [replace(row, variance=value_of(row.variance) * more * factor) for row in rows[len(base) :]]
+            chi2 = value_of(gls.step([*rows[: len(base)], *enlarged], self._free(base + own))[1])
+            factor *= max((chi2 - before) / dof, 1.0)
+        return factor
 
     def _borrow(self, own: Sequence[int], test: ScatterTest, more: Number) -> None:
         """A blend that has no replicate is taken to be weighed and measured no better than the calibration."""

@@ -65,7 +65,7 @@ def test_u_follows_below_one_in_ten_and_two_groups_share_the_chance_of_a_warning
     assert ("lack-of-fit" in codes(evaluation.notices)) == warned
 
 
-@pytest.mark.parametrize("size", [20, 200])
+@pytest.mark.parametrize("size", [20, 200, 1000])
 def test_an_uneven_sample_does_not_pull_on_the_certificate(size):
     """With their stated weights, replicates that lie too far apart would fit better at a smaller content."""
     campaign = matched({"fit": "gls", "materials.standard.mass_fraction": "10 ug/g +- 0.2 %"})
