@@ -42,7 +42,9 @@ def made(campaign, folder, **options):
 
 
 def evaluated(campaign, path, settings=()):
-    return blendplan.evaluate(campaign, path, set=settings, trials=1, jobs=1).to_dict()["results"]
+    """All results but the spike's content, of which truth.json says nothing."""
+    results = blendplan.evaluate(campaign, path, set=settings, trials=1, jobs=1).to_dict()["results"]
+    return [result for result in results if result["main"] or result["name"] != "spike"]
 
 
 def rows(path):
