@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from blendplan.campaign_file.quantities import Reading, parse_quantity, thousands_lookalike
-from blendplan.campaign_file.units import FRACTION, PORTION, TARGET, Kind
+from blendplan.campaign_file.units import FRACTION, PORTION, TARGET, Dimension
 from simulators.model.campaign import Pair
 from simulators.model.errors import InputError, Notice
 
@@ -131,7 +131,7 @@ class Count(Field):
 class Amount(Field):
     """A quantity. It is read as a float, as a Quantity if `uncertain`, or as a Reading if `with_unit`."""
 
-    kind: Kind
+    kind: Dimension
     sign: Literal["positive", "not negative", "any"] = "not negative"
     most: float = math.inf
     uncertain: bool = False

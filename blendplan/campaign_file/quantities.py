@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 
-from blendplan.campaign_file.units import FRACTION, NUMBER, Kind, Scale, tidy
+from blendplan.campaign_file.units import FRACTION, NUMBER, Dimension, Scale, tidy
 from simulators.model.campaign import Quantity
 from simulators.model.errors import InputError
 
@@ -47,7 +47,7 @@ class Reading:
     scale: Scale
 
 
-def parse_quantity(typed: object, kind: Kind = NUMBER, where: str = "") -> Reading:
+def parse_quantity(typed: object, kind: Dimension = NUMBER, where: str = "") -> Reading:
     """Read text or a number as a quantity of one kind. Zero needs no unit."""
     if isinstance(typed, bool) or not isinstance(typed, str | int | float):
         raise InputError(where, f"This is not {kind.name}.", f'Write it like "{kind.example}".')
@@ -94,7 +94,7 @@ def _shortest(target: float, factor: Decimal) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _parse(typed: str, kind: Kind) -> Reading:
+def _parse(typed: str, kind: Dimension) -> Reading:
     if len(typed) > _LONGEST:
         raise InputError("", f"This is too long for {kind.name}.", f'Write it like "{kind.example}".')
     text, options = _without_options(_tidied(typed))
@@ -191,7 +191,9 @@ def _in_last_digits(parts: dict[str, str], typed: str) -> Decimal:
     return u
 
 
-def _open_form(parts: dict[str, str], kind: Kind, relative: bool, typed: str) -> tuple[Scale, Decimal, Decimal | None]:
+def _open_form(
+    parts: dict[str, str], kind: Dimension, relative: bool, typed: str
+) -> tuple[Scale, Decimal, Decimal | None]:
     """The unit, and the absolute or else the relative uncertainty, of `value [unit] ± u [unit]`."""
     value, u, unit, u_unit = parts["value"], parts["u"], tidy(parts["unit"]), tidy(parts["u_unit"])
     if u_unit in ("%", "‰"):

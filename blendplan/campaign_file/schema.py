@@ -40,7 +40,7 @@ from blendplan.campaign_file.units import (
     TARGET,
     TIME,
     VOLUME,
-    Kind,
+    Dimension,
 )
 from simulators import methods
 from simulators.model.campaign import FINAL, Role
@@ -57,7 +57,7 @@ def _scatter(description: str) -> Amount:
     return Amount(description, FRACTION, most=1, usually_below=0.1)
 
 
-def _content(description: str, uncertain: bool = True, kind: Kind = MASS_FRACTION) -> Amount:
+def _content(description: str, uncertain: bool = True, kind: Dimension = MASS_FRACTION) -> Amount:
     return Amount(description, kind, most=25 if kind is CONCENTRATION else 1, uncertain=uncertain, with_unit=True)
 
 

@@ -29,7 +29,7 @@ class Scale:
 
 
 @dataclass(frozen=True, eq=False)
-class Kind:
+class Dimension:
     """A kind of quantity. `find` takes a unit as `tidy` spells it."""
 
     name: str
@@ -123,21 +123,23 @@ def _sensitivity(unit: str) -> Scale | None:
     return None
 
 
-NUMBER = Kind("a plain number", "0.03353(34)", _PLAIN.get)
-FRACTION = Kind("a fraction", "0.5 %", (_PLAIN | _table("", _PARTS)).get)
-MASS = Kind("a mass", "0.25 g", _MASSES.get)
-MASS_FRACTION = Kind("a mass fraction", "4.0069(60) ug/g", _CONTENTS.get)
-CONCENTRATION = Kind("a concentration", "10.02(3) mg/L", _CONCENTRATIONS.get)
-CONTENT = Kind("a mass fraction or concentration", "4.0069(60) ug/g", _ANY_CONTENTS.get)
-VOLUME = Kind("a volume", "250 uL", _VOLUMES.get)
-PORTION = Kind("a mass or volume", "0.25 g", (_MASSES | _VOLUMES).get)
-LOAD = Kind("a content or a mass", "500 ug/g", (_ANY_CONTENTS | _MASSES).get)
-TIME = Kind("a time", "0.3 s", _TIMES.get)
-DENSITY = Kind("a density", "1.02 g/cm3", _DENSITIES.get)
-RESISTANCE = Kind("a resistance", "1e11 ohm", _RESISTANCES.get)
-SIGNAL = Kind("a signal", "50 cps", _SIGNALS.get)
-SENSITIVITY = Kind("a sensitivity", "1.46e5 cps/(ng/g)", _sensitivity)
-TARGET = Kind("a target uncertainty", "0.3 %", (_ANY_CONTENTS | _PLAIN | _table("", {"%": "1e-2", "‰": "1e-3"})).get)
+NUMBER = Dimension("a plain number", "0.03353(34)", _PLAIN.get)
+FRACTION = Dimension("a fraction", "0.5 %", (_PLAIN | _table("", _PARTS)).get)
+MASS = Dimension("a mass", "0.25 g", _MASSES.get)
+MASS_FRACTION = Dimension("a mass fraction", "4.0069(60) ug/g", _CONTENTS.get)
+CONCENTRATION = Dimension("a concentration", "10.02(3) mg/L", _CONCENTRATIONS.get)
+CONTENT = Dimension("a mass fraction or concentration", "4.0069(60) ug/g", _ANY_CONTENTS.get)
+VOLUME = Dimension("a volume", "250 uL", _VOLUMES.get)
+PORTION = Dimension("a mass or volume", "0.25 g", (_MASSES | _VOLUMES).get)
+LOAD = Dimension("a content or a mass", "500 ug/g", (_ANY_CONTENTS | _MASSES).get)
+TIME = Dimension("a time", "0.3 s", _TIMES.get)
+DENSITY = Dimension("a density", "1.02 g/cm3", _DENSITIES.get)
+RESISTANCE = Dimension("a resistance", "1e11 ohm", _RESISTANCES.get)
+SIGNAL = Dimension("a signal", "50 cps", _SIGNALS.get)
+SENSITIVITY = Dimension("a sensitivity", "1.46e5 cps/(ng/g)", _sensitivity)
+TARGET = Dimension(
+    "a target uncertainty", "0.3 %", (_ANY_CONTENTS | _PLAIN | _table("", {"%": "1e-2", "‰": "1e-3"})).get
+)
 
 
 def is_volume(scale: Scale) -> bool:

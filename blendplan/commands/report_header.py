@@ -16,7 +16,7 @@ from simulators.model.campaign import Campaign
 from simulators.model.errors import Notice
 
 
-class Header(TypedDict):
+class ReportHeader(TypedDict):
     """The arguments of a `CampaignReport`."""
 
     method: str
@@ -34,12 +34,12 @@ class Header(TypedDict):
     _given: blendplan.Campaign
 
 
-def header(call: Invocation, campaign: Campaign, notices: Iterable[Notice]) -> Header:
+def header(call: Invocation, campaign: Campaign, notices: Iterable[Notice]) -> ReportHeader:
     method, assumed, given = METHODS[campaign.method], call.file.assumed, blendplan.Campaign(call.file)
     unknown = [m.name for m in campaign.materials.values() if not (m.density or m.by_volume)]
     if campaign.balance.air_density and unknown:
         assumed += (f"density = 1 g/cm3 for {', '.join(unknown)}",)
-    return Header(
+    return ReportHeader(
         method=method.name,
         title=campaign.title,
         element=campaign.element or None,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypedDict
 
 from blendplan.results.blend import ReportedBlend
 from blendplan.results.json_form import finite
@@ -48,10 +48,18 @@ def _spike_to_sample(campaign: Campaign, blend: Blend) -> tuple[float | None, fl
     return by_mass, value_of(divide(moles_y, moles_x))
 
 
-def final_sizes(campaign: Campaign, size: Number | None) -> dict[str, Any]:
-    """The fields `final_mass` and `final_volume`, of which at most one is a number."""
-    key = "final_volume" if by_volume(campaign, FINAL) else "final_mass"
-    return {"final_mass": None, "final_volume": None, key: None if size is None else value_of(size)}
+class FinalSizes(TypedDict):
+    """At most one of the two is a number."""
+
+    final_mass: float | None
+    final_volume: float | None
+
+
+def final_sizes(campaign: Campaign, size: Number | None) -> FinalSizes:
+    value = None if size is None else value_of(size)
+    if by_volume(campaign, FINAL):
+        return FinalSizes(final_mass=None, final_volume=value)
+    return FinalSizes(final_mass=value, final_volume=None)
 
 
 def expected_blends(campaign: Campaign, blends: Sequence[Blend] | None = None) -> tuple[ReportedBlend, ...]:

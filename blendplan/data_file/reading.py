@@ -12,7 +12,7 @@ from blendplan.data_file.rows import RowReader
 from blendplan.data_file.sheet_rows import read_sheet
 from blendplan.results.cycles_read import CyclesRead
 from blendplan.tables.table import Source, naming, read_table
-from blendplan.weighing_sheet.sections import is_weighing_sheet, signature
+from blendplan.weighing_sheet.filled_in import is_weighing_sheet, signature
 from simulators.model.campaign import FINAL, Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run

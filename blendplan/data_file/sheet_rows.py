@@ -15,7 +15,7 @@ from blendplan.instruments.headings import Isotope
 from blendplan.tables.cells import Row, quoted
 from blendplan.tables.table import Table
 from blendplan.weighing_sheet import labels as words
-from blendplan.weighing_sheet.sections import SheetSection, filled_sections
+from blendplan.weighing_sheet.filled_in import SheetSection, filled_sections
 from simulators.model.campaign import FINAL, Campaign, Pair
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement, Run

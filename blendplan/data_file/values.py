@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from blendplan.campaign_file.quantities import parse_quantity
-from blendplan.campaign_file.units import MASS, NUMBER, VOLUME, Kind
+from blendplan.campaign_file.units import MASS, NUMBER, VOLUME, Dimension
 from blendplan.data_file.columns import BALANCE_READINGS, Column
 from blendplan.data_file.spreads import Spread
 from blendplan.tables.cells import Row, quoted
@@ -26,11 +26,11 @@ _SMALLEST, _LARGEST = 1e-40, 1e30
 
 
 @lru_cache
-def _mass_kind(factor: float, volume: bool) -> Kind:
+def _mass_kind(factor: float, volume: bool) -> Dimension:
     """Masses or volumes for which no unit means that of their column."""
     kind = VOLUME if volume else MASS
     default = replace(kind.scale("mL" if volume else "g"), factor=Decimal(repr(factor)))
-    return Kind(kind.name, kind.example, lambda unit: kind.find(unit) if unit else default)
+    return Dimension(kind.name, kind.example, lambda unit: kind.find(unit) if unit else default)
 
 
 class Values:

@@ -25,7 +25,7 @@ _ROUNDING = 1e-11  # relative; it stands in for u in a campaign without noise
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FaultOutcome:
     """`breaking` is the least size at which coverage falls to 90 %; None if it holds up to the scenario's `most`."""
 
     scenario: Scenario
@@ -59,7 +59,7 @@ def for_one_case(sampling: Sampling) -> Sampling:
     return replace(sampling, trials=sampling.trials or TRIALS, workers=Workers(1), progress=None)
 
 
-def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[Outcome]]:
+def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[FaultOutcome]]:
     """The campaign as it is, and under each scenario, worst first. All use the same random numbers."""
     listed, each = list(scenarios(campaign)), for_one_case(sampling)
     shared = list(dict.fromkeys(name for s in listed for name in draw_names(s.applied(campaign, s.size))))
@@ -70,7 +70,7 @@ def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[Out
         if sampling.progress:
             sampling.progress(len(outcomes), len(listed))
 
-    def harm(outcome: Outcome) -> tuple[float, float]:
+    def harm(outcome: FaultOutcome) -> tuple[float, float]:
         """Faults that leave coverage alone are ranked by their error."""
         findings = outcome.prediction.findings
         error = max(math.hypot(f.bias, f.spread) / abs(f.value or 1.0) for f in findings if f.main)
@@ -81,7 +81,7 @@ def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[Out
 
 def _outcome(
     campaign: Campaign, scenario: Scenario, sampling: Sampling, shared: list[str], plain: Sequence[Finding]
-) -> Outcome:
+) -> FaultOutcome:
     def at(size: float, tested: bool = False) -> Prediction:
         return simulate(scenario.applied(campaign, size), sampling, tested, shared)
 
@@ -104,7 +104,7 @@ def _outcome(
     if breaking and alarm(stated) is not None:
         with suppress(InputError):
             seen = alarm(at(breaking, tested=True))
-    return Outcome(scenario, stated, breaking, seen)
+    return FaultOutcome(scenario, stated, breaking, seen)
 
 
 def _effect(faulty: Finding, plain: Finding) -> float:
