@@ -10,7 +10,7 @@ import jinja2
 
 from blendplan.campaign_file.source import parse_toml
 from blendplan.presentation import result_lines
-from blendplan.presentation.blocks import Block, Facts, TextTable, Warnings
+from blendplan.presentation.blocks import Block, TextTable, Warnings
 from blendplan.presentation.figures import captions
 from blendplan.presentation.number_format import share
 from blendplan.presentation.sections import sections
@@ -35,8 +35,8 @@ def _tells_how_read(block: Block) -> bool:
     return _is_blends(block) or (isinstance(block, TextTable) and "file" in block.header)
 
 
-def _is_answer(block: Block) -> bool:
-    return isinstance(block, Facts) and block.answer
+def _answer(report: Any) -> Block:
+    return result_lines.answers("Expect", report.results)
 
 
 def _blend_table(report: Report) -> TextTable:
@@ -60,7 +60,7 @@ def promise(report: Any) -> dict[str, Any]:
     worst = result_lines.worst(report.results)
     bars = [(source.source, source.share, share(source.share)) for source in worst.sources[:_MOST_BARS]]
     return {
-        "answer": str(_macros().listed(filter(_is_answer, every))),
+        "answer": str(_macros().listed([_answer(report)])),
         "budget": str(_macros().budget(worst.name, bars)),
         "warnings": str(_macros().listed(block for block in every if isinstance(block, Warnings))),
         "beside": {
@@ -74,7 +74,7 @@ def plan(report: Report) -> dict[str, Any]:
     """The rest of a plan. What it says before its blends, such as a dilution, stays before them."""
     every, (_, *more) = blocks(report), sections(report).items()
     first = next(k for k, block in enumerate(every) if _is_blends(block))
-    rest = [block for block in every[first + 1 :] if not _is_answer(block) and not isinstance(block, Warnings)]
+    rest = [block for block in every[first + 1 :] if block != _answer(report) and not isinstance(block, Warnings)]
     return {
         "subtitle": subtitle(report),
         "first": str(_macros().listed(every[:first])),

@@ -78,7 +78,7 @@ function evaluate() {
     rendered($("read"), result.read).classList.remove("earlier");
     $("evaluation").replaceChildren(...report(job, result));
     const [first, ...others] = $("evaluation").querySelectorAll(".answer td");
-    $("evaluate-answer").textContent = first.textContent + (others.length ? `, and ${others.length} more` : "");
+    $("evaluate-answer").textContent = (first?.textContent ?? "") + (others.length ? `, and ${others.length} more` : "");
     linkFiles($("evaluate-result"), job);
     $("evaluate-result").hidden = false;
   });
