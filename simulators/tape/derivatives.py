@@ -1,4 +1,4 @@
-"""Exact first derivatives, by one backward sweep over the graph."""
+"""Exact first derivatives, by one backward sweep over the graph. They are taken with respect to leaves or marks."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any, cast
 
 from simulators.tape.graph import Node, Number, divide, select, sqrt, value_of
-from simulators.tape.ops import ADD, DIV, EXP, HOLD, MAX, MUL, POISSON, SELECT, SQRT, SUB
+from simulators.tape.ops import ADD, DIV, EXP, MAX, MUL, POISSON, SELECT, SQRT, SUB
 
 
 def gradient(output: Number, inputs: Container[Node]) -> dict[Node, Number]:
@@ -24,7 +24,7 @@ def _feeling(output: Node, inputs: Container[Node]) -> dict[Any, Any]:
     """The nodes that `output` rests on and that feel an input, operands first, each with None for its adjoint."""
     nodes, found = [output], {output}
     for node in nodes:  # as `reachable` does, without a call for each node
-        if node.op != HOLD and node not in inputs:
+        if not node.held and node not in inputs:
             for arg in node.args:
                 if arg not in found and isinstance(arg, Node):
                     found.add(arg)
@@ -33,7 +33,7 @@ def _feeling(output: Node, inputs: Container[Node]) -> dict[Any, Any]:
     live: dict[Any, Any] = {}
     feels_none = live.keys().isdisjoint
     for node in nodes:
-        if node in inputs or not (node.op == HOLD or feels_none(node.args)):
+        if node in inputs or not (node.held or feels_none(node.args)):
             live[node] = None
     return live
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import gc
 import math
 import threading
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
@@ -19,14 +20,27 @@ from simulators.tape.ops import ADD, DIV, EXP, HOLD, LEAF, MARK, MAX, MUL, POISS
 
 
 class Node:
-    """One recorded operation. `value` is its result when no draw departs from zero."""
+    """One recorded operation. `value` is its result when no draw departs from zero.
 
-    __slots__ = ("args", "graph", "index", "op", "value")
+    A `held` node rests on leaves and marks only by way of `hold`, so no derivative needs to look behind it.
+    """
+
+    __slots__ = ("args", "graph", "held", "index", "op", "value")
 
     def __init__(self, graph: Graph, op: int, args: tuple[Number, ...], value: float) -> None:
-        self.graph, self.op, self.args, self.value = graph, op, args, value
-        self.index = graph.size
-        graph.size += 1
+        self.graph, self.op, self.args = graph, op, args
+        self.value, self.index = value, len(graph.ops)
+        graph.ops.append(op)
+        graph.values.append(value)
+        held = op < LEAF
+        for arg in args:
+            if isinstance(arg, Node):
+                graph.operands.append(arg.index)
+                held = held and arg.held
+            else:
+                graph.operands.append(-1)
+                graph.constants.append(arg)
+        self.held: bool = held or op == HOLD
 
     def __add__(self, other: Number) -> Number:
         if isinstance(other, Node):
@@ -71,12 +85,17 @@ Number: TypeAlias = float | Node
 
 
 class Graph:
-    """The record of one calculation. An operation that was seen before is not recorded again."""
+    """The record of one calculation. An operation that was seen before is not recorded again.
 
-    __slots__ = ("_seen", "size")
+    The arrays list every node for lowering. `operands` holds those of all nodes in turn: a node's index, or −1 for
+    the next of the `constants`.
+    """
+
+    __slots__ = ("_seen", "constants", "operands", "ops", "values")
 
     def __init__(self) -> None:
-        self.size = 0
+        self.ops, self.operands = array("b"), array("i")
+        self.values, self.constants = array("d"), array("d")
         self._seen: list[dict[tuple[Number, ...], Node]] = [{} for _ in range(HOLD + 1)]
         if _open.graphs is not None:
             _open.graphs.append(self)
@@ -85,11 +104,7 @@ class Graph:
         seen = self._seen[op]
         node = seen.get(args)
         if node is None:
-            # `Node.__init__`, written out: this line runs millions of times in a plan.
-            node = seen[args] = _blank(Node)
-            node.graph, node.op, node.args = self, op, args
-            node.value, node.index = value, self.size
-            self.size += 1
+            node = seen[args] = Node(self, op, args, value)
         return node
 
     def forget(self) -> None:
@@ -110,7 +125,7 @@ class _Open(threading.local):
     graphs: list[Graph] | None = None
 
 
-_open, _blank = _Open(), object.__new__
+_open = _Open()
 
 
 @contextmanager
@@ -187,12 +202,12 @@ def poisson(mean: Number, z: Node) -> Node:
     return z.graph.record(POISSON, (mean, z), value_of(mean))
 
 
-def reachable(outputs: Iterable[Number], stop: Callable[[Node], bool] | None = None) -> list[Node]:
+def reachable(outputs: Iterable[Number], stop: Callable[[Node], bool]) -> list[Node]:
     """Every node that `outputs` rest on, operands first, not looking behind those where `stop` holds."""
     nodes = list({x for x in outputs if isinstance(x, Node)})
     found = set(nodes)
     for node in nodes:  # which grows meanwhile
-        if stop is None or not stop(node):
+        if not stop(node):
             for arg in node.args:
                 if arg not in found and isinstance(arg, Node):
                     found.add(arg)

@@ -21,12 +21,13 @@ Integers = NDArray[np.int64]
 
 
 class Listing(NamedTuple):
-    """A graph's nodes, operands first. `operands` holds those of all nodes in turn: a node's number, or −1 for the
-    next of the `constants`. `divides` counts the quotients that have each node below the line."""
+    """A graph's arrays. `needed` marks the nodes that the outputs rest on, and `divides` counts the needed quotients
+    that have each node below the line."""
 
     op: Integers
     arity: Integers
     value: NDArray[np.float64]
+    needed: Integers
     divides: Integers
     operands: Integers
     constants: NDArray[np.float64]
@@ -110,22 +111,37 @@ def _arithmetic(table: Table, op: int, left: int, right: int, shared: bool) -> A
 
 
 @part
+def find_needed(nodes: Listing) -> None:
+    """The outputs are marked already."""
+    end = len(nodes.operands)
+    for node in range(len(nodes.op) - 1, -1, -1):
+        start = end - nodes.arity[node]
+        for at in range(start, end if nodes.needed[node] else start):
+            if nodes.operands[at] >= 0:
+                nodes.needed[nodes.operands[at]] = 1
+                nodes.divides[nodes.operands[at]] += nodes.op[node] == ops.DIV and at > start
+        end = start
+
+
+@part
 def simplify(nodes: Listing, table: Table, rows: Integers) -> None:
-    """Enters every node, and notes in `rows` which row gives it. The inputs are there already."""
+    """Enters every needed node, and notes in `rows` which row gives it. The inputs are there already."""
     code, at, constants = table.code, 0, 0
     for node in range(len(nodes.op)):
         op, a, b, c, varies, shared = nodes.op[node], -1, -1, -1, False, False
         for position in range(nodes.arity[node]):
             operand = nodes.operands[at]
             at += 1
+            constants += operand < 0
+            if not nodes.needed[node]:
+                continue
             if operand < 0:
-                row = _entered(table, ops.FILL, -1, -1, -1, nodes.constants[constants], 0.0)
-                constants += 1
+                row = _entered(table, ops.FILL, -1, -1, -1, nodes.constants[constants - 1], 0.0)
             else:
                 row, shared = rows[operand], nodes.divides[operand] > 1
             varies |= code[row, OP] != ops.FILL
             a, b, c = (row, b, c) if position == 0 else (a, row, c) if position == 1 else (a, b, row)
-        if rows[node] >= 0:
+        if rows[node] >= 0 or not nodes.needed[node]:
             continue
         if ops.ADD <= op <= ops.DIV:
             rows[node] = _arithmetic(table, op, a, b, shared)

@@ -14,3 +14,6 @@ INVERSE = 12  # f/a + g
 
 # In graphs only.
 ADD, SUB, MUL, DIV, LEAF, MARK, HOLD = range(13, 20)
+
+OPERANDS = {LEAF: 0, SELECT: 3} | dict.fromkeys((ADD, SUB, MUL, DIV, MAX, POISSON), 2)
+"""How many a node has. Any other has one."""

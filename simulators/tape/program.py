@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,14 +11,29 @@ from numpy.typing import NDArray
 
 from simulators.engine.compiled import SOURCES, kernel
 from simulators.tape import ops
-from simulators.tape.graph import Graph, Node, Number, reachable
-from simulators.tape.instructions import OP, OUT, A, C, Integers, Listing, Table, add_outputs, allocate, fuse, simplify
+from simulators.tape.graph import Graph, Node, Number
+from simulators.tape.instructions import (
+    OP,
+    OUT,
+    A,
+    C,
+    Integers,
+    Listing,
+    Table,
+    add_outputs,
+    allocate,
+    find_needed,
+    fuse,
+    simplify,
+)
 
 LANES = 128
 """Trials in a block. A register is one quantity for a block: 1 kB, so that dozens fit the fastest cache."""
 
 VECTOR = 8
 """Trials in one machine operation."""
+
+_ARITY = np.array([ops.OPERANDS.get(op, 1) for op in range(ops.HOLD + 1)])
 
 
 @dataclass(frozen=True)
@@ -50,39 +63,33 @@ def lower(outputs: Sequence[Number], inputs: Sequence[Node]) -> Program:
     """The program for `outputs`. Leaves that are no input keep their nominal value."""
     graph = next((x.graph for x in (*outputs, *inputs) if isinstance(x, Node)), None) or Graph()
     results = [x if isinstance(x, Node) else graph.leaf(x) for x in outputs]
-    nodes = reachable([*results, *inputs])
-    places = np.full(graph.size + 1, -1)  # the last stays −1, for constants
-    places[[node.index for node in nodes]] = np.arange(len(nodes))
-    listing, rows = _listed(nodes, places), np.full(len(nodes), -1)
-    rows[places[[leaf.index for leaf in inputs]]] = np.arange(len(inputs))
+    places, listing = np.array([x.index for x in results], np.int64), _listed(graph)
+    if any(x.graph is not graph for x in (*results, *inputs)) or listing.operands.max(initial=-1) >= len(graph.ops):
+        raise ValueError("a program comes from one graph")
+    listing.needed[places] = 1
+    rows = np.full(len(graph.ops), -1)
+    rows[[leaf.index for leaf in inputs]] = np.arange(len(inputs))
 
-    most = (
-        len(nodes) + len(listing.constants) + np.count_nonzero(listing.op == ops.DIV) + len(results) + len(inputs) + 1
-    )
+    most = len(rows) + len(listing.constants) + np.count_nonzero(listing.op == ops.DIV) + len(results) + len(inputs) + 1
     code, numbers = np.full((most, OUT + 1), -1, np.int32), np.zeros((most, 2))
     code[: len(inputs), OP] = ops.LEAF
     slots = np.full(2 << int(most).bit_length(), -1, np.int32)
     table = Table(code, numbers, numbers.view(np.int64), slots, np.array([len(inputs)]))
     work = np.empty((3, most), np.int64)
-    registers = _lower(listing, table, rows, places[[x.index for x in results]], len(inputs), *work)[0]
+    registers = _lower(listing, table, rows, places, len(inputs), *work)[0]
     size = table.size[0]
     return Program(code[:size].copy(), numbers[:size].copy(), work[2, : len(results)].copy(), len(inputs), registers)
 
 
-def _listed(nodes: Sequence[Node], places: Integers) -> Listing:
-    args = list(map(attrgetter("args"), nodes))
-    flat = list(chain.from_iterable(args))
-    operands = places[[arg.index if isinstance(arg, Node) else -1 for arg in flat]]
-    constants = np.array([flat[k] for k in np.flatnonzero(operands < 0).tolist()], np.float64)
-    op = np.fromiter(map(attrgetter("op"), nodes), np.int64, len(nodes))
-    arity = np.fromiter(map(len, args), np.int64, len(nodes))
-    divides = np.bincount(operands[np.cumsum(arity)[op == ops.DIV] - 1], minlength=len(nodes))
-    value = np.fromiter(map(attrgetter("value"), nodes), np.float64, len(nodes))
-    return Listing(op, arity, value, divides, operands, constants)
+def _listed(graph: Graph) -> Listing:
+    op, operands = np.array(graph.ops, np.int64), np.array(graph.operands, np.int64)
+    needed, divides = np.zeros((2, len(op)), np.int64)
+    return Listing(op, _ARITY[op], np.array(graph.values), needed, divides, operands, np.array(graph.constants))
 
 
 def _compile(sources: str) -> Any:
     def passes(nodes: Any, table: Any, rows: Any, outputs: Any, inputs: int, uses: Any, free: Any, places: Any) -> Any:
+        find_needed(nodes)
         simplify(nodes, table, rows)
         add_outputs(table, rows, outputs)
         fuse(table, len(outputs), uses)
