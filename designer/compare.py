@@ -15,7 +15,9 @@ from simulators.checks.suitability import nominal_contents
 from simulators.engine.monte_carlo import Sampling
 from simulators.methods import METHODS
 from simulators.methods.base import Method
+from simulators.methods.double_spike import DoubleSpike
 from simulators.methods.needs import measures_ratios, weighs, with_ratio
+from simulators.methods.single_idms import SingleIdms
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.simulate import Prediction, simulate
@@ -30,7 +32,7 @@ class Entry:
     @property
     def error(self) -> float:
         """Relative, of the worst result. It counts a range and dosing, as the search does, and a [truth] too."""
-        found = (math.hypot(f.spread, f.bias) / abs(f.value) for f in self.prediction.findings if f.main)
+        found = (math.hypot(f.spread, f.bias) / f.whole for f in self.prediction.findings if f.main)
         return max(self.design.solution.error, *found)
 
 
@@ -94,6 +96,8 @@ def _reason(error: InputError) -> str:
 
 
 def _measurand(campaign: Campaign, method: Method) -> str:
+    if isinstance(method, DoubleSpike):
+        return "δ"
     if not (unknowns := method.unknowns(campaign)):
         return "mass bias"
     return f"a {unknowns[0].role}'s content"
@@ -102,6 +106,8 @@ def _measurand(campaign: Campaign, method: Method) -> str:
 def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:
     instrument, other_method = campaign.instrument, method.name != campaign.method
     campaign = campaign.changed(method=method.name)
+    if campaign.mass_bias.normalising_ratio and not isinstance(method, SingleIdms):
+        raise InputError("", "It has no internal normalisation.", "")
     if campaign.ablation and other_method and weighs(campaign, "sample"):
         raise InputError("", "It needs a sample that can be weighed, and this one is ablated.", "")
     if other_method:

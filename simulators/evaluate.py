@@ -19,6 +19,7 @@ from simulators.analysis.lasting import LastingScatter
 from simulators.analysis.runs import Equivalence, Mean, disagreement, mean_of_runs, weighings
 from simulators.analysis.scatter import ScatterTest
 from simulators.checks.corrections import unused_data
+from simulators.checks.inversions import inversion_notices
 from simulators.checks.reconciling import reconciled
 from simulators.engine import monte_carlo
 from simulators.engine.distribution import Distribution
@@ -174,6 +175,7 @@ def _diagnosed(
         where = f"Run {run.run.name}: " if run.run.name else ""
         for notice in diagnostics.fit_notices(analysis, run.run, alarming):
             yield Notice(notice.code, where + notice.message)
+        yield from inversion_notices(analysis, alarming)
     if not any(test.level == "blends" and test.run for test in alarming):
         yield from (diagnostics.lasting_misfit(test) for test in alarming if test.level == "blends" and len(runs) > 1)
     for name in (test.subject for test in alarming if test.level == "runs"):
@@ -194,7 +196,7 @@ def _replicates(analysis: Analysis) -> dict[str, float]:
 
 def _verdicts(finding: Finding, certified: Mapping[str, Equivalence]) -> list[Notice]:
     notices = []
-    if finding.value < 0:
+    if finding.unit.whole(finding.value) < 0:
         advice = "It cannot be told from zero with these blends."
         if finding.value < -finding.budget.k * finding.budget.u:
             advice = "Its uncertainty does not explain that: check the blank, the masses, and which way up ratios are."

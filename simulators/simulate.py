@@ -15,6 +15,7 @@ from simulators.analysis.budget import budget, combined, covariance, coverage_fa
 from simulators.analysis.findings import Finding
 from simulators.analysis.fitting import Result
 from simulators.analysis.inputs import Inputs
+from simulators.checks.inversions import inversion_notices
 from simulators.engine import monte_carlo
 from simulators.engine.monte_carlo import Experiment, Sampling
 from simulators.lab.forward import Laboratory
@@ -113,7 +114,7 @@ def simulate(campaign: Campaign, sampling: Sampling, alarm: bool = False, shared
         )
     ]
     notices = [notice for finding in findings for notice in (*biased(finding), *finding.notices())]
-    notices += separately_natural(campaign, findings)
+    notices += [*separately_natural(campaign, findings), *inversion_notices(trial.analysis)]
     spread = covariance([result.value for result in trial.results], trial.inputs.by_node)
     return Prediction(
         campaign, trial.analysis.fit, trial.analysis.fitted_by, trial.analysis.dof, findings, spread, notices
@@ -142,7 +143,7 @@ def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) 
         truth = trial.truths[result.name]
         value = result.value - (truth - value_of(truth))
         error = value - value_of(truth)
-        outputs.append((value, reach + (1e-11 * value_of(truth)) ** 2 - error * error, flagged))
+        outputs.append((value, reach + (1e-11 * result.unit.whole(value_of(truth))) ** 2 - error * error, flagged))
     return trial, monte_carlo.experiment(
         outputs, normals, uniforms, draws, [f.budget.least_dof for f in trial.findings]
     )
@@ -164,7 +165,7 @@ def _squared_reaches(trial: Trial, draws: Draws, normals: list[Node], uniforms: 
 
     steady = [reach(result.value, True) for result in trial.results]
     dosing = (trial.campaign.truth or trial.campaign).balance.dosing
-    if not dosing and all(f.budget.u < 0.02 * abs(f.expected) for f in trial.findings if f.main):
+    if not dosing and all(f.budget.u < 0.02 * abs(f.unit.whole(f.expected)) for f in trial.findings if f.main):
         return steady
     exact = [reach(result.value, False) for result in trial.results]
     both = monte_carlo.sampler([*steady, *exact], normals, uniforms, draws).sample(0, 512)
@@ -181,10 +182,10 @@ def biased(finding: Finding, cause: str = "Even without noise") -> list[Notice]:
         bias, cause = distribution.quantile(0.5) - finding.value, "Through noise this large"
         if abs(bias) <= _NOTABLE_BIAS * distribution.width:
             return []
-    if not finding.main or abs(bias) <= max(_NOTABLE_BIAS * u, 1e-11 * abs(finding.value)):
+    if not finding.main or abs(bias) <= max(_NOTABLE_BIAS * u, 1e-11 * finding.whole):
         return []
     size = f"{bias / finding.unit.factor:+.2g} {finding.unit.label}"
-    if finding.value:
+    if finding.value and not finding.unit.origin:
         size = f"{100 * bias / finding.value:+.2g} %"
     times = f", which is {abs(bias) / u:.1f} times its uncertainty" if u else ""
     return [Notice("biased", f"{cause}, {finding.name} comes out {size} off{times}. u does not include this.")]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from blendplan.campaign_file.compositions import check_nuclides, isotopes_in
 from blendplan.campaign_file.fields import OFF, Table, inside
 from blendplan.campaign_file.instrument import read_ablation, read_instrument, read_mass_bias
+from blendplan.campaign_file.inversions import check_stated_mass_bias, with_inversion
 from blendplan.campaign_file.materials import check_material, read_blank, read_materials, read_symbol
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, RATIO_KEYS, STATED
@@ -39,6 +40,7 @@ def build_campaign(document: Table) -> tuple[Campaign, tuple[Notice, ...]]:
     stated = {key: value for key, value in document.items() if key != "truth"}
     notices: list[Notice] = []
     campaign = _campaign(stated, notices)
+    check_stated_mass_bias(campaign)
     for blend in campaign.blends:
         if blend.contamination:
             where = f"blends.{blend.name}.contamination"
@@ -110,7 +112,7 @@ def _campaign(document: Table, notices: list[Notice]) -> Campaign:
         ablation=ablation,
         blends=tuple(_blend(name, table, materials) for name, table in values.get("blends", {}).items()),
     )
-    return replace(campaign, limits=_limits(values.get("limits", {}), campaign))
+    return with_inversion(replace(campaign, limits=_limits(values.get("limits", {}), campaign)), values)
 
 
 def _analytes(
@@ -194,7 +196,8 @@ def _elements(campaigns: list[Campaign]) -> dict[str, Element]:
 
 
 def _left_open(material: Material, campaign: Campaign) -> bool:
-    return material.role in ("spike", "parent") and campaign.source_of(material.name).composition is None
+    source = campaign.source_of(material.name)
+    return material.role in ("spike", "parent") and source.composition is None and not source.mixed_from
 
 
 def _check_isotopes(campaign: Campaign, prefix: str) -> None:
@@ -211,6 +214,14 @@ def _check_isotopes(campaign: Campaign, prefix: str) -> None:
     for analyte, key in zip(campaign.analytes, RATIO_KEYS, strict=False):
         if analyte.ratio:
             check(analyte.ratio, [analyte.element], key)
+    lists = {
+        "isotopes": campaign.analytes[0].isotopes,
+        "mass_bias.normalising_ratio": campaign.mass_bias.normalising_ratio,
+    }
+    lists |= {f"materials.{name}.radiogenic": material.radiogenic for name, material in campaign.materials.items()}
+    for key, numbers in lists.items():
+        if numbers:
+            check(numbers, [campaign.element], key)
     for pair in campaign.mass_bias.factors:
         check(pair, campaign.elements, f"mass_bias.factors.{pair[0]}/{pair[1]}")
     for number in instrument.interference:
@@ -226,6 +237,6 @@ def _check_isotopes(campaign: Campaign, prefix: str) -> None:
 def _measured_isotopes(campaign: Campaign) -> set[int]:
     numbers = {number for pair in campaign.pairs for number in pair}
     in_full = any(m.measured_in_full or m.role == "parent" for m in campaign.materials.values())
-    if campaign.ratio and not in_full:
+    if campaign.ratio and (not in_full or campaign.mass_bias.correction == "internal"):
         return numbers
     return numbers.union(campaign.elements[campaign.element].masses if campaign.element else ())

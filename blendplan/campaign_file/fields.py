@@ -215,6 +215,20 @@ class IsotopePair(Field):
 
 
 @dataclass(frozen=True)
+class Isotopes(Field):
+    def read(self, raw: object, where: str, notices: list[Notice]) -> tuple[int, ...]:
+        listed = [str(number).strip() for number in (raw if isinstance(raw, list) else [raw])]
+        if not all(re.fullmatch(r"[0-9]{1,3}", number) for number in listed):
+            raise InputError(where, "This is not a list of mass numbers.", "Write it like [54, 56, 57, 58].")
+        if len(numbers := sorted({*map(int, listed)})) < len(listed):
+            raise InputError(where, "An isotope is listed twice.", "List each once.")
+        return tuple(numbers)
+
+    def shape(self) -> Table:
+        return {"type": "array", "items": {"type": "integer", "minimum": 1}, "uniqueItems": True}
+
+
+@dataclass(frozen=True)
 class ByIsotope(Field):
     """A table whose keys are mass numbers, pairs of them, or the word "default"."""
 

@@ -25,7 +25,7 @@ _AS_READ = (
     "response_drift",
     "response_blank",
 )
-_NEED_SENSITIVITY = ("detector", "dead_time", "background", "interference", "max_signal", "min_signal")
+_NEED_SENSITIVITY = ("detector", "dead_time", "background", "interference", "max_signal", "min_signal", "total_signal")
 _ADD_SENSITIVITY = 'Add a line like sensitivity = "1.46e5 cps/(ng/g)", or a preset.'
 
 
@@ -94,7 +94,9 @@ def _with_signals(instrument: Instrument, table: Table) -> Instrument:
         factor = instrument.ions_per_volt if reading.scale.base == "V" else 1.0
         return replace(quantity, value=quantity.value * factor, u=quantity.u * factor)
 
-    changes: Table = {key: ions(table[key], key).value for key in ("min_signal", "max_signal") if key in table}
+    changes: Table = {
+        key: ions(table[key], key).value for key in ("min_signal", "max_signal", "total_signal") if key in table
+    }
     if "background" in table:
         changes["background"] = ions(table["background"], "background")
     interference = {n: ions(signal, f"interference.{n}") for n, signal in table.get("interference", {}).items()}

@@ -26,6 +26,9 @@ _AS_READ = (
     "heterogeneity",
     "dry_mass",
     "suppression",
+    "mixed_from",
+    "delta",
+    "radiogenic",
 )
 _RESERVED = re.compile(
     r"blend|name|kind|run|final|measurement|cycle|sample[_ ]id|contamination|natural|off"
@@ -209,6 +212,6 @@ def _root(name: str, symbol: str, materials: Mapping[str, Material], where: str,
     if root.element != symbol:
         cause = f"{root.name} is about {root.element or 'no element'}, not {symbol or 'the same one'}."
         raise InputError(where, cause, "Name a material of the same element.")
-    if needed and root.composition is None and not any(link.measured for link in chain):
+    if needed and root.composition is None and not root.mixed_from and not any(link.measured for link in chain):
         raise InputError(where, f"{root.name} has no composition to share.", "Give it one.")
     return root.name

@@ -13,6 +13,7 @@ from blendplan.campaign_file.fields import (
     Count,
     Field,
     IsotopePair,
+    Isotopes,
     Matrix,
     NamedList,
     Remark,
@@ -27,6 +28,7 @@ from blendplan.campaign_file.presets import PRESETS
 from blendplan.campaign_file.units import (
     CONCENTRATION,
     CONTENT,
+    DELTA,
     DENSITY,
     FRACTION,
     LOAD,
@@ -50,7 +52,7 @@ MOST_BLENDS = 500
 METHODS = tuple(methods.METHODS)
 ROLES: tuple[Role, ...] = get_args(Role)
 RATIO_KEYS = ("ratio", "ablation.reference_ratio")  # of an analyte, and of the one that it is measured against
-SAMPLE_KEYS = ("range", "certified", "heterogeneity", "dry_mass", "suppression")
+SAMPLE_KEYS = ("range", "certified", "heterogeneity", "dry_mass", "suppression", "delta", "radiogenic")
 
 
 def _scatter(description: str) -> Amount:
@@ -112,6 +114,11 @@ MATERIAL = Section(
         ),
         "range": Span("Sample: what the content might be.", _content("", False, CONTENT)),
         "certified": _content("Sample or spike: a reference value to compare the result with.", kind=CONTENT),
+        "mixed_from": Section(
+            "Spike: the mass of each parent that it is mixed from.", {}, others=Amount("", MASS, "positive")
+        ),
+        "delta": Amount("Sample, with a double spike: its δ in a simulation.", DELTA, "any", most=0.5),
+        "radiogenic": Isotopes("Sample, with internal normalisation: the isotopes that are measured in the blend."),
         "heterogeneity": _scatter("Sample: relative scatter between aliquots."),
         "dry_mass": Amount("Sample: dry mass over mass as weighed.", FRACTION, "positive", most=1, uncertain=True),
         "suppression": Amount("Sample: the share of signal lost in undiluted sample.", FRACTION, "any", most=1),
@@ -187,6 +194,7 @@ INSTRUMENT = Section(
         "resistor": Amount("Of a Faraday cup's amplifier.", RESISTANCE, "positive"),
         "min_signal": _signal("The weakest signal that a plan may use."),
         "max_signal": replace(_signal("A blend with a stronger signal is diluted."), sign="positive"),
+        "total_signal": replace(_signal("Blends are diluted to this sum over all their isotopes."), sign="positive"),
         "response": Choice("What the response follows in standard addition.", ("concentration", "amount")),
         "response_drift": replace(
             _scatter("Relative change of the response from first measurement to last."), sign="any"
@@ -217,7 +225,8 @@ MASS_BIAS = Section(
         "drift": _exponent("Change of the exponent from first measurement to last."),
         "matrix": _exponent("Change of the exponent in solutions that hold sample."),
         "reference": Text("The material that brackets the blends; the standard by default."),
-        "correction": Choice("How the analyst corrects mass bias.", ("none", "known", "bracketing")),
+        "correction": Choice("How the analyst corrects mass bias.", ("none", "known", "bracketing", "internal")),
+        "normalising_ratio": IsotopePair("For an internal correction: the ratio that has its conventional value."),
     },
 )
 
@@ -267,6 +276,7 @@ LIMITS = Section(
             usually_below=0.1,
             with_unit=True,
         ),
+        "aim": Choice("The kind of result that a plan is made for.", ("content", "delta", "ratio")),
         "safeguards": Switch("Whether a plan keeps to good practice; false gives the least error alone."),
     },
 )
@@ -308,6 +318,7 @@ STATED = Section(
         "curve": Choice("Standard addition: a straight line, or a rational curve.", ("line", "rational")),
         "element": Text('The analyte\'s symbol, such as "Pb".'),
         "ratio": IsotopePair('The isotope ratio that is measured, such as "208/207".'),
+        "isotopes": Isotopes("The isotopes that a double spike or an internal correction evaluates."),
         "materials": Section("The materials, by name.", {}, others=MATERIAL),
         "balance": BALANCE,
         "pipette": PIPETTE,

@@ -92,6 +92,10 @@ def check_truth(stated: Campaign, truth: Campaign) -> None:
         key: (getattr(stated, key), getattr(truth, key)) for key in ("method", "fit", "curve", "element", "ratio")
     }
     fixed["materials"] = (list(stated.materials), list(truth.materials))
+    fixed["isotopes"] = (stated.analytes[0].isotopes, truth.analytes[0].isotopes)
+    fixed["mass_bias.normalising_ratio"] = (stated.mass_bias.normalising_ratio, truth.mass_bias.normalising_ratio)
+    for name in stated.materials.keys() & truth.materials.keys():
+        fixed[f"materials.{name}.radiogenic"] = (stated.materials[name].radiogenic, truth.materials[name].radiogenic)
     fixed["ablation.reference_ratio"] = (stated.pairs, truth.pairs)
     fixed["preparation"] = (by_volume(stated, FINAL), by_volume(truth, FINAL))
     for said, real in zip(stated.materials.values(), truth.materials.values(), strict=False):

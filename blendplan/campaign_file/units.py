@@ -123,6 +123,7 @@ def _sensitivity(unit: str) -> Scale | None:
     return None
 
 
+DELTA = Dimension("a δ", "0.5 ‰", _table("", {"‰": "1e-3", "permil": "1e-3", "ppm": "1e-6"}).get)
 NUMBER = Dimension("a plain number", "0.03353(34)", _PLAIN.get)
 FRACTION = Dimension("a fraction", "0.5 %", (_PLAIN | _table("", _PARTS)).get)
 MASS = Dimension("a mass", "0.25 g", _MASSES.get)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from typing import Concatenate, ParamSpec
+from typing import Concatenate, ParamSpec, Protocol
 
 MISSING = "–"
 _PREFIXES = "mµnpf"
@@ -93,6 +93,15 @@ def percent(fraction: float | None, count: int = 2, sign: bool = False) -> str:
     if fraction is None:
         return MISSING
     return f"{'+' * (sign and fraction > 0)}{digits(100 * fraction, count)} %"
+
+
+@_keeping_the_value
+def per_mil(fraction: float | None, count: int = 2, sign: bool = False) -> str:
+    return percent(fraction and 10 * fraction, count, sign).replace("%", "‰")
+
+
+class FractionFormat(Protocol):
+    def __call__(self, fraction: float | None, count: int = 2, sign: bool = False) -> str: ...
 
 
 @_keeping_the_value

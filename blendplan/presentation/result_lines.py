@@ -9,8 +9,10 @@ from typing import TypeVar
 from blendplan.presentation.blocks import Block, Facts, Line, TextTable, Warnings
 from blendplan.presentation.effects import likely_and_other
 from blendplan.presentation.number_format import (
+    FractionFormat,
     beside,
     measured,
+    per_mil,
     percent,
     share,
     two,
@@ -19,12 +21,27 @@ from blendplan.presentation.number_format import (
 from blendplan.report import Report
 from blendplan.results.campaign_report import CampaignReport
 from blendplan.results.result import AnyResult, CheckedResult
+from simulators.model.campaign import DELTA
 
 Listed = TypeVar("Listed", bound=AnyResult)
 
 
+def is_delta(result: AnyResult) -> bool:
+    return result.unit == DELTA.label
+
+
+def whole(result: AnyResult) -> float:
+    """What errors are relative to. For a δ that is its ratio, so they are as good as absolute."""
+    return abs(result.value + is_delta(result) * DELTA.origin / DELTA.factor)
+
+
 def relative(result: AnyResult, size: float | None) -> float | None:
-    return size / abs(result.value) if result.value and size is not None else None
+    return size / whole(result) if whole(result) and size is not None else None
+
+
+def fraction_format(results: Iterable[AnyResult]) -> FractionFormat:
+    """How the relative errors of these results are shown."""
+    return per_mil if any(map(is_delta, main(results))) else percent
 
 
 def relative_u(result: AnyResult) -> float | None:
@@ -33,7 +50,7 @@ def relative_u(result: AnyResult) -> float | None:
 
 def error(result: AnyResult) -> float:
     """Relative, with known bias counted."""
-    return math.hypot(result.u, result.bias or 0.0) / (abs(result.value) or math.nan)
+    return math.hypot(result.u, result.bias or 0.0) / (whole(result) or math.nan)
 
 
 def main(results: Iterable[Listed]) -> list[Listed]:
@@ -45,7 +62,7 @@ def worst(results: Iterable[Listed]) -> Listed:
 
 
 def headline(result: AnyResult) -> str:
-    size = f", {percent(relative_u(result))}" if result.value else ""
+    size = f", {percent(relative_u(result))}" if result.value and not is_delta(result) else ""
     return f"{result.name} = {measured(result.value, result.u, result.unit)} (standard uncertainty{size})"
 
 
@@ -54,13 +71,15 @@ def answers(label: str, results: Sequence[AnyResult]) -> Facts:
     for result in main(results):
         lines.append((label if not lines else "", headline(result)))
         if result.bias and abs(result.bias) > 0.1 * result.u:
-            lines.append(("", f"with a bias of {percent(relative(result, result.bias), sign=True)} besides"))
+            lines.append(
+                ("", f"with a bias of {fraction_format([result])(relative(result, result.bias), sign=True)} besides")
+            )
     return Facts(lines, answer=True)
 
 
 def derived(results: Sequence[AnyResult]) -> Iterator[Block]:
     rows = [
-        [r.name, beside(r.value, r.u), two(r.u), percent(relative_u(r)), with_micro(r.unit)]
+        [r.name, beside(r.value, r.u), two(r.u), "" if is_delta(r) else percent(relative_u(r)), with_micro(r.unit)]
         for r in results
         if not r.main
     ]
@@ -82,7 +101,7 @@ def monte_carlo(results: Sequence[CheckedResult], brief: bool = False) -> Iterat
             parts = [interval] if long_tails else [f"sd {two(found.sd)}", interval]
         if found.coverage is not None:
             parts.append(f"coverage {share(found.coverage, 1)}")
-        if found.negative >= 0.001:
+        if found.negative >= 0.001 and not is_delta(result):
             parts.append(f"{share(found.negative, 1)} negative")
         if not brief:
             parts.append(f"{found.trials:,} trials")
@@ -93,7 +112,7 @@ def monte_carlo(results: Sequence[CheckedResult], brief: bool = False) -> Iterat
 
 
 def largest(results: Sequence[AnyResult]) -> Iterator[Line]:
-    result = worst(results) if all(r.value for r in main(results)) else results[0]
+    result = worst(results) if all(map(whole, main(results))) else results[0]
     parts = [f"{source.source} {share(source.share)}" for source in result.sources[:4] if source.share >= 0.005]
     if parts:
         yield (

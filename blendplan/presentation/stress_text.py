@@ -15,7 +15,7 @@ from blendplan.presentation.number_format import (
     titled,
     with_micro,
 )
-from blendplan.presentation.result_lines import relative_u
+from blendplan.presentation.result_lines import fraction_format, is_delta, relative_u, whole
 from blendplan.results.result import SimulatedResult
 from blendplan.results.stress_report import StressedScenario, StressReport, SweepReport
 
@@ -41,26 +41,26 @@ def coverage(result: SimulatedResult) -> float:
 def spread(result: SimulatedResult) -> float | None:
     """Relative. Where there is no standard deviation, that of a normal distribution with the same 95 % interval."""
     found, (low, high) = result.monte_carlo, result.monte_carlo.interval
-    if low is None or high is None or not result.value:
+    if low is None or high is None or not whole(result):
         return None
-    return ((high - low) / 3.92 if found.sd is None else found.sd) / abs(result.value)
+    return ((high - low) / 3.92 if found.sd is None else found.sd) / whole(result)
 
 
 def bias(result: SimulatedResult) -> float | None:
     """Relative: of the mean of the trials, or of their median where there is no mean."""
     found = result.monte_carlo
     centre = found.median if found.sd is None else found.mean
-    return None if centre is None or not result.value else (centre - result.value) / abs(result.value)
+    return None if centre is None or not whole(result) else (centre - result.value) / whole(result)
 
 
 def _figures(result: SimulatedResult) -> list[str]:
     off, width = bias(result), spread(result)
-    shown = MISSING
+    shown, (scale, unit) = MISSING, (1000, "‰") if is_delta(result) else (100, "%")
     if off is not None:
-        text = beside(100 * off, 100 * width) if width and width > 1e-12 else digits(round(100 * off, 9), 2)
-        shown = f"{'+' * (float(text) > 0)}{text} %"
+        text = beside(scale * off, scale * width) if width and width > 1e-12 else digits(round(scale * off, 9), 2)
+        shown = f"{'+' * (float(text) > 0)}{text} {unit}"
     star = "*" * (result.monte_carlo.sd is None)
-    return [shown, star + percent(width and round(width, 12)), share(coverage(result), 1)]
+    return [shown, star + fraction_format([result])(width and round(width, 12)), share(coverage(result), 1)]
 
 
 def fault(scenario: StressedScenario) -> str:
@@ -127,7 +127,7 @@ def _star(rows: list[list[str]]) -> list[tuple[str, str]]:
 def sweep(report: SweepReport) -> Iterator[Block]:
     (name, results), rows = followed(report), []
     for point, result in zip(report.scenarios, results, strict=True):
-        figures = [percent(relative_u(result)), *_figures(result)] if result else [MISSING] * 4
+        figures = [fraction_format([result])(relative_u(result)), *_figures(result)] if result else [MISSING] * 4
         rows.append([*(f"{value:.6g}" for value in point.values), *figures])
     header = [*(titled(axis.key, axis.unit) for axis in report.sweep), "u", "bias", "spread", "coverage"]
     yield TextTable(f"The result {name}, with the same random numbers at every point", header, shortened(rows), ())

@@ -62,16 +62,19 @@ def known_biases(evaluation: Evaluation, campaign: Campaign) -> list[Finding]:
         bias = MassBias(matrix=bias.matrix)  # each row has its own correction, but not from its own matrix
     uncorrected = bias.correction == "none" and (bias.exponent or bias.factors)
     others = (bias.drift, bias.matrix, instrument.interference, instrument.response_drift, campaign.balance.evaporation)
+    internal = bias.correction == "internal"
     bent = instrument.saturation and campaign.curve == "line"
     if not (uncorrected or bent or any(others) or any(x.suppression for x in campaign.with_role("sample"))):
         return []
     campaign = campaign.replaced(mass_bias=bias, fit=evaluation.runs[-1].fit)
-    found = {f.name: f for f in evaluation.findings if f.name in campaign.materials}
+    found = {f.name: f for f in evaluation.findings if f.name in campaign.materials or internal}
     try:
         steps = _steps(campaign, evaluation.runs[-1].run)
         predicted = [f for f in first_order(campaign, steps=steps) if f.name in found]
         for _ in range(2):  # the bias is that at the true content, from which the estimate lies off by it
-            contents = {f.name: w for f in predicted if (w := found[f.name].value - f.bias) > 0}
+            contents = {
+                f.name: w for f in predicted if f.name in campaign.materials and (w := found[f.name].value - f.bias) > 0
+            }
             predicted = [f for f in first_order(campaign, contents, steps) if f.name in found]
     except InputError:  # data may come with a campaign too bare to simulate
         return []

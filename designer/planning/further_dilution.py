@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 
 from simulators.lab.forward import Laboratory
-from simulators.lab.signal import peak
 from simulators.methods import METHODS
 from simulators.model.campaign import Campaign
 from simulators.model.noise import Noiseless
@@ -14,15 +13,13 @@ from simulators.tape.graph import value_of
 
 
 def further_dilutions(campaign: Campaign) -> dict[str, float]:
-    """For each blend whose signal would pass `max_signal`, the factor to dilute it by: two digits, rounded up."""
-    most = campaign.instrument.max_signal
-    if math.isinf(most):
+    """For each blend whose signal would be too strong, the factor to dilute it by: two digits, rounded up."""
+    if math.isinf(min(campaign.instrument.max_signal, campaign.instrument.total_signal)):
         return {}
-    unlimited = replace(campaign, truth=None, instrument=replace(campaign.instrument, max_signal=math.inf))
-    steps = METHODS[campaign.method].steps(unlimited)
-    signals = Laboratory(unlimited, steps, Noiseless()).signals
+    steps = METHODS[campaign.method].steps(campaign)
+    signals = Laboratory(replace(campaign, truth=None), steps, Noiseless()).signals
     ratios = [step for step in dict.fromkeys(steps) if step.kind == "blend" and step.pairs]
-    factors = {step.label: value_of(peak(signals.rates(step))) / most for step in ratios}
+    factors = {step.label: value_of(signals.dilution(step)) for step in ratios}
     return {name: _rounded_up(factor) for name, factor in factors.items() if factor > 1.001}
 
 

@@ -138,7 +138,8 @@ def _table(rows: Sequence[Linearised], labels: dict[Node, Parameter], trial: Tri
 
 def _gradient(weighted: Weighted, trial: Trial, k: int, labels: dict[Node, Parameter]) -> dict[Parameter, float]:
     """Of a result, relative, with respect to the unknowns and to one u of each shared input."""
-    value, inputs = weighted.at_start.results[k].value, trial.inputs.by_node
+    result, inputs = weighted.at_start.results[k], trial.inputs.by_node
+    value = result.unit.whole(result.value)
     return {
         labels[node]: slope * (value_of(inputs[node].u) if node in inputs else 1.0) / value_of(value)
         for node, slope in sensitivities(value, labels).items()

@@ -156,7 +156,7 @@ def _straight_line(campaign: Campaign) -> Recipe:
     """What the curve's third parameter costs, and what it buys."""
     findings = first_order(campaign)
     worst = max(findings, key=lambda finding: finding.error)
-    u, bias = (100 * size / worst.value for size in (worst.budget.u, worst.bias))
+    u, bias = (100 * size / worst.whole for size in (worst.budget.u, worst.bias))
     words = f"The planned blends fitted by a line, which has a u of {u:.2g} % and a bias of {bias:+.2g} %."
     return Recipe("straight-line", words, campaign, findings, [])
 

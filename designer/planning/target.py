@@ -57,10 +57,10 @@ def _out_of_reach(best: Solution, target: float) -> InputError:
     """The floor is what all blends share: no number of them averages it down."""
     layout, trial = best.problem.layout, Trial(best.design()[0], Graph(), Noiseless(), varying=True)
     worst = max((finding for finding in trial.findings if finding.main), key=lambda finding: finding.error)
-    shared: dict[str, float] = defaultdict(float, {"known bias": (worst.bias / worst.value) ** 2})
+    shared: dict[str, float] = defaultdict(float, {"known bias": (worst.bias / worst.whole) ** 2})
     sources: dict[str, float] = defaultdict(float)
     for part in worst.budget.contributions:
-        variance = part.share * (worst.budget.u / worst.value) ** 2
+        variance = part.share * (worst.budget.u / worst.whole) ** 2
         sources[part.source] += variance
         if not trial.inputs.by_name[part.name].blends and part.source != "measurement":
             shared[part.name.partition(".abundance")[0] + ".composition" * (".abundance" in part.name)] += variance

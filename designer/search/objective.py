@@ -84,7 +84,7 @@ class Objective:
             errors += [_squared_error(trial, result, trial.expected_variance(result)) for result in main]
         self._errors = len(errors)
         self._sizes = np.hstack([np.zeros((len(faults), 1)), np.diag([fault.size for fault in faults])])
-        values = [result.value / trial.truths[result.name] for result in main]
+        values = [r.unit.whole(r.value) / r.unit.whole(trial.truths[r.name]) for r in main]
         outputs = [*errors, fragility, *values, *watched(dict(contents))]
         self._program = lower(outputs, [*variables, *factors.values(), *contents.values(), *sizes])
         self._patterns = _patterns(len(factors)) * self.dosed.reshape(-1, 1)
@@ -171,7 +171,7 @@ def _variance(trial: Trial, result: Result) -> Number:
 
 
 def _squared_error(trial: Trial, result: Result, variance: Number) -> Number:
-    value, truth = result.value, trial.truths[result.name]
+    value, truth = result.unit.whole(result.value), result.unit.whole(trial.truths[result.name])
     if not value_of(truth):
         raise InputError(
             f"materials.{result.name}.{result.unit.key}",

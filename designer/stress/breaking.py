@@ -73,7 +73,7 @@ def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[Fau
     def harm(outcome: FaultOutcome) -> tuple[float, float]:
         """Faults that leave coverage alone are ranked by their error."""
         findings = outcome.prediction.findings
-        error = max(math.hypot(f.bias, f.spread) / abs(f.value or 1.0) for f in findings if f.main)
+        error = max(math.hypot(f.bias, f.spread) / (f.whole or 1.0) for f in findings if f.main)
         return min(round(coverage(findings), 2), 0.94), -float(f"{error:.6g}")
 
     return plain, sorted(outcomes, key=harm)
@@ -112,7 +112,7 @@ def _effect(faulty: Finding, plain: Finding) -> float:
         return 0.0
     scatter = max((faulty.spread**2 - faulty.budget.u**2) - (plain.spread**2 - plain.budget.u**2), 0.0)
     added = math.sqrt((faulty.bias - plain.bias) ** 2 + scatter)
-    return added / (faulty.budget.u + _ROUNDING * abs(faulty.value) or 1e-200)
+    return added / (faulty.budget.u + _ROUNDING * faulty.whole or 1e-200)
 
 
 def _breaking_point(scenario: Scenario, probe: Callable[[float], _Probe], plain: float) -> float | None:

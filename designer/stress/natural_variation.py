@@ -49,7 +49,8 @@ def _taken_as_ordinary(campaign: Campaign, sample: Material) -> bool:
     source = campaign.source_of(sample.name)
     standards = [campaign.source_of(z.name) for z in campaign.with_role("standard", sample.element)]
     natural = getattr(source.composition, "natural", False)
-    return not sample.measured_in_full and (natural or any(z.composition == source.composition for z in standards))
+    measured = sample.measured_in_full or sample.radiogenic
+    return not measured and (natural or any(z.composition == source.composition for z in standards))
 
 
 def mismatch_notices(campaign: Campaign) -> list[Notice]:
@@ -59,6 +60,10 @@ def mismatch_notices(campaign: Campaign) -> list[Notice]:
     doubtful = [x.name for x in present(campaign, "sample") if _taken_as_ordinary(campaign, x)]
     if not doubtful:
         return []
+    if campaign.mass_bias.correction == "internal":
+        fix = "List them under `radiogenic`." if campaign.mass_bias.normalising_ratio else "State unspiked `ratios`."
+        cause = f"The composition of {', '.join(doubtful)} is assumed, but radiogenic isotopes of {campaign.element}"
+        return [Notice("isotopic-mismatch", f"{cause} vary in nature, which u does not include. {fix}")]
     try:
         cases = [
             campaign,

@@ -27,11 +27,15 @@ _STATED_BLANK_OFF, _UNSTATED_BLANK = 0.5, 0.001  # of a blank stated without sca
 def ordinary_faults(request: PlanRequest) -> tuple[Fault, ...]:
     """Those that apply to the method and the instrument. Their sizes do not depend on the design."""
     campaign = request.campaign
-    faults = [*_of_isotopes(campaign)] if weighs(campaign, "spike") else []
+    internal = campaign.mass_bias.correction == "internal"
+    faults = (
+        [_spike_calibration(campaign)] if internal else [*_of_isotopes(campaign)] if weighs(campaign, "spike") else []
+    )
     if campaign.instrument.detector == "counter" or campaign.instrument.dead_time:
         words = f"a dead time that is {1e9 * _DEAD_TIME:g} ns off"
         faults.append(Fault("dead-time", words, scenarios.longer_dead_time, _DEAD_TIME))
-    faults.append(_drift(campaign))
+    if not internal:
+        faults.append(_drift(campaign))
     if weighs(campaign, "sample"):
         faults += _blank(request)
     return tuple(faults)
@@ -54,6 +58,12 @@ def _of_isotopes(campaign: Campaign) -> Iterator[Fault]:
         size = _RARE_OFF if rarer < _RARE * main else _COMMON_OFF
         words = f"a spike ratio that is {100 * size:g} % off"
         yield Fault("spike-ratio", words, partial(scenarios.enriched, spike, minor), size)
+
+
+def _spike_calibration(campaign: Campaign) -> Fault:
+    isotope, size = scenarios.spiked_isotope(campaign), scenarios.SPIKE_OFF
+    words = f"a spike whose abundance of {isotope}{campaign.element} is {100 * size:g} % off"
+    return Fault("spike-ratio", words, partial(scenarios.enriched, first(campaign, "spike"), isotope), size)
 
 
 def _drift(campaign: Campaign) -> Fault:

@@ -23,6 +23,7 @@ Change = Callable[[Campaign, float], Campaign]
 Slopes = dict[str, dict[str, float]]
 _ANY_SENSITIVITY = 1e15  # for an interference, where the campaign has no signal to compare it with
 _CONTAMINATION = "(contamination)"
+SPIKE_OFF = 1e-4  # of the main abundance of a spike that has been calibrated for an inversion
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,7 @@ def _of_instrument(campaign: Campaign) -> Iterator[Scenario]:
         key = f"{kind}_noise"
         noise, believed = getattr(instrument, key), getattr(campaign.instrument, key)
         words, change = f"The noise is larger than the {100 * believed:g} % believed", partial(more, "instrument", key)
-        size = 2 * noise or 0.003
+        size = 2 * noise or (3e-5 if campaign.mass_bias.correction == "internal" else 0.003)
         yield Scenario(f"{kind}-noise", words, change, size, max(0.2 - noise, size), offset=100 * noise)
     if not measures_ratios(campaign):
         words = "The sensitivity drifts during the run"
@@ -182,6 +183,9 @@ def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
     if content and has_sample:
         words = "The mass-bias exponent differs in solutions that hold sample"
         yield exponent("matrix-mass-bias", words, partial(more, "mass_bias", "matrix"))
+    if campaign.mass_bias.correction == "internal":
+        yield from _of_inversion(campaign)
+        return
     stocks = Stocks(campaign, Noiseless().stated, {})
     natural: Role = "sample" if has_sample else "standard"
     shifted: list[tuple[str, Role, float]] = [("isotopic-mismatch", natural, 0.01), ("spike-ratio", "spike", 0.05)]
@@ -190,6 +194,29 @@ def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
         if stocks.composition(material).has(a) and stocks.composition(material).has(b):
             words = f"The ratio {a}/{b} of {material} is higher than believed"
             yield Scenario(name, words, partial(enriched, material, a), size, 10.0, subject=material)
+    yield from _interfering(campaign, "interference", a, 0.01)
+
+
+def _of_inversion(campaign: Campaign) -> Iterator[Scenario]:
+    """Results that are good to parts in 10⁵ meet faults that are as small, on any isotope."""
+    spike, sample, isotope = first(campaign, "spike"), first(campaign, "sample"), spiked_isotope(campaign)
+    words = f"The spike has more {isotope}{campaign.element} than believed"
+    yield Scenario("spike-ratio", words, partial(enriched, spike, isotope), SPIKE_OFF, 1.0, subject=spike)
+    isotope = (campaign.mass_bias.normalising_ratio or campaign.pairs[0])[0]
+    words = f"{sample} has more {isotope}{campaign.element} than its stated composition and any fractionation explain"
+    yield Scenario("isotopic-mismatch", words, partial(enriched, sample, isotope), 1e-4, 1.0, subject=sample)
+    for isotope in sorted({i for pair in campaign.pairs for i in pair}):
+        yield from _interfering(campaign, f"interference-{isotope}", isotope, 1e-4)
+
+
+def spiked_isotope(campaign: Campaign) -> int:
+    """The one in which the spike is most enriched, of those that an inversion evaluates."""
+    stocks = Stocks(campaign, Noiseless().stated, {})
+    x, y = (stocks.composition(first(campaign, role)) for role in ("sample", "spike"))
+    return max(campaign.fitted, key=lambda i: value_of(y.abundance(i) - x.abundance(i)))
+
+
+def _interfering(campaign: Campaign, name: str, a: int, size: float) -> Iterator[Scenario]:
     sensitive = _with(campaign, "instrument", sensitivity=campaign.instrument.sensitivity or _ANY_SENSITIVITY)
     steps = METHODS[campaign.method].steps(campaign)
     signals = Laboratory(replace(sensitive, truth=None), steps, Noiseless()).signals
@@ -197,7 +224,7 @@ def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
     if rates:
         words = f"Another ion adds to mass {a}, relative to the blends' mean signal there"
         change = partial(_interference, a, value_of(mean(rates)))
-        yield Scenario("interference", words, change, 0.01, 1.0, subject=str(a))
+        yield Scenario(name, words, change, size, 1.0, subject=str(a))
 
 
 def _with(campaign: Campaign, table: str, **changes: object) -> Campaign:

@@ -41,7 +41,7 @@ def amplified(campaign: Campaign) -> Amplified:
         inputs = [made for made in trial.inputs.by_node.values() if made.source == source and made.node.value]
         sizes = sorted(abs(value_of(made.u) / made.node.value) for made in inputs)
         typical += sizes[len(sizes) // 2 :][:1]
-    relative = math.sqrt(share) * finding.budget.u / abs(finding.value) if finding.value else math.inf
+    relative = math.sqrt(share) * finding.budget.u / finding.whole if finding.whole else math.inf
     return Amplified(
         [blend.name for blend in campaign.blends], finding, relative / math.hypot(*typical) if typical else 0.0
     )
@@ -82,7 +82,7 @@ def instability(campaign: Campaign) -> list[Notice]:
         best = Search(request_for(free, min(len(campaign.blends), 12)), effort=1).best()
     except InputError:  # data may come with a campaign too bare to plan from
         return []
-    u = design.finding.budget.u / abs(design.finding.value)
+    u = design.finding.budget.u / design.finding.whole
     if not best.feasible or u < _UNSTABLE * best.error:
         return []
     message = (

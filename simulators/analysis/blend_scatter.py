@@ -112,12 +112,14 @@ class BlendTests:
         members: dict[str, list[int]] = {}
         order = {name: (book.takes_blank(blend), not blend.procedural_blank) for name, blend in blends.items()}
         for k, row in sorted(enumerate(self._rows), key=lambda item: order[item[1].blend]):
-            members.setdefault(group_of(book.campaign, blends[row.blend]), []).append(k)
+            subject = group_of(book.campaign, blends[row.blend]) + f", in their {row.measurand}," * bool(row.measurand)
+            members.setdefault(subject, []).append(k)
         parts = {}
-        base: list[int] = []
+        bases: dict[str, list[int]] = {}
         for subject, own in members.items():
             rows = [self._rows[k] for k in own]
             if all(row.blend not in unknown and value_of(row.variance) > 0 for row in rows):
+                base = bases.setdefault(rows[0].measurand, [])
                 parts[subject] = list(base), own
                 base += [] if book.campaign.held(blends[rows[0].blend], "sample") else own
         return parts
@@ -139,6 +141,13 @@ class BlendTests:
     def _input(self, node: Node) -> Input:
         return self.changed.get(node) or self._book.inputs.by_node[node]
 
+    def _tells(self, node: Node, measurand: str) -> bool:
+        """Whether an input weighs most on this measurand. An uneven content casts no doubt on a measured δ."""
+        if not any(row.measurand for row in self._rows):
+            return True
+        felt = [row for row in self._rows if node in row.own and value_of(row.variance) > 0]
+        return max(felt, key=lambda r: value_of(r.own[node]) ** 2 / value_of(r.variance)).measurand == measurand
+
     def _test(self, subject: str, base: list[int], own: list[int], dof: int) -> None:
         if not (rows := self._reduced(base + own)):
             return
@@ -158,7 +167,10 @@ class BlendTests:
         weighings = {book.weighing(row.blend) for row in mine}
         enlarging = not weighings <= self._scattered
         if enlarging:
-            self.changed |= {node: made.tested(test) for node, made in inputs.items() if made.blends <= weighings}
+            doubted = (
+                n for n, made in inputs.items() if made.blends <= weighings and self._tells(n, mine[0].measurand)
+            )
+            self.changed |= {node: inputs[node].tested(test) for node in doubted}
         if enlarging and subject == PROCEDURAL_BLANKS and self._blame_the_blank(test, mine, shown):
             return
         part = float(shown.sum()) / dof

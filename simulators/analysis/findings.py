@@ -30,14 +30,19 @@ class Finding:
     expected_u: float | None = None  # of a prediction: the root mean square of the u that data will give
 
     @property
+    def whole(self) -> float:
+        """What errors are relative to. For a δ that is 1 + δ, so they are as good as absolute."""
+        return abs(self.unit.whole(self.value))
+
+    @property
     def bias(self) -> float:
         bias = self.expected - self.value
-        return bias if abs(bias) > 1e-11 * abs(self.value) else 0.0
+        return bias if abs(bias) > 1e-11 * self.whole else 0.0
 
     @property
     def error(self) -> float:
         """The root mean square error, relative: known bias counts as well as u."""
-        return float((self.budget.u**2 + self.bias**2) ** 0.5 / (abs(self.value) or 1e-300))
+        return float((self.budget.u**2 + self.bias**2) ** 0.5 / (self.whole or 1e-300))
 
     @property
     def linear_ok(self) -> bool:

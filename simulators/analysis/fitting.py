@@ -148,14 +148,14 @@ def steady_rows(estimator: Estimator, book: RunInputs, start: Unweighted) -> tup
 
 def _at(
     estimator: Estimator, book: RunInputs, start: Unweighted, values: Sequence[Number]
-) -> tuple[Outcome, list[tuple[str, Number]]]:
+) -> tuple[Outcome, list[tuple[Row, Number]]]:
     """The outcome, and each blend's residual, with the unknowns given."""
     left, errors = iter(values), (error for stage in start.stages for error in stage.errors)
-    residuals: list[tuple[str, Number]] = []
+    residuals: list[tuple[Row, Number]] = []
 
     def given(name: str, rows: Sequence[Row], line: bool = False) -> Sequence[Number]:
         unknowns = [next(left) for _ in rows[0].x]
-        residuals.extend((row.blend, row.residual(unknowns) + next(errors)) for row in rows)
+        residuals.extend((row, row.residual(unknowns) + next(errors)) for row in rows)
         return unknowns
 
     return estimator(book, given), residuals

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulators.analysis.inputs import Inputs
+from simulators.analysis.ols import Row
 from simulators.tape.derivatives import gradient, sensitivities
 from simulators.tape.graph import Node, Number, divide, hold, sum_of_squares, total, value_of
 
@@ -31,28 +32,29 @@ class Linearised:
     unknowns: dict[Node, Number]
     shared: dict[Node, Number]
     own: dict[Node, Number]  # its slopes to the inputs that belong to blends
+    measurand: str = ""
 
 
 def linearise(
-    residuals: Sequence[tuple[str, Number]], unknowns: Sequence[Node], inputs: Inputs, steady: bool = False
+    residuals: Sequence[tuple[Row, Number]], unknowns: Sequence[Node], inputs: Inputs, steady: bool = False
 ) -> list[Linearised]:
     """With `steady`, only the residuals, and uncertainties that come from a scatter, vary by trial."""
     free, listed = dict.fromkeys(unknowns), inputs.by_node
     wanted = listed.keys() | free.keys()
     differentiate = sensitivities if steady else gradient
     slopes: list[Mapping[Node, Number]] = [differentiate(residual, wanted) for _, residual in residuals]
-    felt = Counter(node for row in slopes for node in row)
+    felt = Counter((of.measurand, node) for (of, _), row in zip(residuals, slopes, strict=True) for node in row)
     rows = []
-    for (blend, residual), row in zip(residuals, slopes, strict=True):
+    for (of, residual), row in zip(residuals, slopes, strict=True):
         errors = {node: slope * listed[node].size(steady) for node, slope in row.items() if node not in free}
-        shared = {node: hold(error) for node, error in errors.items() if felt[node] > 1 or not listed[node].blends}
+        shared = {n: hold(error) for n, error in errors.items() if felt[of.measurand, n] > 1 or not listed[n].blends}
         variance = sum_of_squares(error for node, error in errors.items() if node not in shared)
         floor = _FLOOR * sum(value_of(error) ** 2 for error in shared.values())
         if value_of(variance) <= floor:
             variance = variance + _FLOOR * sum_of_squares(shared.values())
         to_unknowns = {node: hold(slope) for node, slope in row.items() if node in free}
         own = {node: row[node] for node in errors if listed[node].blends}
-        rows.append(Linearised(blend, residual, hold(variance), to_unknowns, shared, own))
+        rows.append(Linearised(of.blend, residual, hold(variance), to_unknowns, shared, own, of.measurand))
     return rows
 
 

@@ -26,6 +26,7 @@ _SOURCES = {
     "abundance": "stated compositions",
     "ratio": "stated compositions",
     "dilution": "weighing",
+    "mixing": "weighing",
     "density": "weighing",
     "air_density": "weighing",
     "mass": "blank",

@@ -14,11 +14,15 @@ _SINGULAR = 1e-22  # of a squared length: the columns agree to eleven digits
 
 @dataclass(frozen=True)
 class Row:
-    """One blend's equation, linear in the unknowns: y = Σ x·θ."""
+    """One blend's equation, linear in the unknowns: y = Σ x·θ.
+
+    Where one measurement gives a ratio besides the content, the rows of each `measurand` are weighted and tested apart.
+    """
 
     blend: str
     y: Number
     x: tuple[Number, ...] = (1.0,)
+    measurand: str = ""
 
     def residual(self, unknowns: Sequence[Number]) -> Number:
         return self.y - dot(self.x, unknowns)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
 from simulators.analysis.brackets import Brackets
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import seen
-from simulators.analysis.precision import Channel, NoiseModel, Precision, channels
+from simulators.analysis.precision import Channel, Noise, Precision, channels
 from simulators.analysis.repeat_scatter import WITH_BRACKETS, Repeat, RepeatsTest, repeatability, repeats_test
 from simulators.analysis.repeats import Repeats
 from simulators.analysis.scatter import ScatterTest, group_of
@@ -38,7 +38,7 @@ class Readings:
         run: Run,
         stocks: Stocks,
         inputs: Inputs,
-        model: NoiseModel,
+        model: Noise,
         steps: Sequence[Step],
         weighing: Callable[[str], str],
         raw: bool,
@@ -71,6 +71,8 @@ class Readings:
         """Solutions that were used, and have a bracket on one side only."""
         self.repeated = False
         """Whether any blend has repeats or cycles."""
+        self.names: Mapping[Pair, str] = {}
+        """Of inputs that stand among the ratios, and are something else."""
 
     def has(self, key: Key, channel: Channel) -> bool:
         return any(channel in self._channels[row] for row in self._rows.get(key, ()))
@@ -101,11 +103,22 @@ class Readings:
             self._corrected[key, pair] = ratio
         return self._corrected[key, pair]
 
+    def as_measured(self, key: Key, pairs: Sequence[Pair]) -> tuple[list[Measurement], Precision]:
+        """A solution's measurements, each of which has all of these ratios, and the noise that is stated for one."""
+        rows = self._rows_with(key, pairs[0])
+        for pair in pairs:
+            if self._rows_with(key, pair) != self._rows[key]:
+                cause = f"One of its measurements lacks the ratio {pair[0]}/{pair[1]}, and each is inverted by itself."
+                raise InputError(f"{self.prefix}{key[1]}", cause, "Complete that row, or remove it.")
+        return self._listed(rows), self._precision(rows)
+
     def _rows_with(self, key: Key, channel: Channel) -> list[int]:
         rows = [row for row in self._rows.get(key, ()) if channel in self._channels[row]]
         if not rows:
             what = "response" if isinstance(channel, str) else f"ratio {channel[0]}/{channel[1]}"
             fix = "Add a row for it." if key[0] == "blend" else f'Add a row "{key[1]}" for the pure material.'
+            if self._campaign.mass_bias.correction == "internal" and key in self._rows:
+                fix = "Add a column for it or for its intensities, or list only what was measured under `isotopes`."
             raise InputError(f"{self.prefix}{key[1]}", f"Its {what} is needed, and was not measured.", fix)
         return rows
 
@@ -193,6 +206,7 @@ class Readings:
         def make(k: int, u: Number) -> Number:
             c, (family, dof) = listed[k], estimates[k]
             what = c if isinstance(c, str) else "ratio" if single else f"ratio {c[0]}/{c[1]}"
+            what = what if isinstance(c, str) else self.names.get(c, what)
             name, like = f"{self.prefix}{label}.{what}", Quantity(0.0, dof=dof)
             return self._inputs.add(name, source, values[k], u, like, family, blends, _tests(tests[k]))
 

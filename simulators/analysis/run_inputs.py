@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.precision import NoiseModel
 from simulators.analysis.readings import Readings
+from simulators.analysis.unmixing import Unmixing
 from simulators.lab.schedule import Step, reference_of
 from simulators.lab.weighing import final_mass
 from simulators.model.campaign import FINAL, Blend, Campaign, Pair, Quantity
@@ -36,6 +37,10 @@ class RunInputs:
         self.blanks = [blend for blend in run.blends if blend.procedural_blank]
         self.stocks = Stocks(campaign, inputs.stated, {})
         self.readings = Readings(run, self.stocks, inputs, model, steps, weighing, raw)
+        self.unmixing: Unmixing | None = None
+        if campaign.mass_bias.correction == "internal":
+            self.unmixing = Unmixing(run, self.readings, self.stocks, inputs, weighing, model.varying)
+            self.readings = self.unmixing.readings
         self._pure = {step.label: step.pairs for step in steps if step.kind == "pure"}
         if not raw:
             for name in self._pure:

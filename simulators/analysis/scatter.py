@@ -1,4 +1,4 @@
-"""The one rule for scatter beyond the stated noise, whether of cycles, repeats, blends or runs."""
+"""The one rule for scatter beyond the stated noise, whether of cycles, repeats, spare isotopes, blends or runs."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import numpy as np
 from simulators.model.campaign import Blend, Campaign
 from simulators.tape.graph import Node, Number, exp, maximum, polynomial, select, value_of
 
-Level: TypeAlias = Literal["cycles", "repeats", "blends", "runs"]
+Level: TypeAlias = Literal["cycles", "repeats", "isotopes", "blends", "runs"]
 
 ENLARGE_BELOW = 0.1
 WARN_BELOW = 0.05

@@ -14,7 +14,7 @@ def unused_data(campaign: Campaign, runs: Sequence[Run]) -> list[Notice]:
     rows = [measurement for run in runs for measurement in run.measurements]
     factors, found = any(m.factors for m in rows), []
     brackets = any(m.kind == "bracket" for m in rows)
-    if not finds_content(campaign):
+    if not finds_content(campaign) or campaign.mass_bias.correction == "internal":
         if factors or brackets:
             found.append(
                 f"The data's K factors and brackets are not used, since {campaign.method} determines K itself. "

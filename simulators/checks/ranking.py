@@ -21,7 +21,9 @@ RANKING = (
     "uncertainty-assumed",
     "final-mass-assumed",
     # The result may be off by more than its uncertainty.
+    "second-root",
     "biased",
+    "isotopes-disagree",
     "correction-unused",
     "mass-bias-uncorrected",
     "half-bracketed",
@@ -47,6 +49,7 @@ RANKING = (
     "excess-scatter",
     "unchecked",
     # The result holds, but the design is poor or cannot be made as it is.
+    "near-singular",
     "unstable",
     "extrapolated",
     "no-spare-blend",

@@ -31,7 +31,7 @@ def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[
     found = {pair for measurement in run.measurements for pair in measurement.ratios}
     if campaign.ratio is None and len(found) == 1:
         campaign = campaign.replaced(ratio=found.pop())
-    campaign = with_ratio(campaign)
+    campaign = _with_measured_isotopes(with_ratio(campaign), run)
 
     pairs = ratios_to_form(campaign)
     measurements = tuple(with_ratios(campaign.instrument, m, pairs) for m in run.measurements)
@@ -42,10 +42,22 @@ def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[
     return _with_first_estimates(campaign, run), run, notices
 
 
+def _with_measured_isotopes(campaign: Campaign, run: Run) -> Campaign:
+    """A double spike that lists no `isotopes` evaluates those that all its blends have."""
+    bias = campaign.mass_bias
+    if bias.correction != "internal" or bias.normalising_ratio or campaign.analytes[0].isotopes:
+        return campaign
+    rows = [{*m.signals, *(i for pair in m.ratios for i in pair)} for m in run.measurements if m.kind == "blend"]
+    found = tuple(i for i in campaign.fitted if all(i in row for row in rows))
+    return campaign.replaced(isotopes=found) if len(found) >= 4 else campaign
+
+
 def ratios_to_form(campaign: Campaign) -> list[Pair]:
     """The ratios to form from a measurement's intensities."""
     if campaign.ratio is None:
         return []
+    if campaign.mass_bias.correction == "internal":
+        return campaign.pairs
     if finds_content(campaign) and not any(m.measured for m in campaign.materials.values()):
         return campaign.pairs
     below = {analyte.element: analyte.ratio[1] for analyte in campaign.analytes if analyte.ratio}

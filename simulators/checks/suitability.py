@@ -10,7 +10,7 @@ from dataclasses import replace
 from simulators.checks.certificates import repeated_certificates
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules, in_use
-from simulators.methods.needs import finds_content, unknown_role, usual_steps, weighs, with_ratio
+from simulators.methods.needs import finds_content, measures_ratios, unknown_role, usual_steps, weighs, with_ratio
 from simulators.model.campaign import FINAL, Blend, Campaign
 from simulators.model.dilutions import check_holds_no_stock, lineage
 from simulators.model.errors import InputError, Notice
@@ -23,6 +23,8 @@ def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
     method = METHODS[campaign.method]
     if campaign.ablation and not any(step.ablated for step in usual_steps(campaign)):
         raise InputError("ablation", f"{method.name} has no laser ablation.", "Remove the table, or use la-idms.")
+    if math.isfinite(campaign.instrument.total_signal) and not measures_ratios(campaign):
+        raise InputError("instrument.total_signal", "A response does not survive further dilution.", "Remove it.")
     rules = method.rules(campaign)
     if not campaign.blends:
         raise InputError("blends", "There are none.", "Add [[blends]] tables, or let `blendplan plan` propose them.")
@@ -141,7 +143,7 @@ def effects_off(campaign: Campaign) -> list[str]:
         ("dead time", instrument.detector != "faraday", instrument.dead_time),
         ("background", True, instrument.background or instrument.response_blank),
         ("interference", ratios, instrument.interference),
-        ("detector range", True, math.isfinite(instrument.max_signal)),
+        ("detector range", True, math.isfinite(min(instrument.max_signal, instrument.total_signal))),
         ("mass bias", ratios, bias.exponent or bias.factors),
         ("mass-bias scatter", ratios, bias.scatter),
         ("mass-bias drift", ratios, bias.drift),

@@ -11,7 +11,7 @@ from simulators.lab.schedule import Step, reference_of
 from simulators.lab.weighing import Solution
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
-from simulators.tape.graph import Number, hold, maximum, total
+from simulators.tape.graph import Number, exp, hold, maximum, total
 
 _PLAIN_RESPONSE = 1e9  # for 1 g/g, where the campaign gives no sensitivity: 1000 for 1 ug/g
 
@@ -42,18 +42,33 @@ class Signals:
         dilution = self._dilution(rates)
         return {isotope: rate / dilution for isotope, rate in rates.items()}
 
+    def dilution(self, step: Step) -> Number:
+        """The factor by which a blend is diluted for the detector."""
+        return self._of_blend(step, self._with_ablation(step, "", Noiseless()))[1]
+
     def _elements(self, step: Step) -> dict[int, str]:
         return {isotope: self.campaign.analyte_of(pair).element for pair in step.pairs for isotope in pair}
 
     def _of_blend(self, step: Step, solution: Solution) -> tuple[dict[int, Number], Number]:
         """The rates, and the factor by which the solution had to be diluted."""
-        rates = {
-            isotope: self._gain(solution, element)
-            * total(a * self.stocks.isotope_per_unit(name, isotope) for name, a in self._analyte(solution, element))
-            for isotope, element in self._elements(step).items()
-        }
+        rates = {isotope: self._rate(solution, element, isotope) for isotope, element in self._elements(step).items()}
         dilution = self._dilution(rates)
+        if math.isfinite(most := self.campaign.instrument.total_signal):
+            dilution = maximum(self._total(step, solution) / most, dilution)
         return {isotope: rate / dilution for isotope, rate in rates.items()}, dilution
+
+    def _rate(self, solution: Solution, element: str, isotope: int) -> Number:
+        amounts = self._analyte(solution, element)
+        return self._gain(solution, element) * total(a * self.stocks.isotope_per_unit(n, isotope) for n, a in amounts)
+
+    def _total(self, step: Step, solution: Solution) -> Number:
+        """Over all isotopes of the element, as the mean mass bias lets them arrive."""
+        analyte = self.campaign.analyte_of(step.pairs[0])
+        masses, exponent = self.campaign.elements[analyte.element].masses, analyte.mass_bias.exponent
+        below, power = masses[step.pairs[0][1]], -exponent.value if exponent else 0.0
+        return total(
+            self._rate(solution, analyte.element, i) * exp(power * math.log(m / below)) for i, m in masses.items()
+        )
 
     def _gain(self, solution: Solution, element: str) -> Number:
         """Ions per second for each mole in the solution."""
@@ -83,8 +98,7 @@ class Signals:
             signals = []
             for step in self._blend_steps:
                 solution = self._with_ablation(step, "", Noiseless())
-                dilution = self._of_blend(step, solution)[1]
-                signals.append(self._gain(solution, element) * self._moles(solution, element) / dilution)
+                signals.append(self._gain(solution, element) * self._moles(solution, element) / self.dilution(step))
             self._strongest[element] = hold(reduce(maximum, signals))
         return self._strongest[element]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from simulators.methods.base import Method
 from simulators.methods.double_idms import DoubleIdms
+from simulators.methods.double_spike import DoubleSpike
 from simulators.methods.gim import Gim
 from simulators.methods.icegim import Icegim
 from simulators.methods.idms_curve import IdmsCurve
@@ -33,5 +34,6 @@ METHODS: dict[str, Method] = {
         Gim(),
         Icegim(),
         TwoStandardGim(),
+        DoubleSpike(),
     )
 }

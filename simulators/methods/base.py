@@ -92,7 +92,10 @@ class Method(ABC):
         return None
 
     def reading(self, campaign: Campaign, blend: Blend) -> Step:
-        return Step(blend.name, "blend", (pair_of(campaign),))
+        pair = pair_of(campaign)
+        return Step(
+            blend.name, "blend", tuple(campaign.pairs) if campaign.mass_bias.correction == "internal" else (pair,)
+        )
 
     def pure(self, campaign: Campaign) -> list[Step]:
         """The pure materials that are measured in the run."""

@@ -31,12 +31,7 @@ class Idms(Method):
         stocks = Stocks(campaign, Noiseless().stated, {})
         for element in (analyte.element for analyte in campaign.analytes):
             pair, spikes = pair_of(campaign, element), present(campaign, "spike", element)
-            if len(spikes) > 1 and campaign.blends:
-                raise InputError(
-                    "blends",
-                    f"They must all hold one {element} spike, not {' or '.join(spike.name for spike in spikes)}.",
-                    "Keep one. `blendplan plan` ranks the candidates.",
-                )
+            check_one_spike(campaign, element)
             others = [m for m in campaign.materials.values() if m.element == element and m.role in ("sample", "matrix")]
             if any(material.role == "standard" for material in self.certified(campaign)):
                 others += present(campaign, "standard", element)
@@ -44,10 +39,19 @@ class Idms(Method):
         return []
 
 
+def check_one_spike(campaign: Campaign, element: str) -> None:
+    if len(spikes := present(campaign, "spike", element)) > 1 and campaign.blends:
+        raise InputError(
+            "blends",
+            f"They must all hold one {element} spike, not {' or '.join(spike.name for spike in spikes)}.",
+            "Keep one. `blendplan plan` ranks the candidates.",
+        )
+
+
 def _check_contrast(stocks: Stocks, spike: str, samples: list[str], pair: Pair) -> None:
     a, b = pair
     for name in (spike, *samples):
-        if name == spike and stocks.source(name).composition is None:
+        if name == spike and stocks.source(name).composition is None and not stocks.source(name).mixed_from:
             return  # some methods need not know it
         composition = stocks.composition(name)
         if not (composition.has(a) or composition.has(b)):

@@ -6,8 +6,11 @@ from simulators.analysis.fitting import Outcome, Result
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Rules, first, pair_of, present
-from simulators.methods.idms import Idms, measured_blank, sample_kinds, sample_rows
+from simulators.methods.idms import Idms, calibrating, measured_blank, sample_kinds, sample_rows
+from simulators.methods.unmixed import check_can_be_unmixed, normalised, radiogenic_truths
 from simulators.model.campaign import Campaign, Material
+from simulators.model.errors import Notice
+from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number
 
 
@@ -35,7 +38,18 @@ class SingleIdms(Idms):
         """Nothing: its content is certified."""
         return []
 
+    def check(self, campaign: Campaign) -> list[Notice]:
+        if campaign.mass_bias.correction != "internal":
+            return super().check(campaign)
+        check_can_be_unmixed(campaign)
+        return []
+
+    def truths(self, stocks: Stocks) -> dict[str, Number]:
+        return super().truths(stocks) | radiogenic_truths(stocks)
+
     def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
+        if book.unmixing:
+            return normalised(book, solve, calibrated=bool(calibrating(book)))
         samples = present(book.campaign, "sample")
         unit = samples[0].name
         c_y = self.spike_content(book, solve, unit)

@@ -13,7 +13,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeVar
 
 from simulators.tape.graph import Number
 
@@ -22,6 +22,7 @@ Pair: TypeAlias = tuple[int, int]
 
 Role: TypeAlias = Literal["sample", "spike", "standard", "diluent", "internal_standard", "parent", "matrix", "stock"]
 Fit: TypeAlias = Literal["ols", "gls"]
+Scalar = TypeVar("Scalar", float, Number)
 
 ELEMENTARY_CHARGE = 1.602176634e-19
 FINAL = "final"
@@ -86,11 +87,19 @@ class Unit:
     factor: float = 1.0
     molar: bool = False
     per_volume: bool = False
+    origin: float = 0.0  # 1 for a δ, which is a quotient less 1
 
     @property
     def key(self) -> str:
         """What a campaign calls a content in this unit."""
         return "concentration" if self.per_volume else "mass_fraction"
+
+    def whole(self, value: Scalar) -> Scalar:
+        """What a result's error is relative to."""
+        return value + self.origin
+
+
+DELTA = Unit("‰", 1e-3, origin=1.0)
 
 
 @dataclass(frozen=True)
@@ -112,6 +121,9 @@ class Material:
     dilution: tuple[float, float] | None = None  # this much stock is made up to that much, and then used
     dilution_volumes: tuple[Quantity | None, Quantity | None] = (None, None)  # those of the two that are in mL
     diluted_from: str | None = None  # the material that is that stock; None: one that has no name of its own
+    mixed_from: Mapping[str, Number] = field(default_factory=dict)  # the grams of each parent that make a spike
+    delta: float | None = None  # a sample is fractionated until the campaign's ratio has this δ
+    radiogenic: tuple[int, ...] = ()  # a sample's isotopes whose abundance is measured in the blend
     range: tuple[float, float] | None = None
     certified: Quantity | None = None
     heterogeneity: float = 0.0
@@ -163,6 +175,7 @@ class Instrument:
     resistor: float = 1e11
     min_signal: float = 0.0
     max_signal: float = math.inf
+    total_signal: float = math.inf  # over all of the element's isotopes
     response: Literal["concentration", "amount"] = "concentration"
     response_drift: float = 0.0  # relative, in all from the first measurement to the last
     saturation: float = 0.0  # c of a response that follows w/(1 + c·w), for the measured solution's content w
@@ -185,7 +198,8 @@ class MassBias:
     drift: float = 0.0
     matrix: float = 0.0
     reference: str | None = None  # None: the standard
-    correction: Literal["none", "known", "bracketing"] = "none"
+    normalising_ratio: Pair | None = None  # an internal correction without one is that of a double spike
+    correction: Literal["none", "known", "internal", "bracketing"] = "none"
 
 
 @dataclass(frozen=True)
@@ -215,6 +229,7 @@ class Limits:
     time: float | None = None
     target: float | None = None  # relative standard uncertainty
     safeguards: bool = True
+    aim: Literal["content", "delta", "ratio"] | None = None  # None: δ where there is one, else the content
 
 
 @dataclass(frozen=True)
@@ -239,6 +254,7 @@ class Analyte:
     ratio: Pair | None = None  # None: the pair is still to be chosen, or the method needs none
     mass_bias: MassBias = field(default_factory=MassBias)
     blank: Blank | None = None
+    isotopes: tuple[int, ...] = ()  # that an internal correction is told to evaluate
 
 
 @dataclass(frozen=True)
@@ -288,8 +304,26 @@ class Campaign:
 
     @property
     def pairs(self) -> list[Pair]:
-        """The ratio of each analyte that has one."""
-        return [analyte.ratio for analyte in self.analytes if analyte.ratio]
+        """The ratios that are measured: one for each analyte, unless its mass bias comes from its own beams."""
+        return [pair for analyte in self.analytes for pair in self._pairs(analyte)]
+
+    @property
+    def fitted(self) -> list[int]:
+        """The isotopes from which an internal correction finds the mass bias."""
+        return self._fitted(self.analytes[0])
+
+    def _fitted(self, analyte: Analyte) -> list[int]:
+        if pair := analyte.mass_bias.normalising_ratio:
+            radiogenic = {i for material in analyte.materials.values() for i in material.radiogenic}
+            return sorted({*pair, *(analyte.isotopes or analyte.ratio or ())} - radiogenic)
+        return sorted(analyte.isotopes or (self.elements[analyte.element].masses if self.elements else ()))
+
+    def _pairs(self, analyte: Analyte) -> list[Pair]:
+        if analyte.mass_bias.correction != "internal" or not analyte.ratio or not (fitted := self._fitted(analyte)):
+            return [analyte.ratio] if analyte.ratio else []
+        below = next(i for i in (*analyte.ratio[::-1], *fitted) if i in fitted)
+        above = {*fitted, *(i for material in analyte.materials.values() for i in material.radiogenic)} - {below}
+        return [(a, below) for a in sorted(above)]
 
     def analyte(self, element: str | None) -> Analyte:
         """The analyte of this element, or else the first."""
@@ -312,12 +346,13 @@ class Campaign:
         return self.materials[material.same_as] if material.same_as else material
 
     def replaced(self, **changes: Any) -> Campaign:
-        """As `dataclasses.replace`, and also for `ratio`, `blank`, `mass_bias` and `materials`.
+        """As `dataclasses.replace`, and also for `ratio`, `blank`, `isotopes`, `mass_bias` and `materials`.
 
-        The first two go to the first analyte. Analytes that are measured together share their mass bias.
+        The first three go to the first analyte. Analytes that are measured together share their mass bias.
         """
         first, *others = changes.pop("analytes", self.analytes)
-        analytes = [replace(first, **{key: changes.pop(key) for key in ("ratio", "blank") if key in changes}), *others]
+        own = {key: changes.pop(key) for key in ("ratio", "blank", "isotopes") if key in changes}
+        analytes = [replace(first, **own), *others]
         if (mass_bias := changes.pop("mass_bias", None)) is not None:
             analytes = [replace(analyte, mass_bias=mass_bias) for analyte in analytes]
         if (materials := changes.pop("materials", None)) is not None:

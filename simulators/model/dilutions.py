@@ -10,6 +10,7 @@ from typing import TypeAlias
 from simulators.model.campaign import Campaign, Material, Quantity
 from simulators.model.errors import InputError
 from simulators.model.volumes import converted
+from simulators.tape.graph import value_of
 
 Materials: TypeAlias = Mapping[str, Material]
 
@@ -61,6 +62,8 @@ def supply(materials: Materials, name: str) -> tuple[str, float]:
     if material.dilution:
         made = converted(material, material.dilution[1], material.unit.per_volume, material.by_volume)
         key, grams = ("dilution", made) if not material.diluted_from or made <= grams else (key, grams)
+    elif (mixed := math.fsum(map(value_of, material.mixed_from.values()))) and mixed < grams:
+        key, grams = "mixed_from", mixed
     return f"materials.{name}.{key}", grams - taken_for_dilutions(materials, name)
 
 

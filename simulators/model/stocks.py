@@ -9,9 +9,10 @@ from functools import cached_property
 
 from simulators.model.campaign import FINAL, Campaign, Material, Quantity
 from simulators.model.composition import Composition, Stated, compose
+from simulators.model.dilutions import lineage
 from simulators.model.errors import InputError
 from simulators.model.volumes import by_volume, calibration, density_of, linking_density
-from simulators.tape.graph import Number
+from simulators.tape.graph import Number, total, value_of
 
 BLANK = "(blank)"
 """The blank, where it stands among the materials: a mass of the pure element."""
@@ -61,7 +62,25 @@ class Stocks:
         like = Quantity(size, size * self.campaign.pipette.uncertainty) if volume.bare else volume.moved_to(size)
         return self.stated(f"{name}.volume {end}", like)
 
+    def has_content(self, name: str) -> bool:
+        stock = lineage(self.materials, name)[-1]
+        return bool(stock.mass_fraction or stock.mixed_from)
+
+    def _mixture(self, material: Material) -> tuple[dict[str, Number], Number]:
+        """The moles of the element that each parent brings to a mixed spike, and the mass of all."""
+        u, moles, masses = weighing_uncertainty(self.campaign), {}, []
+        for name, grams in material.mixed_from.items():
+            stated = Quantity(value_of(grams), u)
+            masses.append(
+                self.mass(name, grams + (self.stated(f"{material.name}.mixing {name}", stated) - stated.value))
+            )
+            moles[name] = masses[-1] * self.content(name) * self.moles_per_unit(name)
+        return moles, total(masses)
+
     def _stated_content(self, material: Material) -> Number:
+        if material.mixed_from:
+            moles, mass = self._mixture(material)
+            return total(moles.values()) / self.moles_per_unit(material.name) / mass
         key = material.unit.key
         if material.mass_fraction is None:
             if material.role == "diluent":
@@ -84,18 +103,37 @@ class Stocks:
         return material
 
     def composition(self, name: str) -> Composition:
-        composition, enrichment = self._stated_composition(name), self.materials[name].enrichment
+        composition, enrichment = self._fractionated(name), self.materials[name].enrichment
         if enrichment is None:
             return composition
         isotope, factor = enrichment
         parts = {**composition.parts, isotope: composition.parts.get(isotope, 0.0) * factor}
         return Composition(parts, self.campaign.elements[self.materials[name].element])
 
-    def _stated_composition(self, name: str) -> Composition:
+    def _fractionated(self, name: str) -> Composition:
+        """By the exponential law, as far as gives the material its δ."""
+        composition, material, pair = self.stated_composition(name), self.materials[name], self.campaign.ratio
+        if material.delta is None or pair is None:
+            return composition
+        standard = self.stated_composition(self.campaign.with_role("standard")[0].name)
+        if not all(one.has(i) for one in (composition, standard) for i in pair):
+            return composition  # the method refuses it
+        element = self.campaign.elements[material.element]
+        factor = (1 + material.delta) * value_of(standard.ratio(pair)) / value_of(composition.ratio(pair))
+        above, below = (element.masses[i] for i in pair)
+        power = math.log(factor) / math.log(above / below)
+        return Composition({i: x * (element.masses[i] / below) ** power for i, x in composition.parts.items()}, element)
+
+    def stated_composition(self, name: str) -> Composition:
+        """Without the δ that a sample is guessed to have."""
         if name in self.compositions:
             return self.compositions[name]
         source = self.source(name)
-        if source.name not in self.compositions:
+        if source.name not in self.compositions and source.mixed_from:
+            element, moles = self.campaign.elements[source.element], self._mixture(source)[0]
+            parts = {i: total(n * self.composition(k).abundance(i) for k, n in moles.items()) for i in element.masses}
+            self.compositions[source.name] = Composition(parts, element)
+        elif source.name not in self.compositions:
             if source.composition is None:
                 raise InputError(
                     f"materials.{source.name}",
@@ -117,7 +155,7 @@ class Stocks:
         material = self.materials[name]
         if material.unit.molar:
             return 1.0
-        if self.source(name).composition is None:
+        if self.source(name).composition is None and not self.source(name).mixed_from:
             return 1.0 / self.atomic_weight(material.element)
         return 1.0 / self.composition(name).molar_mass
 

@@ -61,6 +61,8 @@ def stated_truth(campaign, name):
     if name in document["materials"]:
         material = document["materials"][name]
         return float((material.get("mass_fraction") or material["concentration"]).split()[0])
+    if name.endswith(" delta"):
+        return float(document["materials"][name.removesuffix(" delta")]["delta"].split()[0])
     if "factors" in document["mass_bias"]:
         return document["mass_bias"]["factors"][name.removeprefix("K ")]
     element = getattr(periodictable, document["element"])

@@ -1,0 +1,109 @@
+"""The keys of the double spike and of internal normalisation, and what they ask of one another."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from blendplan.campaign_file.dilutions import COMPOSITION_KEYS
+from blendplan.campaign_file.fields import Table, inside, nearest
+from simulators.model.campaign import Campaign, Material
+from simulators.model.errors import InputError
+
+DOUBLE_SPIKE = "double-spike"
+_NORMALISING = ("single-idms", "double-idms")
+_SET_INTERNAL = 'Set mass_bias.correction = "internal" and its normalising_ratio, or remove this.'
+
+
+def with_inversion(campaign: Campaign, values: Table) -> Campaign:
+    """The campaign with its `isotopes`, and with what a double spike or a mixed spike implies."""
+    for material in campaign.materials.values():
+        if material.mixed_from:
+            campaign = campaign.with_material(_mixed(material, values["materials"][material.name], campaign.materials))
+    isotopes = values.get("isotopes", ())
+    if campaign.method == DOUBLE_SPIKE:
+        campaign = _for_double_spike(campaign, isotopes)
+    elif campaign.mass_bias.correction == "internal":
+        campaign = _normalised(campaign, isotopes)
+    elif isotopes or campaign.mass_bias.normalising_ratio:
+        where = "isotopes" if isotopes else "mass_bias.normalising_ratio"
+        raise InputError(where, f"{campaign.method} has no use for this as it stands.", _SET_INTERNAL)
+    for name, material in campaign.materials.items():
+        if material.delta is not None and campaign.method != DOUBLE_SPIKE:
+            raise InputError(f"materials.{name}.delta", f"Only {DOUBLE_SPIKE} has a δ.", "Give its composition.")
+        if material.radiogenic and not campaign.mass_bias.normalising_ratio:
+            fix = "State what an unspiked measurement gave as its `ratios`." * (campaign.method == DOUBLE_SPIKE)
+            cause = "Only internal normalisation measures this in the blend."
+            raise InputError(f"materials.{name}.radiogenic", cause, fix or _SET_INTERNAL)
+    _check_aim(campaign)
+    return campaign
+
+
+def check_stated_mass_bias(campaign: Campaign) -> None:
+    """A truth may depart from the exponential law, but an inversion cannot."""
+    if campaign.mass_bias.correction == "internal" and campaign.mass_bias.factors:
+        cause = "The inversion finds the mass bias by the exponential law, and would not use these."
+        raise InputError("mass_bias.factors", cause, "Give an exponent, or move them to [truth.mass_bias].")
+
+
+def _for_double_spike(campaign: Campaign, isotopes: tuple[int, ...]) -> Campaign:
+    bias = campaign.mass_bias
+    if bias.correction not in ("none", "internal") or bias.normalising_ratio:
+        key = "normalising_ratio" if bias.normalising_ratio else "correction"
+        fix = "Remove this. To bracket the samples, add blends of standard and spike."
+        raise InputError(f"mass_bias.{key}", "A double spike gives each measurement's mass bias by itself.", fix)
+    if campaign.ratio is None:
+        raise InputError("ratio", "Nothing says which ratio's δ is wanted.", 'Add a line like ratio = "56/54".')
+    if 0 < len(isotopes) < 4:
+        raise InputError("isotopes", "A double spike takes four isotopes or more.", "List at least four.")
+    standards = campaign.with_role("standard")
+    if not standards:
+        cause = "δ is measured against a standard, and there is none."
+        raise InputError("materials", cause, "Add [materials.standard] with its composition. It needs no content.")
+    for sample in campaign.with_role("sample"):
+        if sample.composition is None and sample.same_as is None:
+            campaign = campaign.with_material(replace(sample, same_as=campaign.source_of(standards[0].name).name))
+    return campaign.replaced(isotopes=isotopes, mass_bias=replace(bias, correction="internal"))
+
+
+def _normalised(campaign: Campaign, isotopes: tuple[int, ...]) -> Campaign:
+    pair = campaign.mass_bias.normalising_ratio
+    if campaign.method not in _NORMALISING:
+        cause = f"{campaign.method} has no internal normalisation."
+        raise InputError("mass_bias.correction", cause, f"Use {' or '.join(_NORMALISING)}, or another correction.")
+    if pair is None:
+        fix = 'Add a line like normalising_ratio = "86/88".'
+        raise InputError("mass_bias.normalising_ratio", "Internal normalisation needs it.", fix)
+    radiogenic = {i for sample in campaign.with_role("sample") for i in sample.radiogenic}
+    if both := radiogenic & {*pair, *isotopes}:
+        where = "mass_bias.normalising_ratio" if both & {*pair} else "isotopes"
+        raise InputError(where, f"{min(both)} is radiogenic, so it cannot give the mass bias.", "Name others here.")
+    if (isotopes or campaign.ratio) and len({*pair, *(isotopes or campaign.ratio or ())} - radiogenic) < 3:
+        cause = "Internal normalisation takes the spike's isotope besides the normalising pair."
+        raise InputError("isotopes" if isotopes else "ratio", cause, 'Name it, as in ratio = "86/84" for ⁸⁴Sr.')
+    return campaign.replaced(isotopes=isotopes)
+
+
+def _check_aim(campaign: Campaign) -> None:
+    aim = campaign.limits.aim
+    if aim == "delta" and campaign.method != DOUBLE_SPIKE:
+        raise InputError("limits.aim", f"Only {DOUBLE_SPIKE} gives a δ.", "Remove this.")
+    if aim == "ratio" and not any(sample.radiogenic for sample in campaign.with_role("sample")):
+        raise InputError("limits.aim", "No sample has a radiogenic isotope.", "List it, like radiogenic = [87].")
+
+
+def _mixed(material: Material, table: Table, materials: Mapping[str, Material]) -> Material:
+    where = f"materials.{material.name}"
+    if material.role not in ("spike", "stock"):
+        raise InputError(f"{where}.mixed_from", "Only a spike, or its stock, is mixed from parents.", "Remove it.")
+    for key in (key for key in (*COMPOSITION_KEYS, "mass_fraction", "diluted_from") if key in table):
+        fix = "Keep one. Once the spike is calibrated, state its composition and content, and remove mixed_from."
+        raise InputError(f"{where}.{key}", "This follows from mixed_from already.", fix)
+    parents = [name for name, other in materials.items() if other.role == "parent"]
+    for name in material.mixed_from:
+        if name not in parents:
+            cause = f'There is no material {name[:80]!r} of role = "parent".'
+            raise InputError(inside(f"{where}.mixed_from", name), cause, nearest(name, parents))
+        if materials[name].unit.per_volume or materials[name].by_volume:
+            raise InputError(f"materials.{name}", "Parents are mixed by mass.", "Give its content and amounts by mass.")
+    return replace(material, unit=materials[next(iter(material.mixed_from))].unit)

@@ -1,0 +1,193 @@
+"""One blend's beams, taken apart into the spike and the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from simulators.analysis.inversion import Inversion, Matrix, Root, weights_for
+from simulators.analysis.precision import Precision
+from simulators.model.campaign import Blend, Campaign, Material, Pair
+from simulators.model.errors import InputError
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import BLANK, Stocks
+from simulators.tape.derivatives import gradient, sensitivities
+from simulators.tape.graph import Graph, Node, Number, divide, dot, exp, hold, total, value_of
+
+AMOUNT: Pair = (0, 0)
+"""Stands among a measurement's ratios for the amount of the whole blend over that of its spike."""
+
+NEARLY_SINGULAR = 200.0
+"""Good designs magnify counting noise 5 to 30 times."""
+
+_STEPS, _CAUTIOUS_STEPS = 3, 8
+_SPARE_UNIT = 1e-9  # a spare miss stands among ratios as 1 + so much of it, so that it never comes near zero
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What one measurement gives. `values` follow the stated compositions, and `shown` are the same held fixed."""
+
+    ratios: dict[Pair, Number]
+    values: dict[Pair, Number]
+    shown: dict[Pair, Number]
+    slopes: dict[Pair, dict[Pair, Number]]  # of each value to each ratio
+    to_blank: dict[Pair, Number]
+    varying: bool
+
+    def relative_slopes(self, key: Pair) -> dict[Pair, Number]:
+        read = hold if self.varying else value_of
+        value = read(self.values[key])
+        return {pair: divide(slope * read(self.ratios[pair]), value) for pair, slope in self.slopes[key].items()}
+
+
+def blank_is_sample(campaign: Campaign) -> bool:
+    """Unless it is given a composition, a blank is like the sample, whose radiogenic isotopes are not yet known."""
+    blank = campaign.blank
+    return bool(campaign.mass_bias.normalising_ratio) and not (blank and (blank.composition or blank.same_as))
+
+
+def reported_ratios(campaign: Campaign, material: Material) -> list[Pair]:
+    """The ratio whose δ is wanted, or each radiogenic isotope over the nearer isotope of the normalising pair."""
+    if pair := campaign.mass_bias.normalising_ratio:
+        return [(a, min(sorted(pair), key=lambda b: abs(b - a))) for a in material.radiogenic]
+    return [campaign.ratio] if campaign.ratio else []
+
+
+def expected_beta(campaign: Campaign) -> float:
+    return -campaign.mass_bias.exponent.value if campaign.mass_bias.exponent else 0.0
+
+
+def inversion_of(
+    stocks: Stocks, spike: Mapping[int, Number], name: str, ratios: Mapping[Pair, Number], weights: Matrix
+) -> Inversion:
+    """For a blend of `spike`, given by its abundances, and the material `name`. `ratios` share their denominator."""
+    campaign, sample = stocks.campaign, stocks.stated_composition(name)
+    masses, isotopes = campaign.elements[campaign.element].masses, [next(iter(ratios))[1], *(a for a, _ in ratios)]
+    return Inversion(
+        [math.log(masses[i] / masses[isotopes[0]]) for i in isotopes],
+        [spike[i] for i in isotopes],
+        [sample.abundance(i) for i in isotopes],
+        list(ratios.values()),
+        weights,
+        fractionates=not campaign.mass_bias.normalising_ratio and name != BLANK,
+    )
+
+
+def covariance_of(precision: Precision, ratios: Mapping[Pair, Number]) -> Matrix:
+    return [[precision.covariance(a, b) * x * y for b, y in ratios.items()] for a, x in ratios.items()]
+
+
+class BlendParts:
+    """`where` names the blend in a refusal."""
+
+    def __init__(
+        self, blend: Blend, stocks: Stocks, graph: Graph, precision: Precision, where: str, varying: bool
+    ) -> None:
+        campaign = self._campaign = stocks.campaign
+        self._stocks, self._graph, self._precision, self._varying = stocks, graph, precision, varying
+        self._blend, self.where = blend, where
+        self._spike = campaign.held(blend, "spike")[0].name
+        held = [*campaign.held(blend, "sample"), *campaign.held(blend, "standard")]
+        self._material = held[0] if held else stocks.materials[BLANK]
+        self._element = campaign.elements[campaign.element]
+        self.molar = self._material.unit.molar
+        self.scale = 1.0 if self.molar else self._element.atomic_weight
+        self.reported = reported_ratios(campaign, self._material) if held else []
+        self._fitted = [pair for pair in campaign.pairs if pair[0] in campaign.fitted]
+        self._directions: list[list[float]] = []
+        self.first: tuple[Inversion, list[Root]] | None = None
+        """The first measurement's nominal inversion, and its roots."""
+
+    @property
+    def spare(self) -> list[Pair]:
+        return [(0, k + 1) for k in range(len(self._directions))]
+
+    @property
+    def names(self) -> dict[Pair, str]:
+        names = {pair: f"unmixed {pair[0]}/{pair[1]}" for pair in self.reported}
+        return names | {AMOUNT: "amount"} | {key: f"spare {key[1]}" for key in self.spare}
+
+    @cached_property
+    def stated_blank(self) -> Number:
+        """In grams for each mole of spike. It counts as part of the spike."""
+        campaign, spike = self._campaign, self._spike
+        if not campaign.blank or blank_is_sample(campaign) or self._material.role != "sample":
+            return 0.0
+        stocks = Stocks(campaign, Noiseless().stated, {})
+        if not stocks.has_content(spike):
+            return 0.0
+        moles = stocks.mass(spike, self._blend.masses[spike]) * stocks.content(spike) * stocks.moles_per_unit(spike)
+        return hold(divide(campaign.blank.mass.value, moles))
+
+    def of(self, measured: Mapping[Pair, Number]) -> Parts:
+        stocks, graph = self._stocks, self._graph
+        marks = {pair: graph.mark(measured[pair]) for pair in self._campaign.pairs}
+        blank, composition = graph.mark(self.stated_blank), stocks.composition(self._spike)
+        spike = {i: composition.abundance(i) for i in self._element.masses}
+        if self._material.role == "sample" and not blank_is_sample(self._campaign):
+            spike = {i: t + blank * stocks.composition(BLANK).per_gram(i) for i, t in spike.items()}
+        ratios = {pair: marks[pair] for pair in self._fitted}
+        inversion = inversion_of(stocks, spike, self._material.name, ratios, self._weights(ratios))
+        root = inversion.solved(*self._start(inversion.nominal()))
+
+        values = self._values(inversion, root, spike, marks)
+        misses = inversion.equations(Root(*map(hold, root)))[0] if self._directions else []
+        for key, direction in zip(self.spare, self._directions, strict=True):
+            values[key] = 1.0 + _SPARE_UNIT * dot(direction, misses)
+        wanted = {*marks.values(), blank}
+        found: dict[Pair, Mapping[Node, Number]] = {
+            key: (gradient if self._varying else sensitivities)(value, wanted) for key, value in values.items()
+        }
+        fixed = hold if any(isinstance(measured[pair], Node) for pair in marks) else value_of
+        return Parts(
+            dict(marks),
+            values,
+            {key: fixed(value) for key, value in values.items()},
+            {key: {pair: hold(own.get(mark, 0.0)) for pair, mark in marks.items()} for key, own in found.items()},
+            {key: hold(own.get(blank, 0.0)) for key, own in found.items()},
+            self._varying,
+        )
+
+    def _weights(self, ratios: Mapping[Pair, Number]) -> Matrix:
+        """They matter only where isotopes are spare. They are the campaign's: few cycles would give poor ones."""
+        spare = len(ratios) > (2 if self._campaign.mass_bias.normalising_ratio or not self.reported else 3)
+        read = hold if self._varying and spare else value_of
+        sizes = {pair: read(ratio) for pair, ratio in ratios.items()}
+        return weights_for(list(sizes.values()), covariance_of(self._precision, sizes) if spare else None)
+
+    def _start(self, nominal: Inversion) -> tuple[Root, int]:
+        """Where every trial starts from, and how many steps it takes."""
+        beta = expected_beta(self._campaign)
+        if self._varying:
+            return nominal.root_near(beta, 0.0) or Root(0.0, beta), _STEPS
+        known = self.first[1] if self.first else []
+        again = nominal.root_near(value_of(known[0].beta), value_of(known[0].alpha)) if len(known) == 1 else None
+        roots = [again] if again else nominal.roots(beta)
+        if not roots or not 0 < value_of(roots[0].p) < (1 if nominal.fractionates else math.inf):
+            raise InputError(
+                self.where,
+                f"No mixture of {self._spike} and {self._material.name.strip('()')} gives its ratios.",
+                "Check their compositions, which way up the ratios are, and that the blend holds both.",
+            )
+        if self.first is None:
+            self.first = nominal, roots
+            if nominal.spare and self._material.name != BLANK:
+                self._directions = nominal.spare_directions(roots[0])
+        return roots[0], _STEPS if nominal.magnification(roots[0]) < NEARLY_SINGULAR else _CAUTIOUS_STEPS
+
+    def _values(
+        self, inversion: Inversion, root: Root, spike: Mapping[int, Number], ratios: Mapping[Pair, Number]
+    ) -> dict[Pair, Number]:
+        """From the moles of each of the material's isotopes that go with one mole of spike."""
+        masses, below = self._element.masses, self._fitted[0][1]
+        logs = {i: math.log(mass / masses[below]) for i, mass in masses.items()}
+        stated, share = self._stocks.stated_composition(self._material.name), divide(1.0 - root.p, root.p)
+        parts = {i: stated.abundance(i) * exp(root.alpha * -log) for i, log in logs.items()}
+        for i in self._material.radiogenic:
+            whole = ratios[i, below] * exp(root.beta * -logs[i]) * inversion.blend(root)[1][0]
+            parts[i] = divide(whole - root.p * spike[i], 1.0 - root.p)
+        amount = total(part * (1.0 if self.molar else masses[i] / self.scale) for i, part in parts.items())
+        return {(a, b): divide(parts[a], parts[b]) for a, b in self.reported} | {AMOUNT: 1.0 + share * amount}

@@ -1,0 +1,69 @@
+"""Isotopes beyond those that an inversion needs test it, by the one rule for scatter."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulators.analysis.budget import combined
+from simulators.analysis.inputs import Inputs
+from simulators.analysis.inversion import Matrix, inverse
+from simulators.analysis.scatter import ScatterTest
+from simulators.model.campaign import Campaign, Pair
+from simulators.tape.derivatives import sensitivities
+from simulators.tape.graph import Number, dot, hold, sqrt, total, value_of
+
+_CLEARLY_BETTER = 4.0  # in χ², by the noise that is left
+
+
+@dataclass(frozen=True)
+class SpareTest:
+    """`suspects` are the isotopes on which one added signal would explain the misfit best."""
+
+    test: ScatterTest
+    suspects: list[int]
+
+
+def spare_test(
+    blend: str,
+    run: str,
+    misses: Sequence[Number],
+    to_ratios: Sequence[Mapping[Pair, Number]],
+    campaign: Campaign,
+    inputs: Inputs,
+) -> SpareTest:
+    """`to_ratios` are each miss's slopes to the logarithms of the ratios. Stated compositions may miss within their u.
+
+    If the test fails, the variance of the blend's measurement grows with it.
+    """
+    listed = inputs.by_node
+    slopes = [sensitivities(miss, listed) for miss in misses]
+    errors = [{node: slope * listed[node].size(steady=True) for node, slope in own.items()} for own in slopes]
+    weights = inverse([[total(a[node] * b[node] for node in a if node in b) for b in errors] for a in errors])
+    chi2 = dot(misses, (dot(misses, row) for row in weights))
+    test = ScatterTest("isotopes", blend, chi2, len(misses), combined(slopes[-1], listed, steady=True)[1], run)
+    prefix = f"run {run}: {blend}." if run else f"{blend}."
+    for node, made in listed.items():
+        if made.source == "measurement" and made.name.rpartition(".")[0] + "." == prefix:
+            larger = replace(made.tested(test), u=hold(made.u * sqrt(test.times)), from_scatter=True)
+            listed[node] = inputs.by_name[made.name] = larger
+    return SpareTest(test, _suspects(misses, weights, to_ratios, campaign, test))
+
+
+def _suspects(
+    misses: Sequence[Number],
+    weights: Matrix,
+    to_ratios: Sequence[Mapping[Pair, Number]],
+    campaign: Campaign,
+    test: ScatterTest,
+) -> list[int]:
+    matrix, missed = np.array([[*map(value_of, row)] for row in weights]), np.array([*map(value_of, misses)])
+    drops = {}
+    for i in campaign.fitted:
+        along = np.array([sum(value_of(x) * ((a == i) - (b == i)) for (a, b), x in own.items()) for own in to_ratios])
+        drops[i] = float((along @ matrix @ missed) ** 2 / (along @ matrix @ along or 1.0))
+    best = max(drops.values())
+    left = max((value_of(test.chi2) - best) / max(test.dof - 1, 1), 1.0)
+    return [i for i, drop in drops.items() if best - drop < _CLEARLY_BETTER * left]

@@ -1,0 +1,85 @@
+"""The double spike: a sample's δ, free of the instrument's mass bias and of losses after spiking, and its content."""
+
+from __future__ import annotations
+
+from simulators.analysis.fitting import Outcome, Result
+from simulators.analysis.ols import Solve
+from simulators.analysis.run_inputs import RunInputs
+from simulators.methods.base import Method, Rules, first, in_use, pair_of, present
+from simulators.methods.idms import calibrating, calibration_kind, holding, sample_kinds
+from simulators.methods.unmixed import UnmixedBlends, check_can_be_unmixed
+from simulators.model.campaign import DELTA, Campaign, Material
+from simulators.model.errors import InputError, Notice
+from simulators.model.noise import Noiseless
+from simulators.model.stocks import Stocks
+from simulators.tape.graph import Number, divide
+
+
+class DoubleSpike(Method):
+    name = "double-spike"
+    example = "iron-double-spike"
+    needs = "sample + a spike of two isotopes; four or more isotopes; the compositions of the spike and the standard"
+    cancels = "mass bias, its drift, and fractionation after spiking; with spiked standards most of the spike's errors"
+    equation = "I_i M_i^−β = c_y T_i + c_x n_i M_i^−α for each isotope i;  δ(a/b) = (M_a/M_b)^−α − 1"
+    source = "Rudge, Reynolds and Bourdon, Chem. Geol. 265 (2009) 420"
+
+    def rules(self, campaign: Campaign) -> Rules:
+        """A plan has spiked standards where the standard has a content, without which it cannot be dosed."""
+        if campaign.with_role("parent") and not campaign.with_role("spike"):
+            fix = 'Run `blendplan plan`, which chooses the mixture, or add [materials.spike] with "mixed_from".'
+            raise InputError("materials", "There are parents, but no spike has been mixed from them.", fix)
+        kinds, standard = sample_kinds(campaign), campaign.materials[first(campaign, "standard")]
+        if in_use(campaign, standard) if campaign.blends else standard.mass_fraction:
+            kinds += (calibration_kind(campaign),)
+        return Rules(kinds, usual=len(kinds))
+
+    def certified(self, campaign: Campaign) -> list[Material]:
+        """Only a content that is the aim is worth a warning."""
+        if campaign.limits.aim != "content":
+            return []
+        return campaign.with_role("standard" if _calibrates(campaign) else "spike")
+
+    def check(self, campaign: Campaign) -> list[Notice]:
+        stocks, spike = Stocks(campaign, Noiseless().stated, {}), first(campaign, "spike")
+        standards = present(campaign, "standard")
+        if len({stocks.source(z.name).name for z in standards}) > 1:
+            cause = f"δ is zero for one standard, and {' and '.join(z.name for z in standards)} may differ."
+            raise InputError("materials", cause, 'Give all but one role = "sample", or say that they are `same_as` it.')
+        if not all(map(stocks.composition(standards[0].name).has, pair := pair_of(campaign))):
+            cause = f"It lacks an isotope of {pair[0]}/{pair[1]}, so that ratio has no δ."
+            raise InputError(f"materials.{standards[0].name}", cause, "Check its composition, and `ratio`.")
+        if campaign.limits.aim == "content" and not (_calibrates(campaign) or stocks.has_content(spike)):
+            raise InputError("limits.aim", "A content needs that of the spike.", f"Give {spike} its mass_fraction.")
+        check_can_be_unmixed(campaign)
+        return []
+
+    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
+        campaign, pair = book.campaign, pair_of(book.campaign)
+        blends, for_content = UnmixedBlends(book, solve, _calibrates(campaign)), campaign.limits.aim == "content"
+        standard = first(campaign, "standard")
+        zero = book.stocks.composition(standard).ratio(pair)
+        if spiked := calibrating(book):
+            zero = zero * blends.ratio(standard, spiked, pair, zero)
+        results = []
+        for x in present(campaign, "sample"):
+            ratio = blends.ratio(x.name, holding(book, x.name), pair, zero)
+            results.append(Result(f"{x.name} delta", ratio - 1.0, DELTA, main=not for_content))
+        return Outcome(results + (blends.contents(for_content) if blends.moles_per_gram else []), averaged=True)
+
+    def truths(self, stocks: Stocks) -> dict[str, Number]:
+        pair = pair_of(stocks.campaign)
+        zero = stocks.composition(first(stocks.campaign, "standard")).ratio(pair)
+        deltas = {
+            f"{x.name} delta": divide(stocks.composition(x.name).ratio(pair), zero) - 1.0
+            for x in present(stocks.campaign, "sample")
+        }
+        return deltas | super().truths(stocks)
+
+
+def _calibrates(campaign: Campaign) -> bool:
+    """Spiked standards give the spike's content, unless the standard's is only nominal and the spike has its own."""
+    standard = campaign.materials[first(campaign, "standard")]
+    if standard.mass_fraction is None or (campaign.blends and not in_use(campaign, standard)):
+        return False
+    stocks = Stocks(campaign, Noiseless().stated, {})
+    return not standard.mass_fraction.bare or not stocks.has_content(first(campaign, "spike"))
