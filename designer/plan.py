@@ -10,6 +10,7 @@ from functools import cached_property
 from designer.planning import advice, safeguards, spike_choices, target
 from designer.planning.advice import Binding, Dilution
 from designer.planning.bound import lower_bound
+from designer.planning.double_spikes import Mixing, mixing
 from designer.planning.good_practice import checkable
 from designer.planning.safeguard_report import Safeguard, explained, given_up
 from designer.planning.safeguards import Selection
@@ -49,6 +50,7 @@ class Design:
     blends: list[Blend]
     choices: list[SpikeChoice]
     notices: list[Notice]
+    mixing: Mixing | None = None
 
     @property
     def request(self) -> PlanRequest:
@@ -84,6 +86,8 @@ class Plan:
 @on_one_thread()
 def design(campaign: Campaign, measured: Evaluation | None = None, workers: Workers | None = None) -> Design:
     """The best design. With `measured`, the best blends to add."""
+    mixed = None if measured else mixing(campaign)
+    campaign = mixed.campaign if mixed else campaign
     ranking = [] if measured else spike_choices.ranked(campaign, workers or Workers(1))
     campaign = ranking[0].campaign if ranking else campaign
     notices: list[Notice] = []
@@ -113,7 +117,7 @@ def design(campaign: Campaign, measured: Evaluation | None = None, workers: Work
             planned, truth=truth.replaced(blends=planned.blends, ratio=planned.ratio, instrument=instrument)
         )
     planned, warned = prepared(planned)
-    return Design(selection, planned, blends, ranking, [*notices, *selection.notices, *warned])
+    return Design(selection, planned, blends, ranking, [*notices, *selection.notices, *warned], mixed)
 
 
 def _solved(request: PlanRequest) -> Selection:

@@ -25,7 +25,9 @@ def planned_document(document: Table, before: Campaign, after: Campaign) -> Tabl
         changes["ratio",] = after.ratio and "{}/{}".format(*after.ratio)
     changes |= _instrument_changes(before.instrument, after.instrument)
     for name, material in after.materials.items():
-        changes |= _material_changes(before.materials[name], material)
+        changes |= _material_changes(before.materials.get(name) or Material(name, material.role), material)
+    if before.analytes[0].isotopes != after.analytes[0].isotopes:
+        changes["isotopes",] = list(after.analytes[0].isotopes)
     if before.blends != after.blends:
         changes["blends",] = [_blend_entry(b, document, before, after) for b in after.blends] or None
         changes["truth", "blends"] = _true_blends(after) or None
@@ -66,6 +68,8 @@ def _instrument_changes(before: Instrument, after: Instrument) -> dict[tuple[str
 
 def _material_changes(before: Material, after: Material) -> dict[tuple[str, ...], object]:
     changes: dict[tuple[str, ...], object] = {}
+    if before.mixed_from != after.mixed_from:
+        changes["materials", after.name, "mixed_from"] = {n: _text(m, _GRAMS) for n, m in after.mixed_from.items()}
     if before.dilution != after.dilution:
         ends = zip(after.dilution or (), after.dilution_volumes, strict=False)
         dilution = [_text(size, _MILLILITRES if volume else _GRAMS, volume) for size, volume in ends]

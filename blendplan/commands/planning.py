@@ -30,8 +30,10 @@ from blendplan.results.plan_report import (
     Dosing,
     FirstRound,
     Measuring,
+    MixedSpike,
     PlanReport,
     RankedMethod,
+    RankedPair,
     RankedSpike,
     ReportedFault,
     ReportedRecipe,
@@ -45,6 +47,7 @@ from designer import plan as planner
 from designer.plan import Design, Plan
 from designer.planning import bound
 from designer.planning.advice import Dilution
+from designer.planning.double_spikes import Mixing
 from designer.planning.further_dilution import further_dilutions
 from designer.planning.recipes import recipes
 from designer.planning.tolerances import DOSINGS, ErrorCurve, Exposure
@@ -107,6 +110,7 @@ def plan(
         baseline=_baseline(found.baseline, call.sampling.seed) if found.baseline else None,
         gain=finite(_worst(found.baseline.findings) / _worst(findings)) if found.baseline else None,
         measured=first_round,
+        mixing=_mixed_spike(design.mixing) if design.mixing else None,
         recipes=tuple(_recipes(call, design, targets)) if recipe or targets else None,
         _histograms=reported_results.histograms(findings),
         _curve=found.curve,
@@ -121,13 +125,23 @@ def _bench_files(found: Plan, report: PlanReport, text: str) -> Iterator[tuple[s
     summary = [f"Expect {headline(result)}" for result in report.results if result.main][:4]
     if found.design.request.second_round:
         # A diluted stock was made in the first round.
-        materials = {name: replace(material, dilution=None) for name, material in campaign.materials.items()}
+        materials = {
+            name: replace(material, dilution=None, mixed_from={}) for name, material in campaign.materials.items()
+        }
         shown = campaign.replaced(blends=tuple(found.design.blends), materials=materials)
         campaign = replace(campaign, blends=shown.blends)
         summary.append("A second round. Evaluate both together: blendplan evaluate plan.toml FIRST_DATA weighing.xlsx")
     summary += [f"blendplan {__version__}", *(f"Measure for {times}." for times in counting(report.measuring))]
     yield "plan.toml", text.encode()
     yield "weighing.xlsx", weighing_sheet(shown, expected_run(campaign), found.tolerances, summary)
+
+
+def _mixed_spike(mixing: Mixing) -> MixedSpike:
+    masses = {name: value_of(mass) for name, mass in mixing.campaign.materials[mixing.spike].mixed_from.items()}
+    pairs = (
+        RankedPair(**vars(c), best_four=four.isotopes, error_with_four=finite(four.error)) for c, four in mixing.ranking
+    )
+    return MixedSpike(mixing.spike, masses, mixing.error_map.window, tuple(pairs), mixing.error_map)
 
 
 def _worst(findings: Sequence[Finding]) -> float:

@@ -36,6 +36,12 @@ def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, Campaign, list[No
     weighings, volumes = _weighings(weigh, masses, campaign)
     ways: dict[str, bool] = {}
     for label, weighing in weighings.items():
+        mixed = campaign.materials.get(label.removeprefix(words.MIXTURE)) if label.startswith(words.MIXTURE) else None
+        if mixed and label not in {blend.name for blend in campaign.blends}:
+            # Once the spike has been calibrated, the campaign states what it is and no longer how it was made.
+            if mixed.mixed_from:
+                campaign = campaign.with_material(replace(mixed, mixed_from=weighing.masses))
+            continue
         if label.startswith(words.DILUTION) and label not in {blend.name for blend in campaign.blends}:
             campaign = _diluted(campaign, label.removeprefix(words.DILUTION), weighing, volumes[label])
             continue

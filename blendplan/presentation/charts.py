@@ -19,6 +19,7 @@ from blendplan.results.plan_report import (
 from blendplan.results.result import AnyResult
 
 if TYPE_CHECKING:
+    from designer.planning.double_spikes import ErrorMap
     from designer.planning.tolerances import ErrorCurve
     from simulators.analysis.fitting import Picture
 
@@ -57,6 +58,19 @@ def error_curve(curve: ErrorCurve, figure: FigureBase) -> None:
     axes.set(ylim=(0, top), title=f"Error curve, as the {curve.material} is varied")
     plain_log(axes.xaxis)
     axes.legend(loc="lower right")
+
+
+def error_map(found: ErrorMap, figure: FigureBase) -> None:
+    axes, best, shares = figure.subplots(), found.best, 100 * found.shares
+    least = 1000 * best.error
+    errors = np.minimum(1000 * found.errors, 10 * least)
+    filled = axes.contourf(shares, shares, errors, least * np.linspace(1, 2, 11), cmap="Blues_r", extend="max")
+    figure.colorbar(filled, ax=axes, label="uncertainty of δ (‰)", format="%#.3g")
+    axes.contour(shares, shares, errors, [1.1 * least], colors=RED)
+    axes.plot(100 * best.p, 100 * best.share, "x", color="white", ms=8, mew=2)
+    first, second = map(_shortened, best.parents)
+    axes.set(xlabel="spike in the blend (% of atoms)", ylabel=f"{first} in the spike (% of atoms)")
+    axes.set_title(f"Error map of {first} + {second}")
 
 
 def across_range(span: AcrossRange, figure: FigureBase) -> None:

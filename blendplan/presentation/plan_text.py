@@ -2,24 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from blendplan.presentation import result_lines
 from blendplan.presentation.blend_table import blend_table
 from blendplan.presentation.blocks import Block, Facts, Line, TextTable, labelled
-from blendplan.presentation.number_format import MISSING, digits, measured, percent, share, two, with_micro
+from blendplan.presentation.number_format import (
+    MISSING,
+    FractionFormat,
+    digits,
+    measured,
+    per_mil,
+    share,
+    two,
+    with_micro,
+)
 from blendplan.presentation.result_lines import error, relative, worst
 from blendplan.results.plan_report import (
     ComparisonReport,
     Measuring,
+    MixedSpike,
     PlanReport,
     StockDilution,
     Window,
 )
 
+_MOST_PAIRS = 8
+
 
 def plan(report: PlanReport) -> Iterator[Block]:
     results, second = report.results, report.measured is not None
+    if mixing := report.mixing:
+        parts = " and ".join(f"{mass:g} g of {name}" for name, mass in mixing.masses.items())
+        lines = [f"{mixing.name}: {parts}. Then calibrate it, and state its composition"]
+        yield Facts([*labelled("First mix", lines), ("Evaluate", _isotopes(mixing.pairs[0].isotopes))])
     if steps := [*map(_stock_dilution, report.stock_dilutions)]:
         yield Facts(labelled("First dilute", steps))
     weighed, pipetted = any(b.masses for b in report.blends), any(b.volumes for b in report.blends)
@@ -39,15 +55,41 @@ def plan(report: PlanReport) -> Iterator[Block]:
         ]
     )
     if report.choices:
-        rows = [[c.spike, c.ratio, percent(c.error, 3), c.reason or ""] for c in report.choices]
+        rows = [[c.spike, c.ratio, _shown(report)(c.error, 3), c.reason or ""] for c in report.choices]
         yield TextTable(
             "Each choice at its least uncertainty, before any safeguard",
             ["spike", "ratio", "uncertainty", ""],
             rows,
             (0, 1, 3),
         )
+    if report.mixing:
+        yield from _pairs(report.mixing)
     yield from _recipes(report)
     yield from result_lines.closing(report)
+
+
+def _isotopes(isotopes: Sequence[int]) -> str:
+    return ", ".join(map(str, isotopes))
+
+
+def _pairs(mixing: MixedSpike) -> Iterator[Block]:
+    header = ["parents", "of the first", "spike in blend", "u(δ)", "best four isotopes", "u(δ) with those"]
+    rows = [
+        [
+            " + ".join(c.parents),
+            share(c.share, 1),
+            share(c.p, 1),
+            per_mil(c.error, 3),
+            _isotopes(c.best_four),
+            per_mil(c.error_with_four, 3),
+        ]
+        for c in mixing.pairs[:_MOST_PAIRS]
+    ]
+    yield TextTable(
+        "The best pairs, for one measurement and limits aside; shares are of the atoms", header, rows, (0, 4)
+    )
+    low, high = map(share, mixing.window)
+    yield Facts([("Window", f"with {low} to {high} of spike in the blend, the first stays within 10 % of that")])
 
 
 def _stock_dilution(step: StockDilution) -> str:
@@ -61,7 +103,7 @@ def _printed(report: PlanReport) -> Iterator[Line]:
     for k, result in enumerate(r for r in results if abs((r.expected_u or r.u) - r.u) > 0.005 * r.u):
         name = f"{result.name}: " * (len(results) > 1)
         size = f"{two(result.expected_u)} {with_micro(result.unit)}".rstrip()
-        text = f"{name}evaluate will print a u of about {size} ({percent(relative(result, result.expected_u))})"
+        text = f"{name}evaluate will print a u of about {size} ({_shown(report)(relative(result, result.expected_u))})"
         yield "Printed u" * (not k), f"{text}, because ols takes it from the scatter of the blends"
     if (gain := report.gls_gain) is not None:
         verdict = f"about {share(gain)}" if gain >= 0.01 else "less than 1 %"
@@ -83,7 +125,7 @@ def _safeguards(report: PlanReport) -> Iterator[Line]:
     if fault.in_u < 0.05:
         yield "Exposed", "to none of the ordinary faults by as much as 0.1 u"
     else:
-        shift = f"{percent(abs(fault.bias))}, or {fault.in_u:.1f} u"
+        shift = f"{_shown(report)(abs(fault.bias))}, or {fault.in_u:.1f} u"
         yield "Exposed", f"most to {fault.description}, which would shift the result by {shift}"
 
 
@@ -93,24 +135,24 @@ def _standing(report: PlanReport) -> Iterator[Line]:
         yield "So far", f"{result.name} = {measured(result.value, result.u, result.unit)}, from the data"
     if dilution := report.dilution:
         steps = f"Make {dilution.stock:g} g of {dilution.material} up to {dilution.made_up_to:g} g"
-        yield "Dilute", f"{steps} and reach {percent(dilution.error)}. To plan that, set {dilution.setting}"
+        yield "Dilute", f"{steps} and reach {_shown(report)(dilution.error)}. To plan that, set {dilution.setting}"
     if (gain := report.gain) and report.baseline:
         others = "the measured blends alone" if report.measured else "the file's blends"
         verdict = (
             f"{digits(gain, 2)} times better than" if gain >= 1.05 else "as good as" if gain > 0.95 else "short of"
         )
-        yield "Gain", f"{verdict} {others} ({percent(error(worst(report.baseline.results)))})"
+        yield "Gain", f"{verdict} {others} ({_shown(report)(error(worst(report.baseline.results)))})"
     if bound := report.bound:
         yield (
             "Efficiency",
-            f"{share(min(bound.efficiency, 1))}: no design of this size can beat {percent(bound.error)}",
+            f"{share(min(bound.efficiency, 1))}: no design of this size can beat {_shown(report)(bound.error)}",
         )
     if report.target:
-        yield "Target", f"{percent(report.target)} is reached with the fewest blends, and then the least spike"
+        yield "Target", f"{_shown(report)(report.target)} is reached with the fewest blends, and then the least spike"
     if span := report.range:
         errors = [value for value in span.errors if value is not None]
         ends = f"{digits(span.values[0], 2)} to {digits(span.values[-1], 2)} {with_micro(span.unit)}"
-        yield "Range", f"at worst {percent(max(errors, default=None))} from {ends}"
+        yield "Range", f"at worst {_shown(report)(max(errors, default=None))} from {ends}"
 
 
 def _advice(report: PlanReport) -> Iterator[Line]:
@@ -126,7 +168,7 @@ def _advice(report: PlanReport) -> Iterator[Line]:
     if dosing.worst is None or dosing.worst > 1.1 * error(worst(report.results)):
         yield (
             "Dosing",
-            f"{percent(dosing.worst)} in the worst of {dosing.dosings} dosings with {scatter} scatter",
+            f"{_shown(report)(dosing.worst)} in the worst of {dosing.dosings} dosings with {scatter} scatter",
         )
 
 
@@ -174,21 +216,25 @@ def _recipes(report: PlanReport) -> Iterator[Block]:
         yield Facts([("Recipes", f"there is no closed form for {report.method} with these materials")])
     for recipe in report.recipes or ():
         yield blend_table(f"Recipe {recipe.name}. {recipe.description}", recipe.blends)
-        own, best = (percent(error(worst(recipe.results))), percent(error(worst(report.results))))
+        own, best = (_shown(report)(error(worst(recipe.results))), _shown(report)(error(worst(report.results))))
         text = f"{own}, beside the plan's {best}"
         yield Facts([("Gives", text + f"; but it breaks {', '.join(recipe.breaks)}" * bool(recipe.breaks))])
 
 
+def _shown(report: PlanReport) -> FractionFormat:
+    return result_lines.fraction_format(report.results)
+
+
 def compare(report: ComparisonReport) -> Iterator[Block]:
-    methods, rows = report.methods, []
+    methods, rows, shown = report.methods, [], result_lines.fraction_format(report.methods[0].results)
     for entry in methods:
         result = worst(entry.results)
-        bias = percent(relative(result, result.bias), sign=True) if abs(result.bias or 0) > 0.01 * result.u else MISSING
+        bias = shown(relative(result, result.bias), sign=True) if abs(result.bias or 0) > 0.01 * result.u else MISSING
         fault = entry.faults[0]
-        exposed = f"{percent(abs(fault.bias))} ({fault.name})" if fault.in_u >= 0.05 else MISSING
-        cells = [percent(entry.error, 3), bias, exposed, str(len(entry.blends)), entry.protects_against]
+        exposed = f"{shown(abs(fault.bias))} ({fault.name})" if fault.in_u >= 0.05 else MISSING
+        cells = [shown(entry.error, 3), bias, exposed, str(len(entry.blends)), entry.protects_against]
         rows.append([entry.method, *cells])
-    yield Facts([("Best", f"{methods[0].method}, at {percent(methods[0].error)}")], answer=True)
+    yield Facts([("Best", f"{methods[0].method}, at {shown(methods[0].error)}")], answer=True)
     header = ["method", "error", "of it bias", "worst hidden bias", "blends", "what cancels"]
     yield TextTable("Each at its own best design, with the same material and time", header, rows, (0, 3, 5))
     yield blend_table(f"The blends of {methods[0].method}", methods[0].blends)

@@ -13,6 +13,7 @@ from blendplan.results.result import FirstOrderResult, ReportedResult, Simulated
 from simulators.model.errors import Notice
 
 if TYPE_CHECKING:
+    from designer.planning.double_spikes import ErrorMap
     from designer.planning.safeguard_report import Safeguard
     from designer.planning.tolerances import ErrorCurve
 
@@ -125,6 +126,30 @@ class RankedSpike:
 
 
 @dataclass(frozen=True)
+class RankedPair:
+    """Two parents at their best. `share` is the first one's in the spike, and `p` the spike's in the blend, in atoms."""
+
+    parents: tuple[str, str]
+    isotopes: tuple[int, ...]
+    share: float
+    p: float
+    error: float
+    best_four: tuple[int, ...]
+    error_with_four: float | None
+
+
+@dataclass(frozen=True)
+class MixedSpike:
+    """`window` holds the shares of spike in the blend that stay within 10 % of the least error."""
+
+    name: str
+    masses: Mapping[str, float]
+    window: tuple[float, float]
+    pairs: tuple[RankedPair, ...]
+    _map: ErrorMap
+
+
+@dataclass(frozen=True)
 class FirstRound:
     file: str
     results: tuple[ReportedResult[None], ...]
@@ -163,6 +188,7 @@ class PlanReport(CampaignReport):
     gain: float | None
     measured: FirstRound | None = field(metadata=ONLY_IF_THERE)
     recipes: tuple[ReportedRecipe, ...] | None = field(metadata=ONLY_IF_THERE)
+    mixing: MixedSpike | None = field(metadata=ONLY_IF_THERE)
     _curve: ErrorCurve
 
 

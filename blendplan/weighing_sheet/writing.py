@@ -56,7 +56,7 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: MassWindows, s
     marker_row = page.line("", size=8, colour=_GREY)
     _signature(page)
 
-    portions = [*_dilutions(campaign), *(_portions(blend, campaign) for blend in blends)]
+    portions = [*_mixtures(campaign), *_dilutions(campaign), *(_portions(blend, campaign) for blend in blends)]
     pipetted = {portion.unit.label != "g" for own in portions for portion in own}
     page.heading(
         f"1. {'Weigh' if True not in pipetted else 'Dispense' if False in pipetted else 'Pipette'}, in this order"
@@ -105,6 +105,11 @@ def _dilutions(campaign: Campaign) -> Iterator[list[_Portion]]:
             _Portion(label, m.diluted_from or m.name, m.dilution[0], taken),
             _Portion(label, FINAL, m.dilution[1], made_up),
         ]
+
+
+def _mixtures(campaign: Campaign) -> Iterator[list[_Portion]]:
+    for m in (m for m in campaign.materials.values() if m.mixed_from):
+        yield [_Portion(words.MIXTURE + m.name, name, value_of(mass), Unit("g")) for name, mass in m.mixed_from.items()]
 
 
 def _preparation(campaign: Campaign) -> Iterator[str]:

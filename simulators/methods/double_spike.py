@@ -64,7 +64,7 @@ class DoubleSpike(Method):
         for x in present(campaign, "sample"):
             ratio = blends.ratio(x.name, holding(book, x.name), pair, zero)
             results.append(Result(f"{x.name} delta", ratio - 1.0, DELTA, main=not for_content))
-        return Outcome(results + (blends.contents(for_content) if blends.moles_per_gram else []), averaged=True)
+        return blends.outcome(results + (blends.contents(for_content) if blends.moles_per_gram else []))
 
     def truths(self, stocks: Stocks) -> dict[str, Number]:
         pair = pair_of(stocks.campaign)

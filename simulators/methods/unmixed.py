@@ -28,6 +28,7 @@ class UnmixedBlends:
     def __init__(self, book: RunInputs, solve: Solve, calibrated: bool) -> None:
         assert book.unmixing is not None
         self._book, self._solve, self._unmixing = book, solve, book.unmixing
+        self._calibrated = calibrated
         self._spike = spike = first(book.campaign, "spike")
         self.moles_per_gram: Number = 0.0
         """Of the spike; 0 where that is not known."""
@@ -49,6 +50,19 @@ class UnmixedBlends:
     def of(self, blend: Blend) -> Unmixed:
         blank = self._blank + self._book.blank_error(blend) if self._book.takes_blank(blend) else 0.0
         return self._unmixing.of(blend, blank and divide(blank, self._moles(blend)))
+
+    def outcome(self, results: list[Result]) -> Outcome:
+        blank = (lambda: self._blank) if self._book.blanks else None
+        return Outcome(results, averaged=True, spike=self._spike_found, blank=blank)
+
+    def _spike_found(self) -> list[Result]:
+        if not self._calibrated:
+            return []
+        campaign, stocks = self._book.campaign, self._book.stocks
+        own, standard = (campaign.materials[name].unit for name in (self._spike, first(campaign, "standard")))
+        if not stocks.has_content(self._spike) and (own.molar, own.per_volume) == (standard.molar, standard.per_volume):
+            own = standard
+        return [Result(self._spike, self.moles_per_gram / stocks.moles_per_unit(self._spike), own, main=False)]
 
     def contents(self, main: bool) -> list[Result]:
         book, results = self._book, []
@@ -78,7 +92,7 @@ def normalised(book: RunInputs, solve: Solve, calibrated: bool) -> Outcome:
         for x in present(campaign, "sample")
         for pair in reported_ratios(campaign, x)
     ]
-    return Outcome([*blends.contents(main=not for_ratio), *ratios], averaged=True)
+    return blends.outcome([*blends.contents(main=not for_ratio), *ratios])
 
 
 def radiogenic_truths(stocks: Stocks) -> dict[str, Number]:
