@@ -101,7 +101,7 @@ def per_mil(fraction: float | None, count: int = 2, sign: bool = False) -> str:
 
 
 class FractionFormat(Protocol):
-    def __call__(self, fraction: float | None, count: int = 2, sign: bool = False) -> str: ...
+    def __call__(self, fraction: float | None, /, count: int = 2, sign: bool = False) -> str: ...
 
 
 @_keeping_the_value

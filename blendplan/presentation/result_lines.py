@@ -41,7 +41,9 @@ def relative(result: AnyResult, size: float | None) -> float | None:
 
 def fraction_format(results: Iterable[AnyResult]) -> FractionFormat:
     """How the relative errors of these results are shown."""
-    return per_mil if any(map(is_delta, main(results))) else percent
+    if any(map(is_delta, main(results))):
+        return per_mil
+    return percent
 
 
 def relative_u(result: AnyResult) -> float | None:

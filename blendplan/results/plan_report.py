@@ -127,7 +127,7 @@ class RankedSpike:
 
 @dataclass(frozen=True)
 class RankedPair:
-    """Two parents at their best. `share` is the first one's in the spike, and `p` the spike's in the blend, in atoms."""
+    """Two parents at their best. In atoms, `share` is the first one's in the spike and `p` the spike's in the blend."""
 
     parents: tuple[str, str]
     isotopes: tuple[int, ...]

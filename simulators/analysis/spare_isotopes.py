@@ -15,6 +15,7 @@ from simulators.model.campaign import Campaign, Pair
 from simulators.tape.derivatives import sensitivities
 from simulators.tape.graph import Number, dot, hold, sqrt, total, value_of
 
+_HIDDEN = 1e-4
 _CLEARLY_BETTER = 4.0  # in χ², by the noise that is left
 
 
@@ -60,10 +61,13 @@ def _suspects(
     test: ScatterTest,
 ) -> list[int]:
     matrix, missed = np.array([[*map(value_of, row)] for row in weights]), np.array([*map(value_of, misses)])
-    drops = {}
+    drops, shown = {}, {}
     for i in campaign.fitted:
         along = np.array([sum(value_of(x) * ((a == i) - (b == i)) for (a, b), x in own.items()) for own in to_ratios])
-        drops[i] = float((along @ matrix @ missed) ** 2 / (along @ matrix @ along or 1.0))
+        shown[i] = float(along @ matrix @ along)
+        drops[i] = float(along @ matrix @ missed) ** 2 / (shown[i] or 1.0)
+    # A signal on a spike's own isotope passes for more spike, and hardly shows.
+    drops = {i: drop for i, drop in drops.items() if shown[i] >= _HIDDEN * max(shown.values())}
     best = max(drops.values())
     left = max((value_of(test.chi2) - best) / max(test.dof - 1, 1), 1.0)
     return [i for i, drop in drops.items() if best - drop < _CLEARLY_BETTER * left]
