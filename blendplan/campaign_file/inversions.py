@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from blendplan.campaign_file.dilutions import COMPOSITION_KEYS
 from blendplan.campaign_file.fields import Table, inside, nearest
-from simulators.model.campaign import Campaign, Material
+from simulators.model.campaign import Campaign, Material, Unit
+from simulators.model.dilutions import lineage
 from simulators.model.errors import InputError
 
 DOUBLE_SPIKE = "double-spike"
@@ -18,6 +19,9 @@ _SET_INTERNAL = 'Set mass_bias.correction = "internal" and its normalising_ratio
 def with_inversion(campaign: Campaign, values: Table) -> Campaign:
     """The campaign with its `isotopes`, and with what a double spike or a mixed spike implies."""
     for material in campaign.materials.values():
+        stock = lineage(campaign.materials, material.name)[-1]
+        if stock.mixed_from and material.diluted_from:
+            campaign = campaign.with_material(replace(material, unit=_unit_of(stock, campaign.materials)))
         if material.mixed_from:
             campaign = campaign.with_material(_mixed(material, values["materials"][material.name], campaign.materials))
     isotopes = values.get("isotopes", ())
@@ -106,4 +110,8 @@ def _mixed(material: Material, table: Table, materials: Mapping[str, Material]) 
             raise InputError(inside(f"{where}.mixed_from", name), cause, nearest(name, parents))
         if materials[name].unit.per_volume or materials[name].by_volume:
             raise InputError(f"materials.{name}", "Parents are mixed by mass.", "Give its content and amounts by mass.")
-    return replace(material, unit=materials[next(iter(material.mixed_from))].unit)
+    return replace(material, unit=_unit_of(material, materials))
+
+
+def _unit_of(mixed: Material, materials: Mapping[str, Material]) -> Unit:
+    return materials.get(next(iter(mixed.mixed_from)), mixed).unit

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 from simulators.analysis.intensities import Seen
 from simulators.lab.forward import Laboratory
@@ -45,12 +45,6 @@ class Precision:
     def covariance(self, a: Channel, b: Channel) -> Number:
         first, second = self.own.get(a, {}), self.own.get(b, {})
         return total(first[draw] * second[draw] for draw in first if draw in second)
-
-
-class Noise(Protocol):
-    @property
-    def varying(self) -> bool: ...
-    def of(self, step: Step, seen: Seen | None = None) -> Precision: ...
 
 
 class NoiseModel:

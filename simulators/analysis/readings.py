@@ -11,7 +11,7 @@ from typing import TypeAlias
 from simulators.analysis.brackets import Brackets
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import seen
-from simulators.analysis.precision import Channel, Noise, Precision, channels
+from simulators.analysis.precision import Channel, NoiseModel, Precision, channels
 from simulators.analysis.repeat_scatter import WITH_BRACKETS, Repeat, RepeatsTest, repeatability, repeats_test
 from simulators.analysis.repeats import Repeats
 from simulators.analysis.scatter import ScatterTest, group_of
@@ -38,7 +38,7 @@ class Readings:
         run: Run,
         stocks: Stocks,
         inputs: Inputs,
-        model: Noise,
+        model: NoiseModel,
         steps: Sequence[Step],
         weighing: Callable[[str], str],
         raw: bool,
@@ -71,6 +71,8 @@ class Readings:
         """Solutions that were used, and have a bracket on one side only."""
         self.repeated = False
         """Whether any blend has repeats or cycles."""
+        self.carried: Sequence[Precision] = ()
+        """The noise of each measurement, where they are what inversions have made of the real ones."""
         self.names: Mapping[Pair, str] = {}
         """Of inputs that stand among the ratios, and are something else."""
 
@@ -103,14 +105,14 @@ class Readings:
             self._corrected[key, pair] = ratio
         return self._corrected[key, pair]
 
-    def as_measured(self, key: Key, pairs: Sequence[Pair]) -> tuple[list[Measurement], Precision]:
-        """A solution's measurements, each of which has all of these ratios, and the noise that is stated for one."""
+    def as_measured(self, key: Key, pairs: Sequence[Pair]) -> list[tuple[Measurement, Precision]]:
+        """A solution's measurements, each of which has all of these ratios, with the noise that is stated for it."""
         rows = self._rows_with(key, pairs[0])
         for pair in pairs:
             if self._rows_with(key, pair) != self._rows[key]:
                 cause = f"One of its measurements lacks the ratio {pair[0]}/{pair[1]}, and each is inverted by itself."
                 raise InputError(f"{self.prefix}{key[1]}", cause, "Complete that row, or remove it.")
-        return self._listed(rows), self._precision(rows)
+        return [(self._all[row], self._precision([row])) for row in rows]
 
     def _rows_with(self, key: Key, channel: Channel) -> list[int]:
         rows = [row for row in self._rows.get(key, ()) if channel in self._channels[row]]
@@ -233,12 +235,14 @@ class Readings:
 
     def _repeats_of(self, rows: Sequence[int]) -> Repeats:
         if rows[0] not in self._repeats:
-            by_signal = any(measurement.signals for measurement in self._listed(rows))
+            by_signal = self.carried or any(measurement.signals for measurement in self._listed(rows))
             precisions = [self._precision([row]) for row in rows] if by_signal else [self._precision(rows)] * len(rows)
             self._repeats[rows[0]] = Repeats(self._listed(rows), precisions, self._describe(rows)[0], self.run)
         return self._repeats[rows[0]]
 
     def _precision(self, rows: Sequence[int]) -> Precision:
+        if self.carried:
+            return self.carried[rows[0]]
         first, campaign = self._all[rows[0]], self._campaign
         pairs = tuple(dict.fromkeys(pair for row in rows for pair in self._all[row].ratios))
         label = reference_of(campaign, campaign.element) if first.kind == "bracket" else first.label

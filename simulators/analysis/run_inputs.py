@@ -39,7 +39,7 @@ class RunInputs:
         self.readings = Readings(run, self.stocks, inputs, model, steps, weighing, raw)
         self.unmixing: Unmixing | None = None
         if campaign.mass_bias.correction == "internal":
-            self.unmixing = Unmixing(run, self.readings, self.stocks, inputs, weighing, model.varying)
+            self.unmixing = Unmixing(run, self.readings, self.stocks, inputs, weighing, model)
             self.readings = self.unmixing.readings
         self._pure = {step.label: step.pairs for step in steps if step.kind == "pure"}
         if not raw:

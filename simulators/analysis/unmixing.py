@@ -12,11 +12,10 @@ from typing import TypeVar
 
 from simulators.analysis.blend_parts import AMOUNT, BlendParts, Parts, blank_is_sample
 from simulators.analysis.inputs import Inputs
-from simulators.analysis.precision import Channel, Precision
+from simulators.analysis.precision import Channel, NoiseModel, Precision
 from simulators.analysis.readings import Readings
 from simulators.analysis.repeats import Repeats
 from simulators.analysis.spare_isotopes import SpareTest, spare_test
-from simulators.lab.schedule import Step
 from simulators.model.campaign import Blend, Pair
 from simulators.model.observations import CycleScatter, Measurement, Run
 from simulators.model.stocks import BLANK, Stocks
@@ -33,17 +32,6 @@ class Unmixed:
     ratios: dict[Pair, Number]
 
 
-@dataclass(frozen=True)
-class _CarriedNoise:
-    """Stands in for the model of the noise, for what the inversions give."""
-
-    precisions: Mapping[str, Precision]
-    varying: bool
-
-    def of(self, step: Step, seen: object = None) -> Precision:
-        return self.precisions[step.label]
-
-
 class Unmixing:
     def __init__(
         self,
@@ -52,21 +40,22 @@ class Unmixing:
         stocks: Stocks,
         inputs: Inputs,
         weighing: Callable[[str], str],
-        varying: bool,
+        model: NoiseModel,
     ) -> None:
         self._stocks = stocks
         self.blends: dict[str, BlendParts] = {}
         self._parts: dict[str, list[Parts]] = {}
-        precisions, derived = {}, []
+        precisions, derived, varying = [], [], model.varying
         for blend in run.blends:
-            rows, precision = measured.as_measured(("blend", blend.name), stocks.campaign.pairs)
+            rows = measured.as_measured(("blend", blend.name), stocks.campaign.pairs)
             where = measured.prefix + blend.name
-            own = self.blends[blend.name] = BlendParts(blend, stocks, inputs.graph, precision, where, varying)
-            parts = self._parts[blend.name] = [own.of(row.ratios) for row in rows]
-            precisions[blend.name] = _carried_precision(precision, parts[0])
-            derived += [_carried(row, precision, part) for row, part in zip(rows, parts, strict=True)]
-        noise = _CarriedNoise(precisions, varying)
-        self.readings = Readings(replace(run, measurements=tuple(derived)), stocks, inputs, noise, (), weighing, True)
+            own = self.blends[blend.name] = BlendParts(blend, stocks, inputs.graph, rows[0][1], where, varying)
+            parts = self._parts[blend.name] = [own.of(row.ratios) for row, _ in rows]
+            for (row, precision), part in zip(rows, parts, strict=True):
+                precisions.append(_carried_precision(precision, part))
+                derived.append(_carried(row, precision, part))
+        self.readings = Readings(replace(run, measurements=tuple(derived)), stocks, inputs, model, (), weighing, True)
+        self.readings.carried = precisions
         self.readings.names = {key: name for own in self.blends.values() for key, name in own.names.items()}
         self.spare_tests: list[SpareTest] = []
         for blend in () if varying else run.blends:
@@ -140,7 +129,7 @@ def _carried(row: Measurement, precision: Precision, parts: Parts) -> Measuremen
 
     given = {}
     if any(pair in row.u_ratios for pair in parts.ratios) and not any(isinstance(r, Node) for r in row.ratios.values()):
-        alone = Repeats([replace(row, gas_blank_scatter=None, cycles=None)], precision, "", "")
+        alone = Repeats([replace(row, gas_blank_scatter=None, cycles=None)], [precision], "", "")
         if not any(map(alone.unknown, parts.ratios)):
             given = {key: max(through(alone.covariance, key, key), 0.0) ** 0.5 for key in parts.values}
     return Measurement(

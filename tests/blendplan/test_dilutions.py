@@ -19,7 +19,7 @@ BLENDS = {
     + [{"name": f"z-{name}", name: "0.6 g", "spike": "1 g"} for name in ("first", "second", "third")]
 }
 BALANCE = {"balance.uncertainty": "1 mg", "balance.minimum_mass": "0.1 g"}
-INHERITED = ("element", "mass_fraction", "composition", "ratio", "ratios", "correlation", "same_as")
+INHERITED = ("element", "mass_fraction", "composition", "ratio", "ratios", "correlation", "same_as", "mixed_from")
 
 
 def result(report):
