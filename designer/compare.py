@@ -16,8 +16,9 @@ from simulators.engine.monte_carlo import Sampling
 from simulators.methods import METHODS
 from simulators.methods.base import Method
 from simulators.methods.double_spike import DoubleSpike
-from simulators.methods.needs import measures_ratios, weighs, with_ratio
+from simulators.methods.needs import measures_ratios, rules_of, weighs, with_ratio
 from simulators.methods.single_idms import SingleIdms
+from simulators.model.analytes import each_analyte
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.simulate import Prediction, simulate
@@ -105,7 +106,7 @@ def _measurand(campaign: Campaign, method: Method) -> str:
 
 def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:
     instrument, other_method = campaign.instrument, method.name != campaign.method
-    campaign = campaign.changed(method=method.name)
+    campaign = campaign.changed(method=method.name, curve=None if other_method else campaign.curve)
     if campaign.mass_bias.normalising_ratio and not isinstance(method, SingleIdms):
         raise InputError("", "It has no internal normalisation.", "")
     if campaign.ablation and other_method and weighs(campaign, "sample"):
@@ -118,8 +119,8 @@ def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:
             key = "ratio_noise" if ratios else "response_noise"
             raise InputError("", f"instrument.{key} is not stated, so it would look better than it is.", "")
     bare = replace(with_ratio(campaign), blends=())
-    rules = method.rules(bare)
-    if nominal_contents(bare):
+    rules = rules_of(bare)
+    if any(map(nominal_contents, each_analyte(bare))):
         role = "spike" if weighs(bare, "spike") else "parents"
         raise InputError("", f"It relies on the mass fraction of the {role}, which has no stated uncertainty.", "")
     count = rules.usual if rules.fixed and rules.usual < blends else max(blends, rules.least)

@@ -11,10 +11,14 @@ from designer.planning import advice, safeguards, spike_choices, target
 from designer.planning.advice import Binding, Dilution
 from designer.planning.bound import lower_bound
 from designer.planning.double_spikes import Mixing, mixing
+from designer.planning.further_dilution import diluted_apart
 from designer.planning.good_practice import checkable
+from designer.planning.labels import LabelChoice, label_choices
+from designer.planning.mixed_spike import with_mixed_spike
 from designer.planning.safeguard_report import Safeguard, explained, given_up
 from designer.planning.safeguards import Selection
 from designer.planning.second_round import notices_after, request_after
+from designer.planning.sharing import Share, shares
 from designer.planning.spike_choices import SpikeChoice
 from designer.planning.tolerances import ErrorCurve, Exposure, Tolerances
 from designer.search.climb import Search
@@ -34,11 +38,12 @@ from simulators.checks.suitability import prepared
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
 from simulators.evaluate import Evaluation
-from simulators.model.campaign import Blend, Campaign
+from simulators.model.analytes import each_analyte, together
+from simulators.model.campaign import Blend, Campaign, Unit
 from simulators.model.errors import InputError, Notice
-from simulators.simulate import Prediction, simulate
+from simulators.simulate import Prediction, first_order, simulate
 
-_CONFIRMED, _EXCESS = 0.03, 2.0
+_CONFIRMED, _EXCESS, _WORTH_MIXING = 0.03, 2.0, 0.97
 
 
 @dataclass(frozen=True)
@@ -74,12 +79,15 @@ class Plan:
     dilution: Dilution | None
     bound: float | None
     curve: ErrorCurve
-    across_range: tuple[str, list[float], list[float]] | None
+    across_range: tuple[str, Unit, list[float], list[float]] | None
     dosing: tuple[float, float]  # a dosing scatter, and the worst error among many dosings with it
     tolerances: dict[tuple[str, str], tuple[float, float]]
     safeguards: list[Safeguard]
     exposures: list[Exposure]
     gls_gain: float | None  # the share of the error that would go with the weighted fit
+    sharing: list[Share]
+    mixed: Design | None  # the same campaign with a mixed spike
+    labels: list[LabelChoice]
     notices: list[Notice]
 
 
@@ -110,14 +118,16 @@ def design(campaign: Campaign, measured: Evaluation | None = None, workers: Work
 
     planned, blends = rounded(selection.final, selection.trade.solve if selection.trade else None)
     if campaign.truth and not measured:
-        truth = campaign.truth
-        timing = {key: getattr(planned.instrument, key) for key in ("repeats", "integration_time", "integration_times")}
-        instrument = replace(truth.instrument, **timing) if campaign.limits.time else truth.instrument
-        planned = replace(
-            planned, truth=truth.replaced(blends=planned.blends, ratio=planned.ratio, instrument=instrument)
-        )
+        pairs = zip(each_analyte(planned), each_analyte(campaign.truth), strict=True)
+        planned = replace(planned, truth=together([_as_planned(truth, view) for view, truth in pairs], planned))
     planned, warned = prepared(planned)
     return Design(selection, planned, blends, ranking, [*notices, *selection.notices, *warned], mixed)
+
+
+def _as_planned(truth: Campaign, planned: Campaign) -> Campaign:
+    timing = {key: getattr(planned.instrument, key) for key in ("repeats", "integration_time", "integration_times")}
+    instrument = replace(truth.instrument, **timing) if planned.limits.time else truth.instrument
+    return truth.replaced(blends=planned.blends, ratio=planned.ratio, instrument=instrument)
 
 
 def _solved(request: PlanRequest) -> Selection:
@@ -165,7 +175,7 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
         baseline,
         binding,
         dilution,
-        lower_bound(found.solution.problem, found.campaign, found.blends),
+        None if campaign.several else lower_bound(found.solution.problem, found.campaign, found.blends),
         tolerances.error_curve(),
         tolerances.across_range(),
         (dosing, tolerances.worst_dosing(dosing)),
@@ -173,7 +183,11 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
         explained(found.selection.revisions, found.blends, exposures),
         exposures,
         weighted and max(1 - weighted / least.error, 0.0),
+        shares(least),
+        _mixed(campaign, found),
+        [] if measured else list(label_choices(least.problem.request)),
         [
+            *diluted_apart(found.campaign),
             *found.notices,
             *prediction.notices,
             *unconfirmed(prediction),
@@ -183,6 +197,22 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
             *(_futile(baseline, prediction) if measured and baseline else ()),
         ],
     )
+
+
+def _mixed(campaign: Campaign, found: Design) -> Design | None:
+    """Where the campaign has a mixed spike already, another is proposed only if it is clearly better."""
+    with suppress(InputError):  # the stocks allow no mixture within the limits
+        if mixed := with_mixed_spike(replace(campaign, blends=found.campaign.blends)):
+            better = design(mixed)
+            new = len(mixed.materials) > len(campaign.materials)
+            before, after = ([f.error for f in first_order(one.campaign) if f.main] for one in (found, better))
+            gains = min(now / was for was, now in zip(before, after, strict=True)) < _WORTH_MIXING
+            return (
+                better
+                if new or (gains and _WORTH_MIXING * max(after) < max(before) and math.prod(after) < math.prod(before))
+                else None
+            )
+    return None
 
 
 def unconfirmed(prediction: Prediction) -> list[Notice]:
@@ -202,7 +232,7 @@ def unconfirmed(prediction: Prediction) -> list[Notice]:
                 reason = "dosing scatter moves the design, or the noise is too large for a first-order figure"
             else:
                 reason = "the noise is too large for a first-order figure"
-            message = f"In Monte Carlo, {finding.name} spreads {sd / finding.budget.u:.2f} times its u: {reason}. "
+            message = f"In Monte Carlo, {finding.title} spreads {sd / finding.budget.u:.2f} times its u: {reason}. "
             notices.append(Notice("not-confirmed", message + "Go by the Monte Carlo figure."))
     return notices
 

@@ -12,6 +12,7 @@ from simulators.analysis import diagnostics, scatter
 from simulators.analysis.analysis import Analysis, reported
 from simulators.analysis.blank import SubtractedBlank, subtracted_blank
 from simulators.analysis.budget import budget, covariance
+from simulators.analysis.correlation import common_errors
 from simulators.analysis.findings import Finding
 from simulators.analysis.fitting import Picture, Result
 from simulators.analysis.inputs import Inputs
@@ -98,7 +99,8 @@ def evaluate(
     findings = []
     for name, result in results.items():
         value, made = value_of(means[name].value), budget(means[name].value, means[name].inputs)
-        findings.append(Finding(name, result.unit, result.main, value, value, made, made.u))
+        finding = Finding(name, result.unit, result.main, value, value, made, made.u).of(campaign)
+        findings.append(replace(finding, common=common_errors(means[name].value, inputs, campaign)))
     if sampling:
         drawn = _distributions(list(means.values()), findings, inputs.graph, sampling)
         findings = [replace(finding, distribution=own) for finding, own in zip(findings, drawn, strict=True)]

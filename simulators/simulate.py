@@ -12,6 +12,7 @@ import numpy as np
 from simulators.analysis import scatter
 from simulators.analysis.analysis import Analysis, reported
 from simulators.analysis.budget import budget, combined, covariance, coverage_factor
+from simulators.analysis.correlation import common_errors, joint_covariance
 from simulators.analysis.findings import Finding
 from simulators.analysis.fitting import Result
 from simulators.analysis.inputs import Inputs
@@ -21,6 +22,7 @@ from simulators.engine.monte_carlo import Experiment, Sampling
 from simulators.lab.forward import Laboratory
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
+from simulators.model.analytes import about, each_analyte, of_analyte
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Draws, Noiseless
@@ -69,7 +71,9 @@ class Trial:
             truth = value_of(self.truths[result.name])
             finding = Finding(result.name, result.unit, result.main, truth, value_of(result.value), made, made.u)
             variance = self.analysis.expected_variance(result.value, True) if self.analysis.scattered else made.u**2
-            found.append(replace(finding, expected_u=math.sqrt(max(value_of(variance), 0.0))))
+            expected_u = math.sqrt(max(value_of(variance), 0.0))
+            common = common_errors(result.value, self.inputs, self.campaign)
+            found.append(replace(finding.of(self.campaign), expected_u=expected_u, common=common))
         return found
 
     def expected_variance(self, result: Result) -> Number:
@@ -82,7 +86,11 @@ def first_order(
     campaign: Campaign, contents: Mapping[str, Number] | None = None, steps: Sequence[Step] | None = None
 ) -> list[Finding]:
     """`steps` replace the campaign's order of measuring."""
-    return Trial(campaign, Graph(), Noiseless(), contents, varying=True, steps=steps).findings
+    findings = []
+    for view in each_analyte(campaign):
+        with about(view):
+            findings += Trial(view, Graph(), Noiseless(), contents, varying=True, steps=steps).findings
+    return findings
 
 
 def expected_run(campaign: Campaign) -> Run:
@@ -106,6 +114,8 @@ def simulate(campaign: Campaign, sampling: Sampling, alarm: bool = False, shared
 
     Simulations that are given the same `shared` names of draws use the same random numbers for them.
     """
+    if campaign.several:
+        return _of_several(campaign, sampling, alarm, shared)
     trial, made = traced(campaign, alarm, shared)
     findings = [
         replace(finding, spread=spread, distribution=distribution)
@@ -121,10 +131,33 @@ def simulate(campaign: Campaign, sampling: Sampling, alarm: bool = False, shared
     )
 
 
+def _of_several(campaign: Campaign, sampling: Sampling, alarm: bool, shared: Sequence[str]) -> Prediction:
+    """Each analyte gives what it would give alone. Only the covariance knows of the others."""
+    parts = []
+    for view in each_analyte(campaign):
+        with about(view):
+            parts.append(simulate(view, sampling, alarm, shared))
+    return joined_prediction(campaign, parts)
+
+
+def joined_prediction(campaign: Campaign, parts: Sequence[Prediction]) -> Prediction:
+    findings = [finding for part in parts for finding in part.findings]
+    return replace(
+        parts[0],
+        campaign=campaign,
+        fitted_by=", ".join(dict.fromkeys(part.fitted_by for part in parts)),
+        dof=min(part.dof for part in parts),
+        findings=findings,
+        covariance=joint_covariance(findings, [part.covariance for part in parts]),
+        notices=[notice for part in parts for notice in of_analyte(part.campaign, part.notices)],
+    )
+
+
 def draw_names(campaign: Campaign) -> list[str]:
     """The names of a campaign's draws, to be `shared`. Those of uniform draws begin with "~"."""
     draws = Draws(Graph())
-    Laboratory(campaign, METHODS[campaign.method].steps(campaign), draws).measure()
+    for view in each_analyte(campaign):
+        Laboratory(view, METHODS[view.method].steps(view), draws).measure()
     return [*draws.normals, *(f"~{name}" for name in draws.uniforms)]
 
 

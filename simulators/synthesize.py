@@ -12,9 +12,10 @@ from simulators.engine.monte_carlo import sampler
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
 from simulators.methods.needs import measures_ratios
+from simulators.model.analytes import each_analyte, together
 from simulators.model.campaign import Blend, Campaign, Quantity
 from simulators.model.errors import InputError
-from simulators.model.noise import Draws, Noiseless
+from simulators.model.noise import Draws, Noiseless, OfAnalyte
 from simulators.model.observations import Run
 from simulators.tape.graph import Graph, Node, Number, value_of
 
@@ -24,7 +25,10 @@ _MOST_AT_ONCE = 20_000_000  # numbers held in memory
 
 @dataclass(frozen=True)
 class Synthetic:
-    """One campaign. `stated` are the real values of stated quantities, and `errors` every other random error."""
+    """One campaign. `stated` are the real values of stated quantities, and `errors` every other random error.
+
+    With several analytes, each has runs of its own, and its truths have names such as "Cd in rice".
+    """
 
     runs: list[Run]
     truths: dict[str, float]
@@ -63,6 +67,8 @@ class _Recording(Noiseless):
 
 def for_cycles(campaign: Campaign) -> Campaign:
     """The campaign as raw data need it: with a signal to show, and its stated blank as procedural blanks."""
+    if campaign.several:
+        return _each_for_cycles(campaign)
     method = METHODS[campaign.method]
     if not measures_ratios(campaign):
         raise InputError("--cycles", f"{method.name} has a response, not isotopes' intensities.", "Leave it out.")
@@ -87,15 +93,30 @@ def for_cycles(campaign: Campaign) -> Campaign:
     return replace(completed(campaign), truth=campaign.truth and completed(campaign.truth))
 
 
+def _each_for_cycles(campaign: Campaign) -> Campaign:
+    """The analytes share their procedural blanks: each holds every spike, and there are as many as any states."""
+    views = [for_cycles(view) for view in each_analyte(campaign)]
+    known, blanks = {blend.name for blend in campaign.blends}, dict[str, Blend]()
+    for blank in (blend for view in views for blend in view.blends if blend.name not in known):
+        blanks[blank.name] = replace(blank, masses={**blank.masses, **blanks.get(blank.name, blank).masses})
+    whole = together(views, campaign)
+    truth = whole.truth and replace(whole.truth, blends=(*whole.truth.blends, *blanks.values()))
+    return replace(whole, blends=(*whole.blends, *blanks.values()), truth=truth)
+
+
 def synthesize(
     campaign: Campaign, count: int, seed: int, runs: int = 1, noise_free: bool = False, by_cycle: bool = False
 ) -> Iterator[Synthetic]:
     """Independent campaigns. The runs of one campaign measure the same weighings."""
-    method, draws = METHODS[campaign.method], Draws(Graph())
+    draws = Draws(Graph())
     noise = _Recording(Noiseless() if noise_free else draws)
-    laboratory = Laboratory(campaign, method.steps(campaign), noise)
-    measured = [laboratory.measure(str(k + 1) if runs > 1 else "", by_cycle) for k in range(runs)]
-    truths = method.truths(laboratory.stocks)
+    measured: list[Run] = []
+    truths: dict[str, Number] = {}
+    for view in each_analyte(campaign):
+        method, own = METHODS[view.method], view.analytes[0].name
+        laboratory = Laboratory(view, method.steps(view), OfAnalyte(noise, view) if own else noise)
+        measured += [laboratory.measure(str(k + 1) if runs > 1 else "", by_cycle) for k in range(runs)]
+        truths |= {f"{own} in {name}" if own else name: x for name, x in method.truths(laboratory.stocks).items()}
 
     def one(number: Callable[[Number], float]) -> Synthetic:
         hidden = ({name: number(x) for name, x in part.items()} for part in (truths, noise.values, noise.errors))
@@ -143,4 +164,4 @@ def _with_numbers(run: Run, number: Callable[[Number], float]) -> Run:
         )
         for m in run.measurements
     )
-    return Run(tuple(blends), tuple(measurements), run.name)
+    return replace(run, blends=tuple(blends), measurements=tuple(measurements))

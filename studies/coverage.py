@@ -15,6 +15,7 @@ import blendplan
 from blendplan.campaign_file import load_campaign, parse_campaign
 from simulators.checks.suitability import prepared
 from simulators.evaluate import evaluate
+from simulators.model.analytes import each_analyte
 from simulators.model.campaign import Campaign
 from simulators.model.observations import Run
 from simulators.simulate import first_order
@@ -79,7 +80,7 @@ def double_idms(count: int) -> Campaign:
 
 
 def _example(name: str, copies: int = 1) -> Campaign:
-    campaign = load_campaign(EXAMPLES / f"{name}.toml", ()).model
+    campaign = each_analyte(load_campaign(EXAMPLES / f"{name}.toml", ()).model)[0]
     blends = (replace(blend, name=blend.name + "'" * k) for blend in campaign.blends for k in range(copies))
     return prepared(replace(campaign, blends=tuple(blends)))[0]
 

@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from blendplan.campaign_file.analytes import build_analytes
 from blendplan.campaign_file.compositions import check_nuclides, isotopes_in
+from blendplan.campaign_file.compounds import Compound, matched, refuse_keys_of_compounds
 from blendplan.campaign_file.fields import OFF, Table, inside
 from blendplan.campaign_file.instrument import read_ablation, read_instrument, read_mass_bias
-from blendplan.campaign_file.inversions import check_stated_mass_bias, with_inversion
+from blendplan.campaign_file.inversions import DOUBLE_SPIKE, check_stated_mass_bias, with_inversion
 from blendplan.campaign_file.materials import check_material, read_blank, read_materials, read_symbol
 from blendplan.campaign_file.presets import supplied_by_preset
-from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, METHODS, RATIO_KEYS, STATED
+from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, RATIO_KEYS, STATED
 from blendplan.campaign_file.truth import check_truth, true_document
 from blendplan.campaign_file.units import is_volume
 from blendplan.campaign_file.volumes import read_preparation
+from simulators.methods import METHODS
 from simulators.methods.needs import unknown_role
 from simulators.model.campaign import (
     FINAL,
@@ -22,6 +25,7 @@ from simulators.model.campaign import (
     Balance,
     Blend,
     Campaign,
+    Curve,
     Element,
     Limits,
     Material,
@@ -37,7 +41,9 @@ def build_campaign(document: Table) -> tuple[Campaign, tuple[Notice, ...]]:
     _check_format(document)
     for key in document:
         CAMPAIGN.child(key, "")
-    stated = {key: value for key, value in document.items() if key != "truth"}
+    if document.get("analytes", OFF) != OFF:
+        return build_analytes(document, build_campaign)
+    stated = {key: value for key, value in document.items() if key not in ("truth", "analytes")}
     notices: list[Notice] = []
     campaign = _campaign(stated, notices)
     check_stated_mass_bias(campaign)
@@ -48,7 +54,7 @@ def build_campaign(document: Table) -> tuple[Campaign, tuple[Notice, ...]]:
     truth = None
     if document.get("truth", OFF) not in (OFF, {}):
         truth = _truth(stated, document["truth"], campaign, notices)
-    elements = _elements([campaign, truth] if truth else [campaign])
+    elements = campaign.elements or _elements([campaign, truth] if truth else [campaign])
     campaign = replace(campaign, elements=elements, truth=truth and replace(truth, elements=elements))
     _check_isotopes(campaign, "")
     if campaign.truth:
@@ -76,25 +82,24 @@ def _truth(stated: Table, overrides: object, campaign: Campaign, notices: list[N
 
 
 def _campaign(document: Table, notices: list[Notice]) -> Campaign:
-    """One campaign, stated or true, without its elements."""
+    """One campaign, stated or true, without its elements unless it is about a compound."""
     if supplied := supplied_by_preset(document):
         document = document | {"instrument": supplied | document["instrument"]}
     values = STATED.read(document, "", notices)
     if "method" not in values:
         raise InputError("method", "The campaign names no method.", f"Add one of {', '.join(METHODS)}.")
-    if "element" not in values and values["method"] != "standard-addition":
-        raise InputError("element", "The campaign names no element.", 'Add a line like element = "Pb".')
-    symbol = read_symbol(values["element"], "element") if "element" in values else ""
-    if "ratio" in values:
-        check_nuclides(symbol, values["ratio"], "ratio")
-    materials = read_materials(values, symbol, notices)
-    instrument = read_instrument(values.get("instrument", {}), values["method"], symbol)
+    compound = Compound(values, notices) if "compound" in values else None
+    if compound:
+        symbol, values = compound.name, values | {"ratio": compound.ions}
+    else:
+        symbol = _symbol(values)
+    materials = read_materials(values, symbol, compound, notices)
+    analyte = compound.element if compound else element(symbol) if symbol else None
+    instrument = read_instrument(values.get("instrument", {}), values["method"], analyte)
     balance = Balance(**values.get("balance", {}))
     if balance.minimum_mass > balance.capacity:
         raise InputError("balance.minimum_mass", "This is above the balance's capacity.", "Check both.")
-    if values.get("curve") == "rational" and values["method"] != "standard-addition":
-        message = f"curve: Only standard-addition has this choice, so {values['method']} is fitted as ever. Remove it."
-        notices.append(Notice("fit-changed", message))
+    curve = _curve(values, notices)
     ablation = None
     if "ablation" in values:
         ablation = read_ablation(values["ablation"], symbol, materials, instrument.ions_per_volt)
@@ -102,9 +107,10 @@ def _campaign(document: Table, notices: list[Notice]) -> Campaign:
         method=values["method"],
         analytes=_analytes(values, symbol, materials, notices),
         shelf=tuple(materials),
+        elements={symbol: compound.element} if compound else {},
         title=values.get("title", ""),
         fit=values.get("fit"),
-        curve=values.get("curve", "line"),
+        curve=curve,
         balance=balance,
         pipette=Pipette(**values.get("pipette", {})),
         preparation=read_preparation(values),
@@ -112,7 +118,39 @@ def _campaign(document: Table, notices: list[Notice]) -> Campaign:
         ablation=ablation,
         blends=tuple(_blend(name, table, materials) for name, table in values.get("blends", {}).items()),
     )
-    return with_inversion(replace(campaign, limits=_limits(values.get("limits", {}), campaign)), values)
+    campaign = replace(campaign, limits=_limits(values.get("limits", {}), campaign))
+    if compound:
+        compound.check_units(campaign)
+        campaign = campaign.replaced(mass_bias=matched(campaign.mass_bias))
+    if compound and (campaign.method == DOUBLE_SPIKE or campaign.mass_bias.correction == "internal"):
+        cause = "A double spike and internal normalisation need the isotopes of an element."
+        raise InputError("compound", cause, "Use another method or correction.")
+    return with_inversion(campaign, values)
+
+
+def _curve(values: Table, notices: list[Notice]) -> Curve | None:
+    method, curve = METHODS[values["method"]], values.get("curve")
+    if curve is None or curve in method.curves:
+        return curve
+    if method.curves:
+        raise InputError("curve", f"{method.name} has no such choice.", f"Choose from {', '.join(method.curves)}.")
+    choosing = " and ".join(name for name, other in METHODS.items() if other.curves)
+    notices.append(
+        Notice(
+            "fit-changed", f"curve: Only {choosing} have this choice, so {method.name} is fitted as ever. Remove it."
+        )
+    )
+    return None
+
+
+def _symbol(values: Table) -> str:
+    refuse_keys_of_compounds(values)
+    if "element" not in values and values["method"] != "standard-addition":
+        raise InputError("element", "The campaign names no element.", 'Add a line like element = "Pb".')
+    symbol = read_symbol(values["element"], "element") if "element" in values else ""
+    if "ratio" in values:
+        check_nuclides(symbol, values["ratio"], "ratio")
+    return symbol
 
 
 def _analytes(

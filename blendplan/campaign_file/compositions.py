@@ -10,15 +10,16 @@ from blendplan.campaign_file.fields import Table
 from blendplan.campaign_file.quantities import Reading
 from simulators.model.campaign import Abundances, Pair, Quantity, Ratios
 from simulators.model.errors import InputError, Notice
+from simulators.model.molecules import Molecules
 from simulators.model.nuclides import element
 
 _SUM_TOLERANCE = 0.005
 _NOTABLE_ABUNDANCE = 0.01
 
 
-def isotopes_in(composition: Abundances | Ratios | None) -> set[int]:
+def isotopes_in(composition: Abundances | Ratios | Molecules | None) -> set[int]:
     """The mass numbers that a composition names."""
-    if composition is None:
+    if not isinstance(composition, Abundances | Ratios):
         return set()
     return set(composition.values) | ({composition.denominator} if isinstance(composition, Ratios) else set())
 

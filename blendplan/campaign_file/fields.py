@@ -205,7 +205,7 @@ class Span(Field):
 @dataclass(frozen=True)
 class IsotopePair(Field):
     def read(self, raw: object, where: str, notices: list[Notice]) -> Pair:
-        found = re.fullmatch(r" *([0-9]{1,3}) */ *([0-9]{1,3}) *", raw) if isinstance(raw, str) else None
+        found = re.fullmatch(r" *([0-9]{1,4}) */ *([0-9]{1,4}) *", raw) if isinstance(raw, str) else None
         if not found or int(found[1]) == int(found[2]):
             raise InputError(where, "This is not a ratio of two isotopes.", 'Write two mass numbers: "208/207".')
         return int(found[1]), int(found[2])
@@ -257,7 +257,7 @@ class ByIsotope(Field):
         return {"type": "object", "propertyNames": names, "additionalProperties": self.item.shape()}
 
     def _key(self, key: str, where: str) -> int | Pair | str:
-        if "isotope" in self.keys and re.fullmatch(r"[0-9]{1,3}", key):
+        if "isotope" in self.keys and re.fullmatch(r"[0-9]{1,4}", key):
             return int(key)
         if "pair" in self.keys and "/" in key:
             return IsotopePair("").read(key, where, [])

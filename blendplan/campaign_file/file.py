@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from blendplan.campaign_file.analytes import analyte_documents
 from blendplan.campaign_file.build import build_campaign
 from blendplan.campaign_file.fields import OFF, Table, printable
 from blendplan.campaign_file.planned import planned_document
@@ -63,7 +64,10 @@ class CampaignFile:
     @property
     def assumed(self) -> tuple[str, ...]:
         """A line for each value that a preset supplied."""
-        return tuple(f"instrument.{key} = {value}" for key, value in supplied_by_preset(self._document).items())
+        several = isinstance(self._document.get("analytes"), dict)
+        documents = analyte_documents(self._document).values() if several else [self._document]
+        supplied = (item for document in documents for item in supplied_by_preset(document).items())
+        return tuple(dict.fromkeys(f"instrument.{key} = {value}" for key, value in supplied))
 
     @property
     def record(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from blendplan.campaign_file.fields import Table
 from blendplan.campaign_file.materials import check_material, read_symbol
 from blendplan.campaign_file.quantities import Reading
-from simulators.model.campaign import Ablation, Instrument, MassBias, Material, Pair, Quantity
+from simulators.model.campaign import Ablation, Element, Instrument, MassBias, Material, Pair, Quantity
 from simulators.model.errors import InputError
 from simulators.model.nuclides import element
 
@@ -24,12 +24,13 @@ _AS_READ = (
     "response",
     "response_drift",
     "response_blank",
+    "carry_over",
 )
 _NEED_SENSITIVITY = ("detector", "dead_time", "background", "interference", "max_signal", "min_signal", "total_signal")
 _ADD_SENSITIVITY = 'Add a line like sensitivity = "1.46e5 cps/(ng/g)", or a preset.'
 
 
-def read_instrument(table: Table, method: str, symbol: str) -> Instrument:
+def read_instrument(table: Table, method: str, analyte: Element | None) -> Instrument:
     instrument = Instrument(**{key: table[key] for key in _AS_READ if key in table})
     if instrument.resistor < 1e6:
         raise InputError("instrument.resistor", "No amplifier has so small a resistor.", 'Write it like "1e11 ohm".')
@@ -40,7 +41,7 @@ def read_instrument(table: Table, method: str, symbol: str) -> Instrument:
     else:
         instrument = replace(instrument, integration_time=times)
     if "saturation" in table:
-        instrument = replace(instrument, saturation=1 / _half_response(table["saturation"], instrument, symbol))
+        instrument = replace(instrument, saturation=1 / _half_response(table["saturation"], instrument, analyte))
     if "sensitivity" not in table:
         for key in _NEED_SENSITIVITY:
             if key in table:
@@ -59,18 +60,18 @@ def read_instrument(table: Table, method: str, symbol: str) -> Instrument:
         fix = 'Remove it, or set detector = "counter".'
         raise InputError("instrument.dead_time", "A Faraday cup has no dead time.", fix)
     sensitivity = table["sensitivity"].quantity.value * (instrument.ions_per_volt if signal == "V" else 1)
-    return _with_signals(replace(instrument, sensitivity=sensitivity / _grams_in(per, instrument, symbol)), table)
+    return _with_signals(replace(instrument, sensitivity=sensitivity / _grams_in(per, instrument, analyte)), table)
 
 
-def _half_response(reading: Reading, instrument: Instrument, symbol: str) -> float:
+def _half_response(reading: Reading, instrument: Instrument, analyte: Element | None) -> float:
     where, base = "instrument.saturation", reading.scale.base
     if (base == "g") != (instrument.response == "amount"):
         like = '"50 ug"' if instrument.response == "amount" else '"500 ug/g"'
         raise InputError(where, f"The response follows the {instrument.response}.", f"Write this like {like}.")
-    return reading.quantity.value * (_grams_in(base, instrument, symbol) if symbol else 1.0)
+    return reading.quantity.value * (_grams_in(base, instrument, analyte) if analyte else 1.0)
 
 
-def _grams_in(per: str, instrument: Instrument, symbol: str) -> float:
+def _grams_in(per: str, instrument: Instrument, analyte: Element | None) -> float:
     """The g/g of the natural element (or its grams) in what a sensitivity is given for."""
     where = "instrument.sensitivity"
     if per == "g" and instrument.response != "amount":
@@ -78,9 +79,9 @@ def _grams_in(per: str, instrument: Instrument, symbol: str) -> float:
         raise InputError(where, cause, 'Give it for a mass fraction, like "1.46e5 cps/(ng/g)".')
     if not per.startswith("mol/"):
         return 1.0
-    if not symbol:
+    if not analyte:
         raise InputError(where, "A signal for each amount needs an element.", 'Add a line like element = "S".')
-    return element(symbol).atomic_weight
+    return analyte.atomic_weight
 
 
 def _with_signals(instrument: Instrument, table: Table) -> Instrument:

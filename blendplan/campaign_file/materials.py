@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from blendplan.campaign_file.compositions import abundances, several_ratios, single_ratio, unlike_nature
+from blendplan.campaign_file.compounds import Compound
 from blendplan.campaign_file.dilutions import COMPOSITION_KEYS, with_inherited
 from blendplan.campaign_file.fields import Table, inside, nearest
 from blendplan.campaign_file.quantities import Reading
@@ -25,6 +26,7 @@ _AS_READ = (
     "diluted_from",
     "heterogeneity",
     "dry_mass",
+    "purity",
     "suppression",
     "mixed_from",
     "delta",
@@ -43,7 +45,7 @@ def read_symbol(text: str, where: str) -> str:
         raise InputError(where, error.cause, error.fix) from None
 
 
-def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[str, Material]:
+def read_materials(values: Table, symbol: str, compound: Compound | None, notices: list[Notice]) -> dict[str, Material]:
     """The materials of a checked campaign whose analyte is `symbol`."""
     tables = values.get("materials", {})
     if not tables:
@@ -51,13 +53,16 @@ def read_materials(values: Table, symbol: str, notices: list[Notice]) -> dict[st
     if len(tables) > _MOST_MATERIALS:
         raise InputError("materials", f"There are {len(tables)}.", f"Keep to {_MOST_MATERIALS} or fewer.")
     stated, tables = tables, with_inherited(with_one_content(tables))
+    tables = compound.with_shared_pattern(tables) if compound else tables
     materials: dict[str, Material] = {}
     for name, table in tables.items():
         where = inside("materials", name)
         own = read_symbol(table["element"], f"{where}.element") if "element" in table else symbol
         _check_name(name, own, materials, where)
         pair = values.get("ratio") if own == symbol else values.get("ablation", {}).get("reference_ratio")
-        materials[name] = _material(name, table, own, pair, notices)
+        materials[name] = _material(name, table, own)
+        composition = compound.molecules(name, table) if compound else _composition(table, own, pair, where, notices)
+        materials[name] = replace(materials[name], composition=composition)
     for material in materials.values():
         _check_source(material, materials)
     notices.extend(_unlike_nature(materials))
@@ -91,7 +96,7 @@ def _unlike_nature(materials: Mapping[str, Material]) -> Iterator[Notice]:
     spikes = [name for name, material in materials.items() if material.role in ("spike", "parent")]
     enriched = {link.name for name in spikes for link in lineage(materials, name)}
     for name, material in materials.items():
-        if material.composition and name not in enriched:
+        if isinstance(material.composition, Abundances | Ratios) and name not in enriched:
             yield from unlike_nature(material.composition, material.element, f"materials.{name}")
 
 
@@ -118,7 +123,9 @@ def _check_name(name: str, symbol: str, earlier: Mapping[str, Material], where: 
     if not re.fullmatch(r"\w([\w +-]{0,58}[\w+])?", name):
         fix = "Use up to 60 letters, digits, spaces, hyphens and underscores."
         raise InputError(where, "This name cannot head a column of a data file.", fix)
-    intensity = symbol and re.fullmatch(rf"[0-9]+[ -]?{symbol}|{symbol}[ -]?[0-9]{{2,3}}", name, re.IGNORECASE)
+    intensity = symbol and re.fullmatch(
+        rf"[0-9]+[ -]?{re.escape(symbol)}|{re.escape(symbol)}[ -]?[0-9]{{2,3}}", name, re.IGNORECASE
+    )
     if _RESERVED.fullmatch(folded) or intensity:
         cause = "This name has a meaning of its own in a campaign or a data file."
         raise InputError(where, cause, f'Choose another, such as "{name}-stock".')
@@ -126,13 +133,14 @@ def _check_name(name: str, symbol: str, earlier: Mapping[str, Material], where: 
         raise InputError(where, "Another material's name differs only in letter case.", "Rename one.")
 
 
-def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: list[Notice]) -> Material:
+def _material(name: str, table: Table, symbol: str) -> Material:
     where = f"materials.{name}"
     role = _role(name, table, where)
     for key in SAMPLE_KEYS:
         if key in table and role != "sample" and (key, role) != ("certified", "spike"):
             raise InputError(f"{where}.{key}", f"Only a sample has this key, and this is a {role}.", "Remove it.")
-    composition = _composition(table, symbol, pair, where, notices)
+    if "purity" in table and role in ("sample", "matrix"):
+        raise InputError(f"{where}.purity", f"A {role} has no purity.", "Remove it, or give a sample's dry_mass.")
     contents = _contents(table)
     unit = next(iter(contents.values())).scale.as_unit() if contents else Unit()
     for key, reading in contents.items():
@@ -152,7 +160,6 @@ def _material(name: str, table: Table, symbol: str, pair: Pair | None, notices: 
         symbol,
         mass_fraction=mass_fraction,
         unit=unit,
-        composition=composition,
         measured=bool(table.get("measured")),
         measured_in_full=table.get("measured") == "composition",
         range=(low.quantity.value, high.quantity.value) if low else None,

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from blendplan.campaign_file.analytes import analyte_documents
 from blendplan.campaign_file.build import build_campaign
-from blendplan.campaign_file.fields import Table
+from blendplan.campaign_file.fields import OFF, Table
 from blendplan.campaign_file.quantities import format_quantity
 from blendplan.campaign_file.settings import put, value_at, with_pairs_named
 from blendplan.campaign_file.units import CONTENT, MASS, PORTION, TIME, Scale
+from simulators.model.analytes import each_analyte
 from simulators.model.campaign import FINAL, Blend, Campaign, Instrument, Material, Quantity
 from simulators.model.volumes import by_volume, shown_unit
 from simulators.tape.graph import Number
@@ -16,6 +18,8 @@ _GRAMS, _MILLILITRES, _SECONDS = MASS.scale("g"), PORTION.scale("mL"), TIME.scal
 
 def planned_document(document: Table, before: Campaign, after: Campaign) -> Table:
     """`document`, which gave `before`, with the method, design and timing of `after`."""
+    if value_at(document, ("analytes",)) not in (None, OFF):
+        return _with_analytes(document, before, after)
     changes: dict[tuple[str, ...], object] = {}
     for key in ("method", "fit", "curve"):
         if getattr(before, key) != getattr(after, key):
@@ -28,10 +32,7 @@ def planned_document(document: Table, before: Campaign, after: Campaign) -> Tabl
         changes |= _material_changes(before.materials.get(name) or Material(name, material.role), material)
     if before.analytes[0].isotopes != after.analytes[0].isotopes:
         changes["isotopes",] = list(after.analytes[0].isotopes)
-    if before.blends != after.blends:
-        changes["blends",] = [_blend_entry(b, document, before, after) for b in after.blends] or None
-        changes["truth", "blends"] = _true_blends(after) or None
-    for path, value in changes.items():
+    for path, value in (changes | _blend_changes(document, before, after)).items():
         document = put(document, path, value)
 
     # An absolute target and a flow found by comparison both follow the sample's mass fraction.
@@ -42,6 +43,50 @@ def planned_document(document: Table, before: Campaign, after: Campaign) -> Tabl
         document = put(document, ("ablation", "comparison"), None)
         document = put(document, ("ablation", "flow"), after.ablation.flow)
     return document
+
+
+def _blend_changes(document: Table, before: Campaign, after: Campaign) -> dict[tuple[str, ...], object]:
+    if before.blends == after.blends:
+        return {}
+    blends = [_blend_entry(blend, document, before, after) for blend in after.blends]
+    return {("blends",): blends or None, ("truth", "blends"): _true_blends(after) or None}
+
+
+def _with_analytes(document: Table, before: Campaign, after: Campaign) -> Table:
+    """What a plan chose for one analyte goes into that analyte's table."""
+    changes, keys = _blend_changes(document, before, after), list(analyte_documents(document))
+    for key, was, now in zip(keys, each_analyte(before), each_analyte(after), strict=True):
+        own = _instrument_changes(was.instrument, now.instrument)
+        if ("instrument", "repeats") in own:
+            changes["instrument", "repeats"] = own.pop(("instrument", "repeats"))
+        if was.ratio != now.ratio:
+            document = with_pairs_named(document, ("analytes", key))
+            own["ratio",] = now.ratio and "{}/{}".format(*now.ratio)
+        for name, material in ((name, m) for name, m in now.materials.items() if not m.otherwise):
+            earlier = was.materials.get(name)
+            own |= _material_changes(earlier, material) if earlier else _mixture(material)
+            if earlier is None or earlier.role != material.role:
+                in_own = value_at(document, ("analytes", key, "materials", name, "role"))
+                (own if in_own else changes)["materials", name, "role"] = material.role
+            if earlier and earlier.measured and not material.measured:
+                own["materials", name, "measured"] = False
+        changes |= {("analytes", key, *path): value for path, value in own.items()}
+    for path, value in changes.items():
+        document = put(document, path, value)
+    for key, loaded, now in zip(keys, each_analyte(build_campaign(document)[0]), each_analyte(after), strict=True):
+        if loaded.limits.target != now.limits.target:
+            document = put(document, ("analytes", key, "limits", "target"), now.limits.target)
+    return document
+
+
+def _mixture(material: Material) -> dict[tuple[str, ...], object]:
+    """A mixed spike is, for each analyte, a dilution of its own stock."""
+    table: Table = {
+        "diluted_from": material.diluted_from,
+        "dilution": [_text(m, _GRAMS) for m in material.dilution or ()],
+    }
+    measured = {"measured": "composition" if material.measured_in_full else True} if material.measured else {}
+    return {("materials", material.name): table | measured}
 
 
 def _text(value: Number, scale: Scale, own: Quantity | None = None) -> str:

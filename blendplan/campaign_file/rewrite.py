@@ -99,7 +99,8 @@ def _styled(value: object, path: tuple[str, ...]) -> object:
     """A new value as a campaign is written: its tables under headings, and tables within them inline."""
     if not isinstance(value, dict):
         return value
-    place = path[1:] if path[0] == "truth" else path
+    place = path[2:] if path[0] == "analytes" else path
+    place = place[1:] if place[:1] == ("truth",) else place
     headed = len(place) <= (2 if place[:1] == ("materials",) else 1)
     table = tomlkit.table(bool(value) and place in ((), ("materials",))) if headed else tomlkit.inline_table()
     table.update({key: _styled(item, (*path, key)) for key, item in value.items()})

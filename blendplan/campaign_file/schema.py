@@ -45,7 +45,7 @@ from blendplan.campaign_file.units import (
     Dimension,
 )
 from simulators import methods
-from simulators.model.campaign import FINAL, Role
+from simulators.model.campaign import FINAL, Curve, Role
 
 FORMAT = 1
 MOST_BLENDS = 500
@@ -87,6 +87,17 @@ MATERIAL = Section(
         "element": Text("The element that this material is about, if not the campaign's."),
         "mass_fraction": _content('Mass fraction or amount content, such as "4.0069(60) ug/g".'),
         "concentration": _content('A content per volume, such as "10.02(3) mg/L".', kind=CONCENTRATION),
+        "purity": Amount(
+            'A factor on the mass fraction, such as "99.8(1) %".', FRACTION, "positive", most=1, uncertain=True
+        ),
+        "label": Text('Of a compound\'s spike: the labelled atoms, such as "13C2" or "D4".'),
+        "enrichment": Amount(
+            "The share of the labelled places that hold the heavy isotope.",
+            FRACTION,
+            "positive",
+            most=1,
+            uncertain=True,
+        ),
         "composition": TableOr(
             'Abundances by mass number, on any scale, or "natural".', _ABUNDANCES, Choice("", ("natural",))
         ),
@@ -205,6 +216,7 @@ INSTRUMENT = Section(
             "positive",
             with_unit=True,
         ),
+        "carry_over": _scatter("The share of a blend's signals that shows again in the next blend."),
         "response_blank": Amount(
             "The response of a paired blank. Its uncertainty is the scatter between pairs.",
             NUMBER,
@@ -315,9 +327,11 @@ STATED = Section(
         "title": Text("The heading of every report."),
         "method": Choice("How the result is calculated.", METHODS),
         "fit": Choice("Unweighted (ols) or weighted by the full covariance (gls).", ("ols", "gls")),
-        "curve": Choice("Standard addition: a straight line, or a rational curve.", ("line", "rational")),
+        "curve": Choice("What is fitted in standard-addition and idms-curve.", get_args(Curve)),
         "element": Text('The analyte\'s symbol, such as "Pb".'),
-        "ratio": IsotopePair('The isotope ratio that is measured, such as "208/207".'),
+        "compound": Text("The name of an organic analyte, in place of an element."),
+        "formula": Text('The sum formula of the compound, such as "C27H46O".'),
+        "ratio": IsotopePair('The two isotopes or ions whose ratio is measured, such as "208/207".'),
         "isotopes": Isotopes("The isotopes that a double spike or an internal correction evaluates."),
         "materials": Section("The materials, by name.", {}, others=MATERIAL),
         "balance": BALANCE,
@@ -334,7 +348,12 @@ STATED = Section(
 )
 
 _TRUTH = replace(STATED, description="Any of the other tables as it really is, unknown to the analyst.")
-CAMPAIGN = replace(STATED, fields={**STATED.fields, "truth": _TRUTH})
+ANALYTE = replace(
+    STATED, description="The campaign's keys again, for one analyte.", fields={**STATED.fields, "truth": _TRUTH}
+)
+_ANALYTES = Section("Several analytes that share the blends, by their element or another name.", {}, others=ANALYTE)
+_WHOLE_TRUTH = replace(_TRUTH, fields={**_TRUTH.fields, "analytes": _ANALYTES})
+CAMPAIGN = replace(STATED, fields={**STATED.fields, "analytes": _ANALYTES, "truth": _WHOLE_TRUTH})
 
 
 def field_at(path: tuple[str, ...]) -> Field:
@@ -355,5 +374,12 @@ def json_schema() -> Table:
         "properties": {key: {"anyOf": [{"$ref": f"#/properties/{key}"}, {"const": OFF}]} for key in tables},
         "additionalProperties": False,
     }
+    own = {key: {"$ref": f"#/properties/{key}"} for key in ANALYTE.fields}
+    schema["properties"]["analytes"] = {
+        "description": _ANALYTES.description,
+        "type": "object",
+        "additionalProperties": {"type": "object", "properties": own, "additionalProperties": False},
+    }
+    schema["properties"]["truth"]["properties"]["analytes"] = {"$ref": "#/properties/analytes"}
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "blendplan campaign"}
-    return head | schema | {"required": ["method", "materials"]}
+    return head | schema | {"anyOf": [{"required": ["method", "materials"]}, {"required": ["analytes"]}]}

@@ -38,6 +38,8 @@ def apply_settings(document: Table, settings: Settings) -> Table:
     for path, value in changes:
         if path in (("ratio",), ("ablation", "reference_ratio")) and value != value_at(document, path):
             document = with_pairs_named(document)
+        elif path[0] == "analytes" and path[2:] == ("ratio",) and value != value_at(document, path):
+            document = with_pairs_named(document, path[:2])
     # New ratios drop the correlation of the old ones, so a new correlation must come after them.
     for path, value in sorted(changes, key=lambda change: change[0][-1] == "correlation"):
         document = _changed(document, path, value)
@@ -79,11 +81,14 @@ def put(node: Any, path: KeyPath, value: object, where: KeyPath = ()) -> Any:
     return table
 
 
-def with_pairs_named(document: Table) -> Table:
+def with_pairs_named(document: Table, analyte_table: KeyPath = ()) -> Table:
     """The same campaign, with the isotopes spelled out wherever a value takes them from `ratio`.
 
     A certified 30/28 must not turn into a 29/28 because another ratio is to be measured.
     """
+    if analyte_table:
+        own = value_at(document, analyte_table)
+        return put(document, analyte_table, with_pairs_named(own)) if isinstance(own, dict) else document
     ratio, analyte = document.get("ratio"), document.get("element")
     for root in ((), ("truth",)):
         materials = value_at(document, (*root, "materials"))
@@ -145,6 +150,10 @@ def _plain(value: object, path: KeyPath) -> object:
 
 
 def _changed(document: Table, path: KeyPath, value: object) -> Table:
+    if path[:2] == ("truth", "analytes") and len(path) > 3:
+        path = ("analytes", path[2], "truth", *path[3:])
+    if path[0] == "analytes" and len(path) > 1:
+        return _analyte_changed(document, path, value)
     in_truth = path[0] == "truth" and len(path) > 1
     place = path[1:] if in_truth else path
     _check_named(document, place, adds=value not in (None, OFF) and not in_truth)
@@ -163,6 +172,27 @@ def _changed(document: Table, path: KeyPath, value: object) -> Table:
             if other != "correlation" or depth == len(place):
                 document = put(document, (*root, *place[: depth - 1], other), None)
     return dict(put(document, path, value))
+
+
+def _analyte_changed(document: Table, path: KeyPath, value: object) -> Table:
+    """An analyte's table is changed as a campaign is. What it takes from the shared tables can only be switched off."""
+    tables = document["analytes"] if isinstance(document.get("analytes"), dict) else {}
+    known, key, rest = {name: table for name, table in tables.items() if isinstance(table, dict)}, path[1], path[2:]
+    if key not in known and (rest or not isinstance(value, dict)):
+        raise InputError(".".join(path[:2]), f"There is no analyte {key!r}.", nearest(key, known))
+    material = (rest[1:] if rest[:1] == ("truth",) else rest)[:2]
+    shared = material[:1] == ("materials",) and material[1:] and value_at(document, material) is not None
+    if shared and value_at(known[key], material) is None:
+        # A material that no analyte names is for all of them, and must stay so once this one does.
+        unnamed = all(value_at(table, material) is None for table in known.values())
+        known |= {name: put(known[name], material, {}) for name in (known if unnamed else [key])}
+    if not rest:
+        own = OFF if value is None else value
+    elif value == OFF and stated_value(document, rest) is not None:
+        own = put(known[key], rest, OFF)
+    else:
+        own = _changed(known[key], rest, value)
+    return document | {"analytes": tables | known | {key: own}}
 
 
 def _check_named(document: Table, place: KeyPath, adds: bool) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from decimal import Decimal
 
+from blendplan.campaign_file.analytes import analyte_documents
 from blendplan.campaign_file.fields import OFF, Amount, Count, Span, Table, TableOr
 from blendplan.campaign_file.quantities import Reading, format_quantity, parse_quantity
 from blendplan.campaign_file.schema import field_at
@@ -73,6 +74,10 @@ def _is_plain(text: str) -> bool:
 
 
 def _held(document: Table, path: KeyPath) -> object:
+    if path[:2] == ("truth", "analytes"):
+        path = ("analytes", path[2], "truth", *path[3:])
+    if path[0] == "analytes":
+        return _held(analyte_documents(document).get(path[1], {}), path[2:])
     if path[0] != "truth":
         return stated_value(document, path)
     value = value_at(document, path)

@@ -57,7 +57,7 @@ def true_document(stated: Table, truth: object) -> Table:
         instrument = truth.get("instrument")
         if not (isinstance(instrument, dict) and instrument.keys() & {"preset", "detector"}):
             stated = stated | {"instrument": supplied | stated["instrument"]}
-    document = _merged(stated, {key: value for key, value in truth.items() if key != "blends"}, ())
+    document = merged(stated, {key: value for key, value in truth.items() if key != "blends"}, ())
     if "blends" in truth:
         listed = stated.get("blends", OFF)
         blends = BLENDS.by_name([] if listed == OFF else listed, "blends")
@@ -73,23 +73,25 @@ def _child(table: object, key: str) -> object:
     return table.get(key) if isinstance(table, dict) else None
 
 
-def _merged(stated: Table, truth: Table, path: tuple[str, ...]) -> Table:
+def merged(stated: Table, truth: Table, path: tuple[str, ...] = ()) -> Table:
+    """`stated`, with the keys of `truth` laid over it."""
     displaced = {other for key in truth if truth[key] != OFF for other in displaced_by((*path, key))}
-    merged = {key: value for key, value in stated.items() if key not in displaced}
+    whole = {key: value for key, value in stated.items() if key not in displaced}
     for key, value in truth.items():
-        before, here = merged.get(key), (*path, key)
+        before, here = whole.get(key), (*path, key)
         if isinstance(value, dict) and here == ("instrument", "integration_time") and isinstance(before, str):
             before = {"default": before}
         if isinstance(value, dict) and isinstance(before, dict) and not is_replaced_whole(here):
-            value = _merged(before, value, here)
-        merged[key] = value
-    return merged
+            value = merged(before, value, here)
+        whole[key] = value
+    return whole
 
 
 def check_truth(stated: Campaign, truth: Campaign) -> None:
     """Refuse a truth that is another campaign, and not the same one as it really is."""
     fixed: dict[str, tuple[object, object]] = {
-        key: (getattr(stated, key), getattr(truth, key)) for key in ("method", "fit", "curve", "element", "ratio")
+        key: (getattr(stated, key), getattr(truth, key))
+        for key in ("method", "fit", "curve", "compound", "element", "ratio")
     }
     fixed["materials"] = (list(stated.materials), list(truth.materials))
     fixed["isotopes"] = (stated.analytes[0].isotopes, truth.analytes[0].isotopes)

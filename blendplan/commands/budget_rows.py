@@ -25,6 +25,9 @@ class _Words(NamedTuple):
 _WORDS = {
     ("stated contents", "mass_fraction"): _Words("content of {of}"),
     ("stated contents", "concentration"): _Words("concentration of {of}"),
+    ("stated contents", "purity"): _Words("purity of {of}", pure_number="g/g"),
+    ("stated compositions", "enrichment"): _Words("enrichment of the label of {of}", pure_number="mol/mol"),
+    ("measurement", "injection"): _Words("ratio of {of} in injection {which}, against the drift"),
     ("stated compositions", "abundance"): _Words("abundance of {isotope} in {of}", pure_number="mol/mol"),
     ("stated compositions", "ratio"): _Words("stated ratio {which} of {of}", pure_number="mol/mol"),
     ("weighing", "final"): _Words("final mass of {of}", "g"),
@@ -98,4 +101,6 @@ def _described(name: str, source: str, campaign: Campaign) -> tuple[str, Unit, s
     material = campaign.materials.get(owner)
     element = material.element if material else campaign.element
     label = words.label.format(of=owner, which=which, isotope=f"{which}{element}").replace("ratio  ", "ratio ")
+    if campaign.compound:
+        label = label.replace("measured ratio", "peak-area ratio").replace("K factor", "relative response")
     return label, material.unit if material and key == material.unit.key else Unit(words.unit), words.pure_number

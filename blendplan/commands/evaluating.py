@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
 from blendplan.commands import reported_results
 from blendplan.commands.invocation import Invocation
+from blendplan.commands.joined_analytes import joined_evaluation
 from blendplan.commands.options import names
+from blendplan.commands.other_curves import with_curves
 from blendplan.commands.report_header import header
 from blendplan.commands.reported_blends import final_sizes, reported_blend
-from blendplan.data_file import Data, read_data
+from blendplan.data_file import Data, read_each_analyte
 from blendplan.results.blend import MeasuredBlend
 from blendplan.results.evaluation_report import (
     EvaluationReport,
@@ -33,14 +35,22 @@ from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability
 from simulators import evaluate as evaluation
 from simulators.analysis.blank import SubtractedBlank
+from simulators.analysis.correlation import joint_covariance
 from simulators.analysis.findings import Finding
 from simulators.analysis.runs import Equivalence
 from simulators.analysis.scatter import ScatterTest, alarming
 from simulators.checks.assumptions import assumption_notices
+from simulators.checks.suitability import only, unused_blends
 from simulators.engine.monte_carlo import Sampling
 from simulators.evaluate import EvaluatedRun, Evaluation
 from simulators.methods.needs import unknown_role
-from simulators.model.campaign import Pair
+from simulators.model.analytes import (
+    about,
+    analyte_alone,
+    of_analyte,
+    together,
+)
+from simulators.model.campaign import Blend, Campaign, Pair
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement
 from simulators.model.volumes import dilution_units
@@ -53,42 +63,84 @@ _CAMPAIGN_KEYS = ("materials", "instrument", "mass_bias", "ablation", "element",
 
 def evaluated(
     call: Invocation, source: Any, sampling: Sampling | None, chosen: list[str] | None = None
-) -> tuple[Data, Evaluation]:
-    data = read_data(source, call.file.model)
-    call.inputs += data.paths
+) -> list[tuple[Data, Evaluation]]:
+    """For each analyte."""
+    every = read_each_analyte(source, call.file.model)
+    call.inputs += dict.fromkeys(path for data in every for path in data.paths)
     call.check()
-    try:
-        found = evaluation.evaluate(data.campaign, data.runs, sampling, chosen, in_full=sampling is not None)
-    except InputError as error:
-        raise (error if error.where.partition(".")[0] in _CAMPAIGN_KEYS else error.in_file(data.name)) from None
+    if chosen and call.file.model.several:
+        only(replace(call.file.model, blends=tuple(_weighed(every).values())), chosen)
+    return [(data, _evaluated(data, sampling, chosen)) for data in every]
+
+
+def _weighed(every: Iterable[Data]) -> dict[str, Blend]:
+    return {blend.name: blend for data in every for run in data.runs for blend in run.blends}
+
+
+def _evaluated(data: Data, sampling: Sampling | None, chosen: list[str] | None) -> Evaluation:
+    with about(data.campaign):
+        try:
+            found = evaluation.evaluate(data.campaign, data.runs, sampling, chosen, in_full=sampling is not None)
+        except InputError as error:
+            raise (error if error.where.partition(".")[0] in _CAMPAIGN_KEYS else error.in_file(data.name)) from None
     assumed = assumption_notices([(run.campaign, run.run) for run in found.runs], found.findings)
-    return data, replace(found, notices=[*found.notices, *assumed])
+    return replace(found, notices=[*found.notices, *assumed])
 
 
 def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) -> EvaluationReport:
-    data, found = evaluated(call, source, call.sampling, names(blends))
+    chosen = names(blends)
+    every = evaluated(call, source, call.sampling, chosen)
+    parts = [_report(call, data, found, chosen) for data, found in every]
+    if len(parts) == 1:
+        return call.finish(parts[0][0])
+    firsts, findings = [found.runs[0].campaign for _, found in every], [f for _, found in every for f in found.findings]
+    used = {blend.name for _, found in every for run in found.runs for blend in run.run.blends}
+    unused = [name for name in _weighed(data for data, _ in every) if name not in used and name in (chosen or [name])]
+    notices = [notice for view, (_, own) in zip(firsts, parts, strict=True) for notice in of_analyte(view, own)]
+    weighed = replace(firsts[0], blends=tuple({blend.name: blend for view in firsts for blend in view.blends}.values()))
+    common = header(call, together(firsts, weighed), [*notices, *unused_blends(weighed.method, unused)])
+    common["assumed"] = tuple(dict.fromkeys(line for part, _ in parts for line in part.assumed))
+    common["record"] = _record(call.file.record, [signed for data, _ in every for signed in data.signed])
+    matrix = joint_covariance(findings, [found.covariance for _, found in every])
+    order = sorted(range(len(findings)), key=lambda k: not findings[k].main)
+    matrix, findings = matrix[order][:, order], [findings[k] for k in order]
+    joined = joined_evaluation([part for part, _ in parts])
+    return call.finish(replace(joined, **common, covariance=reported_results.covariance(matrix, findings)))
+
+
+def _report(
+    call: Invocation, data: Data, found: Evaluation, chosen: list[str] | None
+) -> tuple[EvaluationReport, list[Notice]]:
+    """Of one analyte, with its warnings before they are ranked."""
     first = found.runs[0]
     measured = as_measured(found)
     notices = [*data.notices, *_missing(data), *instability(measured), *found.notices, *mismatch_notices(measured)]
-    notices += _left_out(data, names(blends))
+    notices += _left_out(data, chosen)
     biases = {}
     for predicted in known_biases(found, measured):
         biases[predicted.name] = predicted.bias / predicted.unit.factor
         notices += biased(predicted, "Through effects that the campaign names and does not correct")
     common = header(call, first.campaign, notices)
+    stated = analyte_alone(call.file.model, first.campaign.analyte_name)
     common["assumed"] += tuple(
         "{0} diluted from {1:.10g} {3} to {2:.10g} {4}".format(m.name, *m.dilution, *dilution_units(m))
         for m in first.campaign.materials.values()
-        if m.dilution and m.dilution == call.file.model.materials[m.name].dilution
+        if m.dilution and m.dilution == stated.materials[m.name].dilution
     )
     common["assumed"] += tuple(_spike_assumes(found))
     common["record"] = _record(call.file.record, data.signed)
+
+    def refitted(campaign: Campaign) -> list[Finding]:
+        return evaluation.evaluate(campaign, data.runs, None, chosen, diagnose=False).findings
+
+    results = (replace(_result(f, found, call.sampling.seed), bias=biases.get(f.name)) for f in found.findings)
     report = EvaluationReport(
         **common,
         fitted_by=first.fitted_by,
-        results=tuple(replace(_result(f, found, call.sampling.seed), bias=biases.get(f.name)) for f in found.findings),
+        results=with_curves(results, data.campaign, refitted),
         covariance=reported_results.covariance(found.covariance, found.findings),
         blank=_blank(found.blank) if found.blank else None,
+        blanks={},
         blends=tuple(_blends(first)),
         fit=_fit(first),
         scatter=_scatter(found.tests),
@@ -97,14 +149,14 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
         _histograms=reported_results.histograms(found.findings),
         _pictures=tuple(first.pictures),
     )
-    return call.finish(report)
+    return report, notices
 
 
 def _spike_assumes(found: Evaluation) -> Iterator[str]:
     """Mass bias can cancel in a sample's content and still pass into the spike's."""
     bias = found.runs[0].campaign.mass_bias
     by_row = all(m.factors for run in found.runs for m in run.run.measurements if m.kind == "blend")
-    if bias.correction == "none" and not by_row and not bias.exponent:
+    if bias.correction in ("none", "matching") and not by_row and not bias.exponent:
         spikes = {spike.name for spike in found.runs[0].campaign.with_role("spike")}
         yield from (
             f"no mass bias in the content of {f.name}" for f in found.findings if f.name in spikes and not f.main
@@ -211,7 +263,9 @@ def _fit(run: EvaluatedRun) -> FitFigures:
 
 def _run(run: EvaluatedRun, found: Evaluation) -> ReportedRun:
     results = tuple(
-        RunResult(name=f.name, unit=f.unit.label, **vars(_agreement(*run.results[f.name], f)))
+        RunResult(
+            name=f.name, analyte=f.analyte or None, unit=f.unit.label, **vars(_agreement(*run.results[f.name], f))
+        )
         for f in found.findings
         if f.name in run.results
     )

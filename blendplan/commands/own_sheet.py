@@ -14,6 +14,7 @@ from designer.planning.tolerances import Tolerances
 from designer.search.request import request_for
 from designer.stress.ordinary_faults import ordinary_faults
 from simulators.checks.suitability import prepared
+from simulators.model.analytes import each_analyte
 from simulators.simulate import expected_run
 
 
@@ -24,4 +25,4 @@ def own_sheet(report: SimulationReport) -> bytes:
     summary = [f"Expect {result_lines.headline(result)}" for result in result_lines.main(report.results)][:4]
     summary.append(f"blendplan {__version__}, with masses set by hand")
     summary += [f"Measure for {times}." for times in counting(measuring(campaign, campaign))]
-    return weighing_sheet(campaign, expected_run(campaign), windows, summary)
+    return weighing_sheet(campaign, [*map(expected_run, each_analyte(campaign))], windows, summary)

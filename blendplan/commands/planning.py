@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, TypedDict
 
 from blendplan._version import __version__
@@ -13,6 +14,7 @@ from blendplan.campaign_file import parse_campaign
 from blendplan.commands import reported_results
 from blendplan.commands.invocation import Invocation
 from blendplan.commands.options import names
+from blendplan.commands.other_curves import with_curves
 from blendplan.commands.report_header import header
 from blendplan.commands.reported_blends import expected_blends, final_sizes
 from blendplan.presentation.plan_text import counting
@@ -31,6 +33,7 @@ from blendplan.results.plan_report import (
     FirstRound,
     Measuring,
     MixedSpike,
+    MixedStocks,
     PlanReport,
     RankedMethod,
     RankedPair,
@@ -49,6 +52,7 @@ from designer.planning import bound
 from designer.planning.advice import Dilution
 from designer.planning.double_spikes import Mixing
 from designer.planning.further_dilution import further_dilutions
+from designer.planning.mixed_spike import stocks_of
 from designer.planning.recipes import recipes
 from designer.planning.tolerances import DOSINGS, ErrorCurve, Exposure
 from designer.search.layout import instrument_time
@@ -56,11 +60,11 @@ from designer.stress.natural_variation import mismatch_notices
 from simulators.analysis.findings import Finding
 from simulators.checks.ranking import ranked
 from simulators.methods import METHODS
+from simulators.model.analytes import each_analyte, stock_dilutions
 from simulators.model.campaign import Campaign as Stated
-from simulators.model.dilutions import in_order_of_making
 from simulators.model.errors import InputError
 from simulators.model.volumes import dilution_units
-from simulators.simulate import Prediction, expected_run
+from simulators.simulate import Prediction, expected_run, first_order
 from simulators.tape.graph import value_of
 
 
@@ -74,11 +78,15 @@ def plan(
     targets = [target_ratio] if isinstance(target_ratio, float | int) else list(target_ratio)
     if not all(0 < ratio < math.inf for ratio in targets):
         raise InputError("--target-ratio", "A ratio is above zero.", "Give one such as 1.")
+    for option, asked in (("--data", source is not None), ("--recipe", recipe), ("--target-ratio", targets)):
+        if asked and call.file.model.several:
+            fix = "Leave it out, or switch the other analytes off with --set analytes.NAME=off."
+            raise InputError(option, "This plans for one analyte, and the campaign has several.", fix)
     measured = first_round = None
     if source is not None:
         from blendplan.commands.evaluating import evaluated
 
-        data, measured = evaluated(call, source, None, names(blends))
+        ((data, measured),) = evaluated(call, source, None, names(blends))
         so_far = (reported_results.result(finding, measured.runs[0].campaign, None) for finding in measured.findings)
         first_round = FirstRound(data.name, tuple(so_far))
     elif blends is not None:
@@ -91,6 +99,7 @@ def plan(
     notices = [*(measured.notices if measured else ()), *found.notices, *mismatch_notices(design.campaign)]
     common = header(call, design.campaign, notices)
     common["campaign"] = Campaign(parse_campaign(text, "plan.toml"))
+    mixed = _mixed_stocks(call, found.mixed) if found.mixed else None
     best = found.curve.errors[found.curve.planned]
     report = PlanReport(
         **common,
@@ -112,10 +121,28 @@ def plan(
         measured=first_round,
         mixing=_mixed_spike(design.mixing) if design.mixing else None,
         recipes=tuple(_recipes(call, design, targets)) if recipe or targets else None,
+        sharing=tuple(found.sharing) or None,
+        mixed_spike=mixed,
+        labels=tuple(found.labels) or None,
         _histograms=reported_results.histograms(findings),
         _curve=found.curve,
     )
+    report = replace(report, results=with_curves(report.results, design.campaign, first_order))
     return call.finish(report, _bench_files(found, report, text))
+
+
+def _mixed_stocks(call: Invocation, design: Design) -> MixedStocks:
+    campaign, name = design.campaign, stocks_of(design.campaign)[0]
+    made = next(steps for steps in stock_dilutions(campaign) if steps[0].name == name)
+    recipe = {step.diluted_from or name: step.dilution for step in made if step.dilution}
+    return MixedStocks(
+        name=name,
+        masses={stock: mass for stock, (mass, _) in recipe.items()},
+        made_up_to=max(whole for _, whole in recipe.values()),
+        blends=expected_blends(campaign),
+        results=reported_results.first_order(first_order(campaign), campaign),
+        campaign=call.file.planned(campaign),
+    )
 
 
 def _bench_files(found: Plan, report: PlanReport, text: str) -> Iterator[tuple[str, bytes]]:
@@ -133,7 +160,16 @@ def _bench_files(found: Plan, report: PlanReport, text: str) -> Iterator[tuple[s
         summary.append("A second round. Evaluate both together: blendplan evaluate plan.toml FIRST_DATA weighing.xlsx")
     summary += [f"blendplan {__version__}", *(f"Measure for {times}." for times in counting(report.measuring))]
     yield "plan.toml", text.encode()
-    yield "weighing.xlsx", weighing_sheet(shown, expected_run(campaign), found.tolerances, summary)
+    expected = [*map(expected_run, each_analyte(campaign))]
+    yield "weighing.xlsx", weighing_sheet(shown, expected, found.tolerances, summary)
+    if (mixed := found.mixed) and report.mixed_spike:
+        expected, windows = (
+            [*map(expected_run, each_analyte(mixed.campaign))],
+            mixed.tolerances.tolerances(mixed.request),
+        )
+        summary = ["Evaluate it with: blendplan evaluate mixed-spike.toml mixed-spike.xlsx", f"blendplan {__version__}"]
+        yield "mixed-spike.toml", report.mixed_spike.campaign.encode()
+        yield "mixed-spike.xlsx", weighing_sheet(mixed.campaign, expected, windows, summary)
 
 
 def _mixed_spike(mixing: Mixing) -> MixedSpike:
@@ -180,13 +216,13 @@ class _Designed(TypedDict):
 def _designed(design: Design, found: Prediction, seed: int) -> _Designed:
     campaign, second = design.campaign, design.request.second_round
     own = replace(campaign, blends=tuple(design.blends)) if second else campaign
-    stocks = [] if second else in_order_of_making(campaign.materials)
+    stocks = [] if second else stock_dilutions(campaign)
     return _Designed(
         fitted_by=found.fitted_by,
         results=reported_results.simulated(found.findings, found.campaign, seed),
         covariance=reported_results.covariance(found.covariance, found.findings),
         stock_dilutions=tuple(
-            StockDilution(m.name, m.diluted_from, *m.dilution, dilution_units(m)) for m in stocks if m.dilution
+            StockDilution(m.name, m.diluted_from, *m.dilution, dilution_units(m)) for m in chain(*stocks) if m.dilution
         ),
         measuring=measuring(campaign, own),
     )
@@ -194,19 +230,32 @@ def _designed(design: Design, found: Prediction, seed: int) -> _Designed:
 
 def measuring(campaign: Stated, own: Stated) -> Measuring:
     """`own` has only the blends that are still to be measured."""
-    instrument = campaign.instrument
-    times = {str(isotope or "all"): value_of(time) for isotope, time in instrument.integration_times.items()}
+    instrument, views = campaign.instrument, each_analyte(campaign)
     return Measuring(
         repeats=instrument.repeats,
         cycles=instrument.cycles,
-        integration_time=times or ({"all": instrument.integration_time} if instrument.integration_time else {}),
-        bracketing=campaign.mass_bias.correction == "bracketing",
+        integration_time=_times(views),
+        bracketing=any(view.mass_bias.correction == "bracketing" for view in views),
+        matching=any(view.mass_bias.correction == "matching" for view in views),
         time=value_of(instrument_time(own)) or None,
         time_limit=campaign.limits.time,
         **final_sizes(campaign, campaign.preparation.final_mass),
-        pure=tuple(step.label for step in METHODS[campaign.method].pure(campaign)),
+        pure=tuple(dict.fromkeys(step.label for view in views for step in METHODS[view.method].pure(view))),
         paired_blanks=instrument.response_blank is not None,
     )
+
+
+def _times(views: Sequence[Stated]) -> dict[str, float]:
+    """The counting times by isotope. Where analytes differ in them, each key begins with the analyte's name."""
+    each = {}
+    for view in views:
+        instrument = view.instrument
+        times = {str(isotope or "all"): value_of(time) for isotope, time in instrument.integration_times.items()}
+        each[view.analyte_name] = times or ({"all": instrument.integration_time} if instrument.integration_time else {})
+    first, *others = each.values()
+    if all(own == first for own in others):
+        return first
+    return {f"{name} {key}".removesuffix(" all"): time for name, own in each.items() for key, time in own.items()}
 
 
 def _blends(design: Design) -> Iterator[DesignedBlend]:
@@ -231,8 +280,7 @@ def _advised(dilution: Dilution) -> AdvisedDilution:
 def _range(found: Plan) -> AcrossRange | None:
     if not found.across_range:
         return None
-    sample, contents, errors = found.across_range
-    unit = found.design.campaign.materials[sample].unit
+    sample, unit, contents, errors = found.across_range
     return AcrossRange(sample, unit.label, tuple(x / unit.factor for x in contents), tuple(map(finite, errors)))
 
 

@@ -7,11 +7,15 @@ from typing import TypedDict
 
 import blendplan
 from blendplan.commands.invocation import Invocation
+from blendplan.results.campaign_report import ReportedAnalyte
 from blendplan.results.record import Record
 from simulators.checks.ranking import ranked
 from simulators.checks.suitability import effects_off
 from simulators.methods import METHODS
 from simulators.methods.needs import measures_ratios
+from simulators.model.analytes import (
+    each_analyte,
+)
 from simulators.model.campaign import Campaign
 from simulators.model.errors import Notice
 
@@ -24,6 +28,7 @@ class ReportHeader(TypedDict):
     element: str | None
     ratio: str | None
     record: Record
+    analytes: tuple[ReportedAnalyte, ...]
     effects_off: tuple[str, ...]
     assumed: tuple[str, ...]
     equation: str
@@ -35,22 +40,35 @@ class ReportHeader(TypedDict):
 
 
 def header(call: Invocation, campaign: Campaign, notices: Iterable[Notice]) -> ReportHeader:
-    method, assumed, given = METHODS[campaign.method], call.file.assumed, blendplan.Campaign(call.file)
+    assumed, given = call.file.assumed, blendplan.Campaign(call.file)
     unknown = [m.name for m in campaign.materials.values() if not (m.density or m.by_volume)]
     if campaign.balance.air_density and unknown:
         assumed += (f"density = 1 g/cm3 for {', '.join(unknown)}",)
+    analytes = tuple(map(_analyte, each_analyte(campaign)))
+    methods = [METHODS[name] for name in dict.fromkeys(analyte.method for analyte in analytes)]
     return ReportHeader(
-        method=method.name,
+        method=", ".join(method.name for method in methods),
         title=campaign.title,
-        element=campaign.element or None,
-        ratio=f"{campaign.ratio[0]}/{campaign.ratio[1]}" if campaign.ratio and measures_ratios(campaign) else None,
+        element=None if campaign.several else analytes[0].element,
+        ratio=None if campaign.several else analytes[0].ratio,
+        analytes=tuple(analyte for analyte in analytes if analyte.name),
         record=Record(**call.file.record),
         effects_off=tuple(effects_off(campaign)),
         assumed=assumed,
-        equation=method.equation,
-        source=method.source,
+        equation="; ".join(dict.fromkeys(method.equation for method in methods)),
+        source="; ".join(dict.fromkeys(method.source for method in methods)),
         seed=call.sampling.seed,
         warnings=tuple(ranked((*call.file.notices, *notices))),
         campaign=given,
         _given=given,
+    )
+
+
+def _analyte(view: Campaign) -> ReportedAnalyte:
+    return ReportedAnalyte(
+        name=view.analyte_name,
+        element=None if view.compound else view.element or None,
+        compound=view.compound or None,
+        ratio=f"{view.ratio[0]}/{view.ratio[1]}" if view.ratio and measures_ratios(view) else None,
+        method=view.method,
     )

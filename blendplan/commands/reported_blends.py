@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TypedDict
+from dataclasses import replace
+from typing import TypedDict, TypeVar
 
 from blendplan.results.blend import ReportedBlend
 from blendplan.results.json_form import finite
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
+from simulators.model.analytes import each_analyte
 from simulators.model.campaign import FINAL, Blend, Campaign, Pair
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
 from simulators.model.volumes import by_volume
 from simulators.simulate import expected_run
 from simulators.tape.graph import Number, divide, value_of
+
+Listed = TypeVar("Listed", bound=ReportedBlend)
 
 
 def reported_blend(
@@ -37,7 +41,7 @@ def reported_blend(
 def _spike_to_sample(campaign: Campaign, blend: Blend) -> tuple[float | None, float | None]:
     """By mass of the materials, and by amount of the element."""
     spikes, samples = campaign.held(blend, "spike"), campaign.held(blend, "sample")
-    if not (spikes and samples):
+    if not (spikes and samples) or any(campaign.materials[name].otherwise == "spike" for name in blend.masses):
         return None, None
     y, x = spikes[0].name, samples[0].name
     by_mass = None if spikes[0].by_volume or samples[0].by_volume else value_of(blend.masses[y] / blend.masses[x])
@@ -64,6 +68,10 @@ def final_sizes(campaign: Campaign, size: Number | None) -> FinalSizes:
 
 def expected_blends(campaign: Campaign, blends: Sequence[Blend] | None = None) -> tuple[ReportedBlend, ...]:
     """Each blend with the amount ratio that it will really have, which is before mass bias."""
+    if campaign.several:
+        joined = joined_blends({view.analyte_name: expected_blends(view) for view in each_analyte(campaign)})
+        by_name = {blend.name: blend for blend in joined}
+        return tuple(by_name[blend.name] for blend in (campaign.blends if blends is None else blends))
     method = METHODS[campaign.method]
     signals = Laboratory(campaign, method.steps(campaign), Noiseless()).signals
     responses = {
@@ -76,3 +84,23 @@ def expected_blends(campaign: Campaign, blends: Sequence[Blend] | None = None) -
         ratios = {(a, b): value_of(divide(rates[a], rates[b])) for a, b in step.pairs}
         listed.append(reported_blend(campaign, blend, ratios, responses.get(blend.name)))
     return tuple(listed)
+
+
+def joined_blends(by_analyte: Mapping[str, Sequence[Listed]]) -> list[Listed]:
+    """Each blend once, with what every analyte reads in it."""
+    seen: dict[str, dict[str, Listed]] = {}
+    for analyte, blends in by_analyte.items():
+        for blend in blends:
+            seen.setdefault(blend.name, {})[analyte] = blend
+    return [
+        replace(
+            first := next(iter(own.values())),
+            ratio=None,
+            ratios={f"{analyte} {pair}": r for analyte, blend in own.items() for pair, r in blend.ratios.items()},
+            response=None,
+            responses={analyte: blend.response for analyte, blend in own.items() if blend.response is not None} or None,
+            spike_to_sample=first.spike_to_sample if len({b.spike_to_sample for b in own.values()}) == 1 else None,
+            spike_to_sample_amount=None,
+        )
+        for own in seen.values()
+    ]

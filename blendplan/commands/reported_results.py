@@ -23,6 +23,7 @@ from blendplan.results.result import (
 )
 from simulators.analysis.findings import Finding
 from simulators.engine import tally
+from simulators.model.analytes import analyte_alone
 from simulators.model.campaign import Campaign
 
 Check = TypeVar("Check", bound=MonteCarlo | None)
@@ -38,11 +39,14 @@ def _if_there(value: float | None, finding: Finding) -> float | None:
 
 def result(finding: Finding, campaign: Campaign, check: Check) -> ReportedResult[Check]:
     budget = finding.budget
+    campaign = analyte_alone(campaign, finding.analyte)
     sources: dict[str, float] = defaultdict(float)
     for part in budget.contributions:
         sources[part.source] += part.share
     return ReportedResult(
         name=finding.name,
+        analyte=finding.analyte or None,
+        _title=finding.title,
         unit=finding.unit.label,
         main=finding.main,
         value=_shown(finding.value, finding),
@@ -100,5 +104,8 @@ def histograms(findings: Iterable[Finding]) -> dict[str, Histogram]:
     for finding in findings:
         if finding.main and finding.distribution:
             edges, densities = finding.distribution.density()
-            drawn[finding.name] = [x / finding.unit.factor for x in edges], [y * finding.unit.factor for y in densities]
+            drawn[finding.title] = (
+                [x / finding.unit.factor for x in edges],
+                [y * finding.unit.factor for y in densities],
+            )
     return drawn

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean, stdev
@@ -91,9 +92,10 @@ def _truth(path: Path) -> tuple[_About, dict[int, dict[str, _Truth]]]:
         truth = json.loads(path.read_bytes())
         if truth["format"] > FORMAT:
             raise InputError("format", "A newer blendplan wrote this file.", "Upgrade.", str(path))
+        several = len(truth.get("analytes", ())) > 1
         hidden = {
             int(one["campaign"]): {
-                str(r["name"]): _Truth(
+                _title(r["name"], r.get("analyte") if several else None): _Truth(
                     str(r["unit"]),
                     float(r["value"]),
                     Reference(*(float(r["reference"][key]) for key in ("value", "u", "k"))) if r["reference"] else None,
@@ -113,6 +115,20 @@ def _truth(path: Path) -> tuple[_About, dict[int, dict[str, _Truth]]]:
     return _About(method=truth.get("method"), title=truth.get("title"), seed=truth.get("seed")), hidden
 
 
+def _title(name: object, analyte: object) -> str:
+    return f"{analyte} in {name}" if analyte else str(name)
+
+
+def _which(results: Iterable[str], name: str, analyte: str) -> str:
+    """The result that a row is. It need not name the first sample, nor the analyte where there is only one."""
+    titles = list(results)
+    own = [title for title in titles if analyte and title.startswith(_title("", analyte))]
+    if own:
+        return _title(name, analyte) if name else own[0]
+    several = len({title.partition(" in ")[0] for title in titles if " in " in title}) > 1
+    return name or (analyte if several else titles[0])
+
+
 def _cases(table: Table, hidden: dict[int, dict[str, _Truth]]) -> dict[str, list[_Case]]:
     """By result. The column `name` says which result a row is, and `k` its coverage factor for 95 %."""
     header = [name.strip().lower() for name in table.header]
@@ -127,12 +143,16 @@ def _cases(table: Table, hidden: dict[int, dict[str, _Truth]]) -> dict[str, list
                 table.where(row, campaign), f"The truth has no campaign {label!r}.", "Give its number or file name."
             )
         number, results = int(match[1]), hidden[int(match[1])]
-        name = (table.text(row, header.index("name")) if "name" in header else "") or next(iter(results))
+        name = _which(
+            results, *(table.text(row, header.index(key)) if key in header else "" for key in ("name", "analyte"))
+        )
         if name not in results:
             raise InputError(
-                table.where(row, header.index("name")),
-                f"There is no result {name!r}.",
-                f"Give one of {', '.join(results)}.",
+                table.where(row, header.index("name")) if "name" in header else f"row {row.number}",
+                f"There is no result {name!r}." if name else "It does not say which analyte it is for.",
+                f"Give one of {', '.join(results)}, in the columns `analyte` and `name`."
+                if " in " in next(iter(results))
+                else f"Give one of {', '.join(results)}.",
             )
         x, spread = table.number(row, value), table.number(row, u)
         if x is None or spread is None or not (abs(x) < _LARGEST and 0 <= spread < _LARGEST):

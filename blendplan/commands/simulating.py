@@ -8,6 +8,7 @@ from dataclasses import replace
 from blendplan.commands import reported_results
 from blendplan.commands.invocation import Invocation
 from blendplan.commands.options import names
+from blendplan.commands.other_curves import with_curves
 from blendplan.commands.report_header import header
 from blendplan.commands.reported_blends import expected_blends
 from blendplan.results.campaign_report import SimulationReport
@@ -17,6 +18,9 @@ from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability
 from simulators import simulate as prediction
 from simulators.checks.suitability import only, prepared
+from simulators.model.analytes import (
+    notices_of_each,
+)
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
 
@@ -25,11 +29,17 @@ def simulate(call: Invocation, blends: str | Sequence[str] | None) -> Simulation
     campaign, chosen = call.file.model, names(blends)
     campaign, notices = prepared(campaign if chosen is None else only(campaign, chosen))
     found = prediction.simulate(campaign, call.sampling)
-    notices += [*_beyond_limits(campaign), *instability(campaign), *found.notices, *mismatch_notices(campaign)]
+    notices += [
+        *_beyond_limits(campaign),
+        *notices_of_each(campaign, instability),
+        *found.notices,
+        *mismatch_notices(campaign),
+    ]
+    results = reported_results.simulated(found.findings, found.campaign, call.sampling.seed)
     report = SimulationReport(
         **header(call, campaign, notices),
         fitted_by=found.fitted_by,
-        results=reported_results.simulated(found.findings, found.campaign, call.sampling.seed),
+        results=with_curves(results, campaign, prediction.first_order),
         covariance=reported_results.covariance(found.covariance, found.findings),
         blends=expected_blends(campaign),
         _histograms=reported_results.histograms(found.findings),

@@ -21,6 +21,10 @@ from designer.stress.natural_variation import mismatch_notices
 from designer.stress.stability import instability, subsets
 from designer.stress.sweeps import findings_at
 from simulators.checks.suitability import prepared
+from simulators.model.analytes import (
+    each_analyte,
+    notices_of_each,
+)
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
 
@@ -34,6 +38,7 @@ def stress(call: Invocation) -> StressReport:
     scenarios = tuple(
         StressedScenario(
             name=outcome.scenario.name,
+            analyte=outcome.prediction.campaign.analyte_name or None,
             description=outcome.scenario.description,
             subject=outcome.scenario.subject,
             unit=outcome.scenario.unit,
@@ -46,7 +51,12 @@ def stress(call: Invocation) -> StressReport:
         )
         for outcome in outcomes
     )
-    notices += [*instability(campaign), *plain.notices, *_failures(scenarios), *mismatch_notices(campaign)]
+    notices += [
+        *notices_of_each(campaign, instability),
+        *plain.notices,
+        *_failures(scenarios),
+        *mismatch_notices(campaign),
+    ]
     report = StressReport(
         **header(call, campaign, notices),
         results=reported_results.simulated(plain.findings, campaign, seed),
@@ -54,7 +64,8 @@ def stress(call: Invocation) -> StressReport:
         scenarios=scenarios,
         triples=tuple(
             Triple(tuple(s.blends), finite(s.amplification), reported_results.first_order([s.finding], campaign))
-            for s in subsets(campaign)
+            for view in each_analyte(campaign)
+            for s in subsets(view)
         ),
         blends=expected_blends(campaign),
     )
@@ -62,11 +73,11 @@ def stress(call: Invocation) -> StressReport:
 
 
 def _failures(scenarios: Sequence[StressedScenario | SweptPoint]) -> list[Notice]:
-    failed = {s.name: max((r.monte_carlo.failed for r in s.results if r.main), default=0.0) for s in scenarios}
-    worst, count = max(failed, key=failed.__getitem__), sum(map(bool, failed.values()))
+    failed = [max((r.monte_carlo.failed for r in s.results if r.main), default=0.0) for s in scenarios]
+    worst, count = failed.index(max(failed)), sum(map(bool, failed))
     message = (
         f"Some trials gave no value in {count} of {len(failed)} cases: at most {100 * failed[worst]:.3g} %, at "
-        f"{worst}. They count as not covered, and the other figures are of the rest."
+        f"{scenarios[worst].name}. They count as not covered, and the other figures are of the rest."
     )
     return [Notice("failed-trials", message)] if count else []
 

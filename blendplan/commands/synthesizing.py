@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -22,6 +23,9 @@ from simulators.checks.ranking import ranked
 from simulators.checks.suitability import prepared
 from simulators.evaluate import evaluate
 from simulators.methods import METHODS
+from simulators.model.analytes import (
+    each_analyte,
+)
 from simulators.model.campaign import Campaign, Unit
 from simulators.model.errors import InputError, Notice
 from simulators.simulate import first_order
@@ -41,7 +45,7 @@ def synth(call: Invocation, campaigns: int, runs: int, noise_free: bool, cycles:
         raise InputError("--out", "Synthetic data are written to files.", "Name a folder.")
     (believed, notices), seed, folder = prepared(call.file.model), call.sampling.seed, Path(call.out)
     campaign = for_cycles(believed) if cycles else believed
-    measurements = runs * len(METHODS[campaign.method].steps(campaign))
+    measurements = runs * max(len(METHODS[view.method].steps(view)) for view in each_analyte(campaign))
     if measurements * ((campaign.truth or campaign).instrument.cycles if cycles else 1) > MAX_ROWS:
         cause = f"A file would pass the {MAX_ROWS:,} rows that can be read."
         raise InputError("--runs", cause, "Ask for fewer runs, repeats or cycles.")
@@ -49,7 +53,7 @@ def synth(call: Invocation, campaigns: int, runs: int, noise_free: bool, cycles:
     call.progress.counting = "campaigns"
 
     findings = first_order(campaign)
-    units = {finding.name: finding.unit for finding in findings}
+    units = {finding.title: (finding.name, finding.analyte, finding.unit) for finding in findings}
     files = [f"data-{k:04d}.{format}" for k in range(1, count + 1)]
     report = SynthReport(
         **header(call, campaign, notices),
@@ -100,15 +104,26 @@ def _in_processes(tasks: Iterable[tuple[Any, ...]], jobs: int | None) -> Iterato
 
 
 def _written(
-    number: int, name: str, made: Synthetic, campaign: Campaign, believed: Campaign, units: dict[str, Unit]
+    number: int,
+    name: str,
+    made: Synthetic,
+    campaign: Campaign,
+    believed: Campaign,
+    units: dict[str, tuple[str, str, Unit]],
 ) -> tuple[bytes, bytes, bool]:
     """The data file, its entry in truth.json, and whether the data give every result."""
     _check_readable(number, made)
     references = _references(believed, made)
-    truths = {key: float(f"{made.truths[key] / unit.factor:.15g}") for key, unit in units.items()}
+    truths = {key: float(f"{made.truths[key] / unit.factor:.15g}") for key, (_, _, unit) in units.items()}
     results = [
-        {"name": key, "unit": unit.label, "value": truths[key], "reference": references.get(key)}
-        for key, unit in units.items()
+        {
+            "name": name,
+            "analyte": analyte or None,
+            "unit": unit.label,
+            "value": truths[key],
+            "reference": references.get(key),
+        }
+        for key, (name, analyte, unit) in units.items()
     ]
     entry = {"campaign": number, "file": name, "results": results, "stated": made.stated, "errors": made.errors}
     format: Format = "xlsx" if name.endswith("xlsx") else "csv"
@@ -132,12 +147,13 @@ def _check_readable(number: int, made: Synthetic) -> None:
 
 def _references(campaign: Campaign, made: Synthetic) -> dict[str, dict[str, float]]:
     """What `evaluate` makes of the file. Some data give nothing, as an empty count below a ratio does."""
-    try:
-        findings = evaluate(campaign, made.runs, None, diagnose=False).findings
-    except InputError:
-        return {}
+    findings = []
+    for view in each_analyte(campaign):
+        with suppress(InputError):
+            runs = [run for run in made.runs if run.analyte == view.analytes[0].name]
+            findings += evaluate(view, runs, None, diagnose=False).findings
     return {
-        f.name: {"value": f.value / f.unit.factor, "u": f.budget.u / f.unit.factor, "k": f.budget.k}
+        f.title: {"value": f.value / f.unit.factor, "u": f.budget.u / f.unit.factor, "k": f.budget.k}
         for f in findings
         if math.isfinite(f.value + f.budget.u)
     }

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
 
+from blendplan.data_file.analyte_columns import own_columns
+from blendplan.data_file.header import with_unit_row
 from blendplan.data_file.joining import joined
 from blendplan.data_file.rows import RowReader
 from blendplan.data_file.sheet_rows import read_sheet
 from blendplan.results.cycles_read import CyclesRead
-from blendplan.tables.table import Source, naming, read_table
+from blendplan.tables.table import Source, Table, naming, read_table
 from blendplan.weighing_sheet.filled_in import is_weighing_sheet, signature
+from simulators.model.analytes import about, each_analyte
 from simulators.model.campaign import FINAL, Campaign
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
@@ -33,40 +36,61 @@ class Data:
 
 
 def read_data(source: Source | Sequence[Source], campaign: Campaign) -> Data:
-    """Reads measurements in base units, or raises an `InputError` that names the row and the column."""
-    if not isinstance(source, list | tuple):
-        return _read(cast("Source", source), campaign)
-    if not source:
-        raise InputError("data", "The list is empty.", "Name a file.")
-    data = _read(source[0], campaign)
-    for further in source[1:]:
-        more = _read(further, data.campaign)
-        with naming(more.name):
-            runs = joined(data.runs, more.runs)
-            for name, material in data.campaign.materials.items():
-                if material.dilution not in (more.campaign.materials[name].dilution, campaign.materials[name].dilution):
-                    cause = "An earlier file has other masses for it."
-                    raise InputError(f"dilution of {name}", cause, "Make the blends of all files from one dilution.")
-            for name in {
-                n for run in data.runs for b in run.blends for n in (*b.masses, *[FINAL] * bool(b.final_mass))
-            }:
-                if as_given(data.campaign, name) != as_given(more.campaign, name):
-                    cause = "One file gives it by mass, and another by volume."
-                    raise InputError(name, cause, "Give it in one way in all files.")
-        paths, notices = (*data.paths, *more.paths), (*data.notices, *more.notices)
-        cycles, signed = (*data.cycles, *more.cycles), (*data.signed, *more.signed)
-        data = Data(runs, more.campaign, f"{data.name}, {more.name}", paths, notices, cycles, signed)
+    """Reads one analyte's measurements in base units, or raises an `InputError` that names the row and the column."""
+    (data,) = read_each_analyte(source, campaign)
     return data
 
 
-def _read(source: Source, campaign: Campaign) -> Data:
-    table = read_table(source, ["blend"])
+def read_each_analyte(source: Source | Sequence[Source], campaign: Campaign) -> list[Data]:
+    """A file need not have readings of every analyte, so long as another has."""
+    sources = source if isinstance(source, list | tuple) else [cast("Source", source)]
+    if not sources:
+        raise InputError("data", "The list is empty.", "Name a file.")
+    stated = each_analyte(campaign)
+    found: list[Data | None] = [None] * len(stated)
+    for one in sources:
+        table = read_table(one, ["blend"])
+        views = [data.campaign if data else view for data, view in zip(found, stated, strict=True)]
+        with naming(table.name):
+            for k, more in enumerate(_read(table, views)):
+                data = found[k]
+                found[k] = _continued(data, more, stated[k]) if data and more else data or more
+    for view in (view for view, data in zip(stated, found, strict=True) if data is None):
+        without = f"--set analytes.{view.analytes[0].key}=off"
+        fix = f'Add a column such as "{view.analyte_name} ratio", or leave it out with {without}.'
+        raise InputError("", f"There are no readings of {view.analyte_name}.", fix, table.name)
+    return [data for data in found if data]
+
+
+def _continued(data: Data, more: Data, stated: Campaign) -> Data:
+    runs = joined(data.runs, more.runs)
+    for name, material in data.campaign.materials.items():
+        as_stated = stated.materials.get(name, material).dilution
+        if material.dilution not in (more.campaign.materials[name].dilution, as_stated):
+            cause = "An earlier file has other masses for it."
+            raise InputError(f"dilution of {name}", cause, "Make the blends of all files from one dilution.")
+    for name in {n for run in data.runs for b in run.blends for n in (*b.masses, *[FINAL] * bool(b.final_mass))}:
+        if as_given(data.campaign, name) != as_given(more.campaign, name):
+            raise InputError(
+                name, "One file gives it by mass, and another by volume.", "Give it in one way in all files."
+            )
+    paths, notices = (*data.paths, *more.paths), (*data.notices, *more.notices)
+    cycles, signed = (*data.cycles, *more.cycles), (*data.signed, *more.signed)
+    return Data(runs, more.campaign, f"{data.name}, {more.name}", paths, notices, cycles, signed)
+
+
+def _read(table: Table, views: Sequence[Campaign]) -> Iterator[Data | None]:
     paths: tuple[Path, ...] = (table.path,) if table.path else ()
-    with naming(table.name):
-        if is_weighing_sheet(table):
-            run, campaign, notices = read_sheet(table, campaign)
-            return Data((run,), campaign, table.name, paths, tuple(notices), signed=tuple(signature(table)))
-        reader = RowReader(table, campaign)
-        runs = reader.read()
-    paths = (*paths, *reader.exports.paths)
-    return Data(runs, reader.materials.campaign(), table.name, paths, tuple(reader.notices), tuple(reader.log.read))
+    if is_weighing_sheet(table):
+        for view in views:
+            run, campaign, notices = read_sheet(table, view, [other.analyte_name for other in views])
+            data = Data((run,), campaign, table.name, paths, tuple(notices), signed=tuple(signature(table)))
+            yield data if run.measurements else None
+        return
+    parts = own_columns(with_unit_row(table), views)
+    readers = [RowReader(own, view, others) for view, (own, others) in zip(views, parts, strict=True)]
+    for view, reader in zip(views, readers, strict=True):
+        with about(view):
+            runs = reader.read() if reader.has_readings or not any(r.has_readings for r in readers) else ()
+        read, cycles = (*paths, *reader.exports.paths), tuple(reader.log.read)
+        yield Data(runs, reader.materials.campaign(), table.name, read, tuple(reader.notices), cycles) if runs else None

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from blendplan.data_file.analyte_columns import MEASURED
 from blendplan.data_file.columns import sample_column
 from blendplan.data_file.cycle_choice import read_choice
 from blendplan.data_file.cycle_log import CycleLog
 from blendplan.data_file.cycle_rows import CycleRows
 from blendplan.data_file.export_files import ExportFiles
-from blendplan.data_file.header import read_header, with_unit_row
+from blendplan.data_file.header import read_header
 from blendplan.data_file.measured_columns import MeasuredColumns
 from blendplan.data_file.run_builder import (
     MaterialNames,
@@ -24,7 +25,7 @@ from blendplan.data_file.run_builder import (
 )
 from blendplan.data_file.values import Values
 from blendplan.tables.cells import MAX_ROWS, Row, quoted, too_many_rows
-from blendplan.tables.numbers import is_empty
+from blendplan.tables.numbers import is_empty, is_missing
 from blendplan.tables.table import Table
 from blendplan.weighing_sheet.labels import PROCEDURAL_BLANK
 from simulators.model.campaign import Campaign, Quantity
@@ -36,8 +37,10 @@ SUMMARY_LABELS = frozenset({"total", "totals", "sum", "mean", "average", "median
 
 
 class RowReader:
-    def __init__(self, table: Table, campaign: Campaign) -> None:
-        table = with_unit_row(table)
+    """`others` are the columns with other analytes' readings. A row may have only those."""
+
+    def __init__(self, table: Table, campaign: Campaign, others: Sequence[int] = ()) -> None:
+        self._others = others
         self._header = header = read_header(table, campaign)
         for holds in ("mass", "tare", "before"):
             for name, column in header.all(holds).items():
@@ -62,8 +65,12 @@ class RowReader:
         self.materials = MaterialNames(campaign)
         self.notices = list(header.notices)
 
+    @property
+    def has_readings(self) -> bool:
+        return any(column.holds in (*MEASURED, "file") for column in self._header.used())
+
     def read(self) -> tuple[Run, ...]:
-        if not any(column.holds in ("ratio", "signal", "response", "file") for column in self._header.used()):
+        if not self.has_readings:
             raise InputError(
                 f"row {self._table.header_row.number}" if self._table.path else "",
                 "No column holds a measured value.",
@@ -98,7 +105,8 @@ class RowReader:
             self.notices.append(Notice("short-row", message))
         earlier: dict[str, Weighing] = {}
         campaign = self.materials.campaign()
-        return tuple(run.finish(earlier, campaign) for run in self._runs.values())
+        runs = [run.finish(earlier, campaign) for run in self._runs.values()]
+        return tuple(run for run in runs if run.blends or not self._others)
 
     def _requests(self) -> Iterator[tuple[str, str]]:
         for row in self._table.rows() if self._header.one("file") else ():
@@ -156,6 +164,10 @@ class RowReader:
             run.measurements[cycles.place] = cycles.merged(first, measurement, choice, row.number)
             cycles.add(signals, row.number)
             return cycles
+        empty = not (has_signals or measurement.ratios or measurement.response is not None)
+        if empty and any(not is_missing(row.at(column)) for column in self._others):
+            run.measured_for_others.add(label)
+            return None
         if number and not signals:
             earlier = self._numbered.setdefault((run.name, number, label), row.number)
             if earlier != row.number:
@@ -164,7 +176,7 @@ class RowReader:
                     f"Both are measurement {quoted(number)}, but only intensities come in cycles.",
                     "Give one row with the mean, or number the rows as separate measurements.",
                 )
-        if not (has_signals or measurement.ratios or measurement.response is not None):
+        if empty:
             raise InputError(where, f"Nothing is measured for {quoted(label)}.", "Fill in the row, or delete it.")
         if choice.leave_out and not (export or (signals and number)):
             raise InputError(where, "The row has a leave_out, but no cycles.", "To leave out a row, delete it.")

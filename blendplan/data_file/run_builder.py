@@ -45,6 +45,7 @@ class RunBuilder:
         self.name = name
         self.weighings: dict[str, Weighing] = {}
         self.measurements: list[Measurement] = []
+        self.measured_for_others: set[str] = set()  # of several analytes
         self._planned = {blend.name for blend in campaign.blends}
         self._spellings: dict[str, str] = {}
         self._identified: list[_Identified] = []
@@ -74,7 +75,7 @@ class RunBuilder:
         for label, weighing in self.weighings.items():
             if not weighing.masses:
                 self._inherit(label, weighing, earlier)
-            _check(label, weighing, label in measured)
+            _check(label, weighing, label in measured or label in self.measured_for_others)
         for row, label, sample in self._identified:
             held = [m for m in self.weighings[label].masses if m != FINAL and campaign.materials[m].role == "sample"]
             if held and sample.casefold() not in map(str.casefold, held):
@@ -84,7 +85,7 @@ class RunBuilder:
                     "Give each weighing a label of its own.",
                 )
         earlier.update(self.weighings)
-        blends = tuple(weighing.blend(label) for label, weighing in self._in_weighing_order())
+        blends = tuple(weighing.blend(label) for label, weighing in self._in_weighing_order() if label in measured)
         return Run(blends, tuple(self.measurements), self.name)
 
     def _repeat(self, label: str, old: Weighing, new: Weighing) -> None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any, Literal, TypeAlias
 
 from blendplan.campaign_file.quantities import format_quantity
@@ -14,9 +15,10 @@ from blendplan.tables.cells import MAX_ROWS, printable
 from blendplan.tables.table import FORMULA_STARTS
 from blendplan.tables.xlsx_writing import put, workbook_bytes
 from blendplan.weighing_sheet.labels import PROCEDURAL_BLANK
+from simulators.model.analytes import each_analyte
 from simulators.model.campaign import FINAL, Blend, Campaign, Pair
 from simulators.model.errors import InputError
-from simulators.model.observations import Measurement, Run
+from simulators.model.observations import Measurement, Run, side_by_side
 from simulators.model.volumes import base_unit
 
 Record: TypeAlias = dict[str, Any]
@@ -30,10 +32,17 @@ def data_bytes(runs: Sequence[Run], campaign: Campaign, format: Literal["csv", "
     """Several runs that lack distinct names are numbered from 1. Intensities are written in cps."""
     if format not in ("csv", "xlsx"):
         raise InputError("format", f"{format!r} is not a format of data files.", "Use csv or xlsx.")
-    names = [run.name for run in runs]
-    if len(runs) > 1 and (not all(names) or len(set(names)) < len(names)):
-        names = [str(number) for number in range(1, len(runs) + 1)]
-    records = [record for run, name in zip(runs, names, strict=True) for record in _records(run, name, campaign)]
+    by_analyte: dict[str, list[Run]] = {}
+    for run in runs:
+        by_analyte.setdefault(run.analyte, []).append(run)
+    together = list(zip(*by_analyte.values(), strict=True))
+    names = [first.name for first, *_ in together]
+    if len(names) > 1 and (not all(names) or len(set(names)) < len(names)):
+        names = [str(number) for number in range(1, len(names) + 1)]
+    views = {view.analytes[0].name: view for view in each_analyte(campaign)}
+    records = [
+        record for own, name in zip(together, names, strict=True) for record in _records(own, name, campaign, views)
+    ]
     if len(records) > MAX_ROWS:
         raise InputError("", f"The data would have more than {MAX_ROWS:,} rows.", "Use fewer cycles or runs.")
     header = _header(runs, records, campaign)
@@ -42,23 +51,31 @@ def data_bytes(runs: Sequence[Run], campaign: Campaign, format: Literal["csv", "
     return _csv(rows) if format == "csv" else _xlsx(rows)
 
 
-def _records(run: Run, name: str, campaign: Campaign) -> Iterator[Record]:
-    weighings = {blend.name: _weighing(blend, campaign) for blend in run.blends}
-    measured = list(dict.fromkeys(m.label for m in run.measurements if m.kind == "blend"))
+def _records(runs: Sequence[Run], name: str, campaign: Campaign, views: Mapping[str, Campaign]) -> Iterator[Record]:
+    """`runs` are one run, as each analyte has it."""
+    weighings = {blend.name: _weighing(blend, campaign) for run in runs for blend in run.blends}
+    order = [(next(iter(by_analyte.values())), by_analyte) for by_analyte in side_by_side(runs)]
+    measured = list(dict.fromkeys(m.label for m, _ in order if m.kind == "blend"))
     if set(measured) != set(weighings):
         raise ValueError("Every blend of a run must be both weighed and measured.")
     if measured != list(weighings):
         for place, weighing in enumerate(weighings.values(), 1):
             weighing["weighing_order"] = place
-    for number, measurement in enumerate(run.measurements, 1):
-        record: Record = {"blend": measurement.label, "kind": measurement.kind, **_values(measurement)}
-        record |= {"run": name} if name else {}
-        record |= weighings[measurement.label] if measurement.kind == "blend" else {}
-        if not measurement.signals:
+    for number, (solution, by_analyte) in enumerate(order, 1):
+        record: Record = {"blend": solution.label, "kind": solution.kind, **({"run": name} if name else {})}
+        record |= weighings[solution.label] if solution.kind == "blend" else {}
+        signals: Record = {}
+        for analyte, measurement in by_analyte.items():
+            record |= {_named(analyte, title): value for title, value in _values(measurement).items()}
+            signals |= {_signal_title(mass, views[analyte]): cycles for mass, cycles in measurement.signals.items()}
+        if not signals:
             yield record
-        titles = [_signal_title(mass, campaign) for mass in measurement.signals]
-        for cycle in zip(*measurement.signals.values(), strict=True):
-            yield {**record, "measurement": number, **dict(zip(titles, cycle, strict=True))}
+        for cycle in zip_longest(*signals.values(), fillvalue=""):
+            yield {**record, "measurement": number, **dict(zip(signals, cycle, strict=True))}
+
+
+def _named(analyte: str, title: str) -> str:
+    return f"{analyte} {title}".lstrip()
 
 
 def _weighing(blend: Blend, campaign: Campaign) -> Record:
@@ -87,13 +104,13 @@ def _values(measurement: Measurement) -> Record:
 
 
 def _signal_title(mass: int, campaign: Campaign) -> str:
-    return f"{isotope_name(mass, campaign)} (cps)"
+    name = campaign.analytes[0].name
+    if campaign.compound:
+        return _named(name, f"area {mass}")
+    return _named("" if name == campaign.element else name, f"{isotope_name(mass, campaign)} (cps)")
 
 
 def _header(runs: Sequence[Run], records: list[Record], campaign: Campaign) -> list[str]:
-    measurements = [measurement for run in runs for measurement in run.measurements]
-    pairs: set[Pair] = {pair for m in measurements for pair in (*m.ratios, *m.u_ratios, *m.factors)}
-    isotopes = sorted({mass for measurement in measurements for mass in measurement.signals})
     titles = [
         *("run", "measurement", "blend", "kind", "weighing_order"),
         *(
@@ -101,10 +118,14 @@ def _header(runs: Sequence[Run], records: list[Record], campaign: Campaign) -> l
             for name in (*campaign.materials, FINAL)
             for prefix in ("", "u_")
         ),
-        *(f"{what} {pair_name(pair)}" for pair in sorted(pairs) for what in _PAIRED),
-        *(_signal_title(mass, campaign) for mass in isotopes),
-        *_SCALARS,
     ]
+    for view in each_analyte(campaign):
+        name = view.analytes[0].name
+        measurements = [measurement for run in runs if run.analyte == name for measurement in run.measurements]
+        pairs: set[Pair] = {pair for m in measurements for pair in (*m.ratios, *m.u_ratios, *m.factors)}
+        titles += [_named(name, f"{what} {pair_name(pair)}") for pair in sorted(pairs) for what in _PAIRED]
+        titles += [_signal_title(mass, view) for mass in sorted({mass for m in measurements for mass in m.signals})]
+        titles += [_named(name, title) for title in _SCALARS]
     used = {title for record in records for title in record}
     if strangers := used - set(titles):
         raise ValueError(f"The campaign has no material for {sorted(strangers)}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -21,12 +22,12 @@ from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Measurement, Run
 from simulators.model.volumes import as_recorded, dilution_units
 
-_RATIO = re.compile(r"ratio (\d{1,3})/(\d{1,3})", re.ASCII)
+_RATIO = re.compile(r"ratio (\d{1,4})/(\d{1,4})", re.ASCII)
 _SUSPECT_MASS, _SUSPECT_RATIO = 5.0, 100.0  # factors away from the plan
 
 
-def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, Campaign, list[Notice]]:
-    """The campaign comes back with its dilutions as they were weighed."""
+def read_sheet(table: Table, campaign: Campaign, analytes: Sequence[str]) -> tuple[Run, Campaign, list[Notice]]:
+    """The campaign comes back with its dilutions as they were weighed. It is about one of the `analytes`."""
     weigh, measure = filled_sections(table)
     entries = (words.WEIGHED, words.U_WEIGHED), (words.MEASURED, words.U_MEASURED)
     numeric = {section.columns[t] for section, titles in zip((weigh, measure), entries, strict=True) for t in titles}
@@ -58,8 +59,11 @@ def read_sheet(table: Table, campaign: Campaign) -> tuple[Run, Campaign, list[No
             cause = f"Number {quoted(number)} is used for two measurements."
             raise InputError(measure.address(group[0], words.NUMBER), cause, "Give each its own number.")
         numbers.add(number)
-        run.measurements.append(_measurement(measure, readings, group, run, campaign))
-    if not run.measurements:
+        if own := [row for row in group if _analyte(measure, row, analytes) in ("", campaign.analyte_name)]:
+            run.measurements.append(_measurement(measure, readings, own, run, campaign))
+        else:
+            run.measured_for_others.add(measure.label(group[0], words.SOLUTION))
+    if not measure.rows:
         raise InputError("", "The sheet lists no measurements.", "Start again from a new weighing sheet.")
     return run.finish({}, campaign), campaign, weigh.notices + measure.notices
 
@@ -103,7 +107,12 @@ def _diluted(campaign: Campaign, name: str, weighing: Weighing, volumes: dict[st
     where, masses = f"row {weighing.row}", weighing.masses
     material = campaign.materials[MaterialNames(campaign).named(name, where)]
     source = material.diluted_from or material.name
-    if set(masses) != {source, FINAL} or (volumes[source] == volumes[FINAL] and masses[source] >= masses[FINAL]):
+    if material.otherwise:
+        return campaign
+    mixed_in = {other for other, m in campaign.materials.items() if m.otherwise}
+    if set(masses) - mixed_in != {source, FINAL} or (
+        volumes[source] == volumes[FINAL] and masses[source] >= masses[FINAL]
+    ):
         cause = f"A dilution needs the mass of {quoted(source)}, and a larger final mass."
         raise InputError(where, cause, "Check both of its rows.")
     if [volumes[source], volumes[FINAL]] != [volume is not None for volume in material.dilution_volumes]:
@@ -159,8 +168,21 @@ def _measurement(
     )
 
 
+def _analyte(section: SheetSection, row: Row, analytes: Sequence[str]) -> str:
+    """With several analytes, a quantity begins with the name of one."""
+    text = section.label(row, words.QUANTITY)
+    if len(analytes) > 1 and words.OF_ANALYTE not in text:
+        cause, fix = (
+            f"{quoted(text)} names no analyte.",
+            "Evaluate the sheet with the plan.toml that was written with it.",
+        )
+        raise InputError(section.address(row, words.QUANTITY), cause, fix)
+    return text.rpartition(words.OF_ANALYTE)[0]
+
+
 def _quantity(section: SheetSection, row: Row, campaign: Campaign) -> Pair | str:
     text, where = section.label(row, words.QUANTITY), section.address(row, words.QUANTITY)
+    text = text.removeprefix(campaign.analyte_name + words.OF_ANALYTE)
     if text.casefold() in ("response", "response_blank"):
         return text.casefold()
     match = _RATIO.fullmatch(text.casefold())

@@ -13,7 +13,7 @@ _LONGEST = 80
 _FLAGS = re.IGNORECASE | re.ASCII
 _ISOTOPE = re.compile(
     r"(?:(?P<line>\d\d?):)?(?:[x^]?(?P<first>\d{1,3})[ _.-]{0,2}(?P<after>[a-z]{1,2})"
-    r"|(?P<before>[a-z]{1,2})[ _.-]?(?P<last>\d{1,3})|(?:m/z |mass )?(?P<bare>\d{1,3}))\+?",
+    r"|(?P<before>[a-z]{1,2})[ _.-]?(?P<last>\d{1,3})|(?:m/z |mass )?(?P<bare>\d{1,3}|(?<=m/z )\d{4}))\+?",
     _FLAGS,
 )
 _WRAPPED = re.compile(r"(?:\b[nir] ?)?[(\[] ?(\d{1,3} ?[a-z]{1,2}|[a-z]{1,2}[ -]?\d{1,3}) ?[)\]]\+?", _FLAGS)

@@ -19,20 +19,29 @@ def blend_table(caption: str, blends: Sequence[ReportedBlend]) -> TextTable:
     pairs = list(dict.fromkeys(pair for blend in blends for pair in blend.ratios))
     measured = [blend for blend in blends if isinstance(blend, MeasuredBlend)]
     folds = [blend.further_dilution for blend in blends if isinstance(blend, DesignedBlend)]
+    responding = dict.fromkeys(name for blend in blends for name in blend.responses or ())
+    alone = dict.fromkeys(name for blend in measured for name in blend.results or ())
     columns = {
         **{f"{name} (g)": masses[k :: len(materials)] for k, name in enumerate(materials)},
         **{f"{name} ({unit.label})": volumes[k :: len(pipetted)] for k, name in enumerate(pipetted)},
         "final (mL)": column([blend.final_volume for blend in measured]),
         "final (g)": column([blend.final_mass for blend in measured]),
-        **{f"ratio {p}" if len(pairs) > 1 else "ratio": [digits(b.ratios.get(p), 4) for b in blends] for p in pairs},
+        **{_heading(p, len(pairs)): [digits(b.ratios.get(p), 4) for b in blends] for p in pairs},
         "response": [digits(blend.response, 4) for blend in blends],
+        **{f"{name} response": [digits((b.responses or {}).get(name), 4) for b in blends] for name in responding},
         "spike/sample (g/g)": [digits(blend.spike_to_sample, 3) for blend in blends],
         "then dilute": [f"{fold:g}-fold" if fold else MISSING for fold in folds],
         "result alone": [digits(blend.result, 5) for blend in measured],
+        **{f"{name} alone": [digits((b.results or {}).get(name), 5) for b in measured] for name in alone},
     }
     filled = {heading: cells for heading, cells in columns.items() if set(cells) - {MISSING}}
     rows = zip((blend.name for blend in blends), *filled.values(), strict=True)
     return TextTable(caption, ["blend", *filled], [list(row) for row in rows])
+
+
+def _heading(pair: str, count: int) -> str:
+    """With several analytes, a pair begins with the name of one."""
+    return pair if " " in pair else f"ratio {pair}" if count > 1 else "ratio"
 
 
 def _in_order(sequences: list[list[str]]) -> list[str]:

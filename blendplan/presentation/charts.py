@@ -95,7 +95,7 @@ def budget(result: AnyResult, figure: FigureBase) -> None:
     axes.bar_label(drawn, fmt="%.1f", padding=3, fontsize=9)
     axes.invert_yaxis()
     axes.margins(x=0.1)
-    axes.set(xlabel="share of the variance (%)", title=f"Budget of {result.name}")
+    axes.set(xlabel="share of the variance (%)", title=f"Budget of {result._title}")
 
 
 def distribution(result: AnyResult, edges: list[float], densities: list[float], figure: FigureBase) -> None:
@@ -110,7 +110,7 @@ def distribution(result: AnyResult, edges: list[float], densities: list[float], 
     if found.coverage is not None:
         axes.axvline(result.value, color="black", lw=1, label="true value")
     axes.set(
-        xlabel=titled(result.name, result.unit),
+        xlabel=titled(result._title, result.unit),
         yticks=[],
         ylabel="probability density",
         title=f"{found.trials:,} trials",
@@ -147,7 +147,12 @@ def fit(picture: Picture, figure: FigureBase) -> None:
 
 def equivalence(runs: Sequence[ReportedRun], result: AnyResult, figure: FigureBase) -> None:
     axes = figure.subplots()
-    points = [(f"run {run.name}", r) for run in runs for r in run.results if r.name == result.name]
+    points = [
+        (f"run {run.name}", r)
+        for run in runs
+        for r in run.results
+        if (r.name, r.analyte) == (result.name, result.analyte)
+    ]
     axes.axhline(0, color=GREY, lw=1)
     axes.errorbar(
         range(len(points)),
@@ -159,7 +164,7 @@ def equivalence(runs: Sequence[ReportedRun], result: AnyResult, figure: FigureBa
     )
     axes.set_xticks(range(len(points)), [name for name, _ in points], rotation=90 * (len(points) > 8))
     axes.set(
-        ylabel=f"d of {titled(result.name, result.unit)}",
+        ylabel=f"d of {titled(result._title, result.unit)}",
         title="Degrees of equivalence",
         xlim=(-0.5, len(points) - 0.5),
     )

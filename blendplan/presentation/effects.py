@@ -41,11 +41,12 @@ def likely_and_other(report: CampaignReport) -> tuple[list[str], list[str]]:
     """The first list has those whose usual size is above a third of u, largest first."""
     results = [result for result in next(report._cases())[1] if result.main]
     u = min((result.u / abs(result.value) for result in results if result.value), default=0.0)
+    by_ratio = report.ratio or (report.analytes and all(analyte.ratio for analyte in report.analytes))
     counted = {share.source for result in results for share in result.sources}
 
     def size(effect: str) -> float:
         usual, sources = _USUAL.get(effect, (math.inf, ()))
-        return 0.0 if counted & set(sources) or (report.ratio and effect in _CANCELLED_IN_A_RATIO) else usual
+        return 0.0 if counted & set(sources) or (by_ratio and effect in _CANCELLED_IN_A_RATIO) else usual
 
     likely = sorted((effect for effect in report.effects_off if size(effect) > u / 3), key=size, reverse=True)
     return likely[:_MOST_SHOWN], [effect for effect in report.effects_off if effect not in likely[:_MOST_SHOWN]]

@@ -25,6 +25,7 @@ def simulate(report: SimulationReport) -> Iterator[Block]:
     yield result_lines.answers("Expect", results)
     yield Facts([*result_lines.monte_carlo(results), *result_lines.largest(results)])
     yield from result_lines.derived(results)
+    yield from result_lines.curves(results)
     yield blend_table("Blends", report.blends)
     yield from _budgets(results)
     yield from result_lines.closing(report)
@@ -38,8 +39,10 @@ def evaluate(report: EvaluationReport) -> Iterator[Block]:
         [*_certified(results), *result_lines.monte_carlo(results), *_fit(report), *result_lines.largest(results)]
     )
     yield Facts([*_blank(report.blank)] if report.blank else [])
+    yield Facts([line for name, blank in report.blanks.items() for line in _blank(blank, f"{name}: ")])
     yield from result_lines.derived(results)
-    for name in (result.name for result in result_lines.main(results) if report.runs):
+    yield from result_lines.curves(results)
+    for result in result_lines.main(results) if report.runs else ():
         rows = [
             [
                 run.name,
@@ -52,10 +55,10 @@ def evaluate(report: EvaluationReport) -> Iterator[Block]:
             ]
             for run in report.runs
             for r in run.results
-            if r.name == name
+            if (r.name, r.analyte) == (result.name, result.analyte)
         ]
         yield TextTable(
-            f"Runs of {name}, and their difference d from the mean",
+            f"Runs of {result._title}, and their difference d from the mean",
             ["run", "value", "u", "d", "U(d)", "k", ""],
             rows,
             (0, 6),
@@ -72,10 +75,10 @@ def _budgets(results: Sequence[AnyResult]) -> Iterator[Block]:
         yield replace(table, caption=table.caption + rest)
 
 
-def _blank(blank: ReportedBlank) -> Iterator[Line]:
+def _blank(blank: ReportedBlank, of: str = "") -> Iterator[Line]:
     unit, size = handy_unit(max(abs(blank.mass), blank.u), "g")
     origin = f"from {blank.measured} procedural blank{'s' * (blank.measured > 1)}" if blank.measured else "as stated"
-    yield "Blank", f"{measured(blank.mass / size, blank.u / size, unit)}, {origin}, is subtracted"
+    yield "Blank", f"{of}{measured(blank.mass / size, blank.u / size, unit)}, {origin}, is subtracted"
     if blank.detection_limit is None or blank.scatter is None:
         yield "", "The detection limit is unknown: it needs blank.scatter, or two procedural blanks in a run."
         return
@@ -97,7 +100,7 @@ def _expanded(results: Sequence[AnyResult]) -> Iterator[Line]:
     for k, result in enumerate(listed):
         dof = f", {digits(result.dof, 2)} effective degrees of freedom" if result.dof and result.dof < 1000 else ""
         interval = measured(result.value, result.k * result.u, result.unit)
-        yield "95 %" * (not k), f"{result.name}: " * (len(listed) > 1) + f"{interval} (k = {result.k:.2f}{dof})"
+        yield "95 %" * (not k), f"{result._title}: " * (len(listed) > 1) + f"{interval} (k = {result.k:.2f}{dof})"
 
 
 def _certified(results: Sequence[AnyResult]) -> Iterator[Line]:
@@ -106,12 +109,16 @@ def _certified(results: Sequence[AnyResult]) -> Iterator[Line]:
             difference = measured(certified.d, certified.k * certified.u_d, result.unit)
             value = beside(certified.value, certified.u)
             lies = f"it lies {difference} (k = {certified.k:.2f}) from {value}"
-            yield "Certified", f"{result.name} {_agrees(certified)}: {lies}"
+            yield "Certified", f"{result._title} {_agrees(certified)}: {lies}"
 
 
 def _fit(report: EvaluationReport) -> Iterator[Line]:
     fit = report.fit
     parts = [f"{name} = {digits(value, 6)}" for name, value in fit.items() if name not in ("dof", "chi2", "p")]
+    if len(report.analytes) > 1:
+        tested = (analyte.name for analyte in report.analytes if f"{analyte.name}.chi2" in fit)
+        parts = [f"{name} χ² = {digits(fit[f'{name}.chi2'])} on {fit[f'{name}.dof']}" for name in tested]
+        parts[:1] = [f"{parts[0]} degrees of freedom"] if parts else []
     parts = parts if len(parts) <= 9 else [*parts[:7], "…"]
     if "chi2" in fit:
         parts.append(f"χ² = {digits(fit['chi2'])} on {fit.dof} degree{'s' * (fit.dof > 1)} of freedom")

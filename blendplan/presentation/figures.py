@@ -87,7 +87,7 @@ def _of_results(report: CampaignReport, results: Sequence[AnyResult]) -> Iterato
             yield _Chart(_numbered("equivalence", k), caption, partial(charts.equivalence, report.runs, result))
         if result.budget:
             yield _Chart(_numbered("budget", k), "The inputs that matter most.", partial(charts.budget, result))
-        if (histogram := report._histograms.get(result.name)) and histogram[0]:
+        if (histogram := report._histograms.get(result._title)) and histogram[0]:
             caption = "The Monte Carlo trials, beside the normal distribution of the first-order uncertainty."
             yield _Chart(_numbered("monte-carlo", k), caption, partial(charts.distribution, result, *histogram))
 

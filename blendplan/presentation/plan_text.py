@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from blendplan.presentation import result_lines
 from blendplan.presentation.blend_table import blend_table
@@ -13,6 +14,7 @@ from blendplan.presentation.number_format import (
     digits,
     measured,
     per_mil,
+    percent,
     share,
     two,
     with_micro,
@@ -36,7 +38,7 @@ def plan(report: PlanReport) -> Iterator[Block]:
         parts = " and ".join(f"{mass:g} g of {name}" for name, mass in mixing.masses.items())
         lines = [f"{mixing.name}: {parts}. Then calibrate it, and state its composition"]
         yield Facts([*labelled("First mix", lines), ("Evaluate", _isotopes(mixing.pairs[0].isotopes))])
-    if steps := [*map(_stock_dilution, report.stock_dilutions)]:
+    if steps := [_stock_dilution([*own]) for _, own in groupby(report.stock_dilutions, lambda step: step.material)]:
         yield Facts(labelled("First dilute", steps))
     weighed, pipetted = any(b.masses for b in report.blends), any(b.volumes for b in report.blends)
     verb = "Dispense" if weighed and pipetted else "Pipette" if pipetted else "Weigh"
@@ -64,6 +66,10 @@ def plan(report: PlanReport) -> Iterator[Block]:
         )
     if report.mixing:
         yield from _pairs(report.mixing)
+    yield from result_lines.curves(results)
+    yield from _sharing(report)
+    yield from _mixed_spike(report)
+    yield from _labels(report)
     yield from _recipes(report)
     yield from result_lines.closing(report)
 
@@ -92,16 +98,54 @@ def _pairs(mixing: MixedSpike) -> Iterator[Block]:
     yield Facts([("Window", f"with {low} to {high} of spike in the blend, the first stays within 10 % of that")])
 
 
-def _stock_dilution(step: StockDilution) -> str:
-    source = step.source or f"the stock of {step.material}"
-    return f"{step.material}: make {step.stock:g} {step.units[0]} of {source} up to {step.made_up_to:g} {step.units[1]}"
+def _stock_dilution(steps: Sequence[StockDilution]) -> str:
+    """A mixed spike has a step for each of its stocks."""
+    taken = " + ".join(
+        f"{step.stock:g} {step.units[0]} of {step.source or f'the stock of {step.material}'}" for step in steps
+    )
+    return f"{steps[0].material}: make {taken} up to {steps[0].made_up_to:g} {steps[0].units[1]}"
+
+
+def _sharing(report: PlanReport) -> Iterator[Block]:
+    if not report.sharing:
+        return
+    setting = [own.analyte for own in report.sharing if own.sets_design]
+    header = ["analyte", "together", "alone", "cost of sharing", "target"][: 4 + bool(report.target)]
+    rows = [
+        [s.analyte, percent(s.error, 3), percent(s.alone, 3), share(s.cost), percent(s.target)] for s in report.sharing
+    ]
+    caption = (
+        f"{' and '.join(setting)} set{'s' * (len(setting) == 1)} the design. The least relative uncertainty of each"
+    )
+    yield TextTable(caption, header, [row[: len(header)] for row in rows])
+
+
+def _mixed_spike(report: PlanReport) -> Iterator[Block]:
+    if not (mixed := report.mixed_spike):
+        return
+    rows = [[name, f"{mass:g}"] for name, mass in mixed.masses.items()]
+    caption = f"A mixed spike that suits every analyte: weigh these stocks, and make up to {mixed.made_up_to:g} g"
+    yield TextTable(caption, ["stock", "mass (g)"], rows)
+    yield blend_table("With it, weigh", mixed.blends)
+    gives = ", ".join(f"{result._title} {percent(error(result))}" for result in result_lines.main(mixed.results))
+    yield Facts([("Gives", f"{gives}. With --out, that plan is written to mixed-spike.toml and mixed-spike.xlsx.")])
+
+
+def _labels(report: PlanReport) -> Iterator[Block]:
+    if report.labels:
+        rows = [
+            [c.analyte, c.label, c.ratio, percent(c.overlap), percent(c.error, 3), share(c.gain, 1)]
+            for c in report.labels
+        ]
+        header = ["compound", "label", "ions", "overlap", "least uncertainty", "gain"]
+        yield TextTable("What a label of more mass units would gain", header, rows, (0, 1, 2))
 
 
 def _printed(report: PlanReport) -> Iterator[Line]:
     """An unweighted fit takes its u from the blends' scatter, so it prints another one than the real spread."""
     results = result_lines.main(report.results)
     for k, result in enumerate(r for r in results if abs((r.expected_u or r.u) - r.u) > 0.005 * r.u):
-        name = f"{result.name}: " * (len(results) > 1)
+        name = f"{result._title}: " * (len(results) > 1)
         size = f"{two(result.expected_u)} {with_micro(result.unit)}".rstrip()
         text = f"{name}evaluate will print a u of about {size} ({_shown(report)(relative(result, result.expected_u))})"
         yield "Printed u" * (not k), f"{text}, because ols takes it from the scatter of the blends"
@@ -132,7 +176,7 @@ def _safeguards(report: PlanReport) -> Iterator[Line]:
 def _standing(report: PlanReport) -> Iterator[Line]:
     """How the plan compares with what there was, and with what there could be."""
     for result in report.measured.results[:3] if report.measured else ():
-        yield "So far", f"{result.name} = {measured(result.value, result.u, result.unit)}, from the data"
+        yield "So far", f"{result._title} = {measured(result.value, result.u, result.unit)}, from the data"
     if dilution := report.dilution:
         steps = f"Make {dilution.stock:g} g of {dilution.material} up to {dilution.made_up_to:g} g"
         yield "Dilute", f"{steps} and reach {_shown(report)(dilution.error)}. To plan that, set {dilution.setting}"
@@ -148,7 +192,8 @@ def _standing(report: PlanReport) -> Iterator[Line]:
             f"{share(min(bound.efficiency, 1))}: no design of this size can beat {_shown(report)(bound.error)}",
         )
     if report.target:
-        yield "Target", f"{_shown(report)(report.target)} is reached with the fewest blends, and then the least spike"
+        goal = "each analyte's own" if report.sharing else _shown(report)(report.target)
+        yield "Target", f"{goal} is reached with the fewest blends, and then the least spike"
     if span := report.range:
         errors = [value for value in span.errors if value is not None]
         ends = f"{digits(span.values[0], 2)} to {digits(span.values[-1], 2)} {with_micro(span.unit)}"
@@ -193,6 +238,8 @@ def _measuring(measuring: Measuring) -> list[str]:
         parts.append(f"{measuring.repeats} rounds")
     if measuring.bracketing:
         parts.append("bracket each blend with the reference")
+    if measuring.matching:
+        parts.append("inject a calibration blend before and after each sample blend")
     if measuring.pure:
         parts.append(f"measure pure {', '.join(measuring.pure)} first")
     if measuring.paired_blanks:

@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
-from blendplan.presentation.blocks import Block, Facts, Line, TextTable, Warnings
+from blendplan.presentation.blocks import Block, Facts, Line, TextTable, Warnings, shortened
 from blendplan.presentation.effects import likely_and_other
 from blendplan.presentation.number_format import (
+    MISSING,
     FractionFormat,
     beside,
     measured,
@@ -24,6 +25,7 @@ from blendplan.results.result import AnyResult, CheckedResult
 from simulators.model.campaign import DELTA
 
 Listed = TypeVar("Listed", bound=AnyResult)
+_MOST_SIDE_BY_SIDE = 4  # analytes
 
 
 def is_delta(result: AnyResult) -> bool:
@@ -65,10 +67,16 @@ def worst(results: Iterable[Listed]) -> Listed:
 
 def headline(result: AnyResult) -> str:
     size = f", {percent(relative_u(result))}" if result.value and not is_delta(result) else ""
-    return f"{result.name} = {measured(result.value, result.u, result.unit)} (standard uncertainty{size})"
+    return f"{result._title} = {measured(result.value, result.u, result.unit)} (standard uncertainty{size})"
 
 
-def answers(label: str, results: Sequence[AnyResult]) -> Facts:
+def several_analytes(results: Sequence[AnyResult]) -> bool:
+    return len({result.analyte for result in results}) > 1
+
+
+def answers(label: str, results: Sequence[AnyResult]) -> Block:
+    if several_analytes(results):
+        return by_analyte(f"{label}, with standard uncertainties", main(results))
     lines: list[Line] = []
     for result in main(results):
         lines.append((label if not lines else "", headline(result)))
@@ -79,9 +87,43 @@ def answers(label: str, results: Sequence[AnyResult]) -> Facts:
     return Facts(lines, answer=True)
 
 
+def by_analyte(caption: str, results: Sequence[AnyResult]) -> TextTable:
+    """Samples by analytes; the other way round where that is narrower. A bias stands in its cell."""
+    samples, analytes = (
+        list(dict.fromkeys(names)) for names in zip(*((r.name, r.analyte or "") for r in results), strict=True)
+    )
+    cells = {}
+    for r in results:
+        bias = f", bias {percent(relative(r, r.bias), sign=True)}" if r.bias and abs(r.bias) > 0.1 * r.u else ""
+        cells[r.name, r.analyte] = measured(r.value, r.u, r.unit) + bias
+    if len(analytes) > max(len(samples), _MOST_SIDE_BY_SIDE):
+        rows = [[a, *(cells.get((x, a), MISSING) for x in samples)] for a in analytes]
+        return TextTable(caption, ["analyte", *samples], rows)
+    return TextTable(
+        caption, ["sample", *analytes], [[x, *(cells.get((x, a), MISSING) for a in analytes)] for x in samples]
+    )
+
+
+def curves(results: Sequence[AnyResult]) -> Iterator[Block]:
+    rows = [
+        [
+            r._title,
+            c.curve,
+            measured(c.value, c.u, r.unit),
+            percent(relative(r, round(c.bias, 12) if c.bias else c.bias), sign=True),
+        ]
+        for r in results
+        for c in r.curves or ()
+    ]
+    if rows:
+        known = any(result.monte_carlo and result.monte_carlo.coverage is not None for result in results)
+        header = ["result", "curve", "gives", "bias" if known else "from the rational curve"]
+        yield TextTable("What each kind of calibration curve gives", header, shortened(rows), (0, 1))
+
+
 def derived(results: Sequence[AnyResult]) -> Iterator[Block]:
     rows = [
-        [r.name, beside(r.value, r.u), two(r.u), "" if is_delta(r) else percent(relative_u(r)), with_micro(r.unit)]
+        [r._title, beside(r.value, r.u), two(r.u), "" if is_delta(r) else percent(relative_u(r)), with_micro(r.unit)]
         for r in results
         if not r.main
     ]
@@ -90,6 +132,11 @@ def derived(results: Sequence[AnyResult]) -> Iterator[Block]:
 
 
 def monte_carlo(results: Sequence[CheckedResult], brief: bool = False) -> Iterator[Line]:
+    if several_analytes(results) and all(result.monte_carlo.linear_ok for result in main(results)):
+        covered = [r.monte_carlo.coverage for r in main(results) if r.monte_carlo.coverage is not None]
+        span = f"; coverage {share(min(covered), 1)} to {share(max(covered), 1)}" if covered else ""
+        yield "Monte Carlo", f"first order holds for every result{span}"
+        return
     for k, result in enumerate(main(results)):
         found, u = result.monte_carlo, result.u
         low, high = found.interval
@@ -108,7 +155,7 @@ def monte_carlo(results: Sequence[CheckedResult], brief: bool = False) -> Iterat
         if not brief:
             parts.append(f"{found.trials:,} trials")
         verdict = "first order holds" if found.linear_ok else "first order does not hold"
-        name = f"{result.name}: " * (len(main(results)) > 1)
+        name = f"{result._title}: " * (len(main(results)) > 1)
         text = f"{name}{', '.join(parts)}; {verdict}" if found.sd is None else f"{name}{verdict}; {', '.join(parts)}"
         yield "Monte Carlo" * (not k), text
 
@@ -119,7 +166,7 @@ def largest(results: Sequence[AnyResult]) -> Iterator[Line]:
     if parts:
         yield (
             "Largest",
-            ", ".join(parts) + f" of the variance{' of ' + result.name if len(main(results)) > 1 else ''}",
+            ", ".join(parts) + f" of the variance{' of ' + result._title if len(main(results)) > 1 else ''}",
         )
 
 

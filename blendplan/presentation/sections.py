@@ -23,6 +23,7 @@ from blendplan.presentation.number_format import (
     two,
     with_micro,
 )
+from blendplan.presentation.stress_text import named
 from blendplan.presentation.summary import blocks
 from blendplan.report import Report
 from blendplan.results.campaign_report import CampaignReport, Covariance, SimulationReport
@@ -63,18 +64,18 @@ def _quoted(report: EvaluationReport) -> Iterator[Block]:
     """The result as a certificate gives it (JCGM 100, 7.2.4), and the figures behind it."""
     results = result_lines.main(report.results)
     quoted = [
-        f"{r.name} = ({measured(r.value, r.k * r.u)}) {with_micro(r.unit)}".rstrip() + f", k = {r.k:.2f}"
+        f"{r._title} = ({measured(r.value, r.k * r.u)}) {with_micro(r.unit)}".rstrip() + f", k = {r.k:.2f}"
         for r in results
     ]
     yield Facts(labelled("Result", quoted), answer=True)
     notes = [f"Each value is the mean of {len(report.runs)} runs."] * bool(report.runs)
     notes.append("The number after ± is the expanded uncertainty U = k·u, which covers 95 %.")
-    if doubtful := [result.name for result in results if not result.monte_carlo.linear_ok]:
+    if doubtful := [result._title for result in results if not result.monte_carlo.linear_ok]:
         notes.append(f"For {', '.join(doubtful)}, Monte Carlo does not confirm U: quote its interval instead.")
     yield Facts([("", " ".join(notes))])
     rows = [
         [
-            *(r.name, beside(r.value, r.u), two(r.u), two(r.k * r.u), with_micro(r.unit) or "1"),
+            *(r._title, beside(r.value, r.u), two(r.u), two(r.k * r.u), with_micro(r.unit) or "1"),
             *(percent(result_lines.relative_u(r)), beside(r.k, 0.1), degrees(r.dof)),
         ]
         for r in results
@@ -90,7 +91,9 @@ def _budgets(report: Report) -> Iterator[Block]:
     for result in results:
         if result.budget and result.main:
             rows = [[source.source, two(source.u), share(source.share, 1)] for source in result.sources]
-            yield TextTable(f"{result.name}, by source", ["source", titled("contribution", result.unit), "share"], rows)
+            yield TextTable(
+                f"{result._title}, by source", ["source", titled("contribution", result.unit), "share"], rows
+            )
             yield budget_table(result)
 
 
@@ -108,7 +111,7 @@ def _details(report: Report) -> Iterator[Block]:
     if isinstance(report, ComparisonReport):
         yield from (blend_table(f"The blends of {entry.method}", entry.blends) for entry in report.methods[1:])
     if isinstance(report, StressReport):
-        rows = [[scenario.name, scenario.description] for scenario in report.scenarios]
+        rows = [[named(scenario), scenario.description] for scenario in report.scenarios]
         yield TextTable("The faults", ["fault", "what it is"], rows, (0, 1))
     if isinstance(report, PlanReport | SimulationReport | EvaluationReport):
         yield from _correlations(report.results, report.covariance)
@@ -129,7 +132,10 @@ def _correlations(results: Sequence[AnyResult], matrix: Covariance) -> Iterator[
     places = range(len(matrix))
     if len(matrix) > 1 and all(matrix[k][k] > 0 for k in places):
         rows = [
-            [f"{i + 1}. {result.name}", *(f"{matrix[i][j] / (matrix[i][i] * matrix[j][j]) ** 0.5:.2f}" for j in places)]
+            [
+                f"{i + 1}. {result._title}",
+                *(f"{matrix[i][j] / (matrix[i][i] * matrix[j][j]) ** 0.5:.2f}" for j in places),
+            ]
             for i, result in enumerate(results)
         ]
         yield TextTable("Correlation of the results", ["", *(str(k + 1) for k in places)], rows)

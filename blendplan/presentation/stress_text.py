@@ -30,8 +30,8 @@ def hardest_hit(results: Sequence[SimulatedResult]) -> SimulatedResult:
 def followed(report: SweepReport) -> tuple[str, list[SimulatedResult | None]]:
     """The one result that a sweep shows, which is hit hardest anywhere, and its figures at each point."""
     every = [result for point in report.scenarios for result in point.results]
-    name = hardest_hit(every).name if every else ""
-    return name, [next((r for r in point.results if r.name == name), None) for point in report.scenarios]
+    name = hardest_hit(every)._title if every else ""
+    return name, [next((r for r in point.results if r._title == name), None) for point in report.scenarios]
 
 
 def coverage(result: SimulatedResult) -> float:
@@ -65,7 +65,13 @@ def _figures(result: SimulatedResult) -> list[str]:
 
 def fault(scenario: StressedScenario) -> str:
     obvious = scenario.subject is None or scenario.subject in scenario.name.split("-")
-    return scenario.name if obvious else f"{scenario.name} ({scenario.subject})"
+    return named(scenario) if obvious else f"{named(scenario)} ({scenario.subject})"
+
+
+def named(scenario: StressedScenario) -> str:
+    """With its analyte, where there are several."""
+    several = scenario.results[0]._title != scenario.results[0].name
+    return f"{scenario.analyte}: {scenario.name}" if several else scenario.name
 
 
 def sized(value: float, scenario: StressedScenario) -> str:
@@ -82,7 +88,7 @@ def _verdict(report: StressReport) -> Facts:
     if plain < 0.9:
         return Facts([("Broken", f"already: without any of these faults, coverage is {share(plain, 1)}")], answer=True)
     weakest = [s for s in report.scenarios if s.breaking_point is not None][:3]
-    lines = [f"{s.name} at {breaking(s)}. {s.description}." for s in weakest] or ["none of these faults"]
+    lines = [f"{named(s)} at {breaking(s)}. {s.description}." for s in weakest] or ["none of these faults"]
     return Facts([("Broken by" * (not k), line) for k, line in enumerate(lines)], answer=True)
 
 
@@ -93,7 +99,7 @@ def stress(report: StressReport) -> Iterator[Block]:
     columns = {
         "fault": ["no fault", *map(fault, scenarios)],
         "size": ["", *(sized(s.size, s) for s in scenarios)],
-        "result": [result.name for result in hit],
+        "result": [result._title for result in hit],
         **dict(zip(("bias", "spread", "coverage"), map(list, zip(*map(_figures, hit), strict=True)), strict=True)),
         "seen": [share(report.alarm), *(share(s.alarm) for s in scenarios)],
         "breaks at": ["", *map(breaking, scenarios)],
@@ -103,10 +109,11 @@ def stress(report: StressReport) -> Iterator[Block]:
     if report.alarm is None:
         seen = "never: these blends leave no degree of freedom that could show a fault"
         del columns["seen"], columns["seen then"]
-    if len(result_lines.main(report.results)) == 1:
+    if len({result.name for result in result_lines.main(report.results)}) == 1:
         del columns["result"]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    yield TextTable("Faults that the analyst does not know about, worst first", list(columns), rows)
+    caption = "Faults that the analyst does not know about, worst first"
+    yield TextTable(caption, list(columns), shortened(rows) if len(report.analytes) > 1 else rows)
     covered = "how often the analyst's 95 % interval holds the truth; it breaks at 90 %"
     yield Facts([("Coverage", covered), ("Seen", seen), *_star(rows)])
     if report.triples:

@@ -36,10 +36,11 @@ def title(report: Report) -> str:
 def subtitle(report: Report) -> str:
     """The method, the fit, the ratio and the data, as far as the report has them."""
     method, fit, data = (getattr(report, name, None) for name in ("method", "fitted_by", "data"))
+    analytes = report.analytes if isinstance(report, CampaignReport) else ()
     parts = [
         method if report.command != "compare" else None,
         fit if fit in ("ols", "gls") else None,
-        " ".join(filter(None, (report.element, report.ratio))) if isinstance(report, CampaignReport) else None,
+        *(" ".join(filter(None, (a.name, a.ratio if len(analytes) < 5 else None))) for a in analytes),
         data and data.file,
     ]
     return ", ".join(filter(None, parts))

@@ -14,7 +14,7 @@ def synth(report: SynthReport) -> Iterator[Block]:
     files = report.files
     data = files[0] if len(files) == 2 else f"{files[0]} to {files[-2]}"
     yield Facts([("Made", f"{data}, and truth.json{', without noise' * report.options.noise_free}")], answer=True)
-    truths = [f"{r.name} = {r.value:.8g} {with_micro(r.unit)}".rstrip() for r in result_lines.main(report.results)]
+    truths = [f"{r._title} = {r.value:.8g} {with_micro(r.unit)}".rstrip() for r in result_lines.main(report.results)]
     yield Facts(
         [
             ("Truth", ", ".join(truths)),

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from blendplan.results.json_form import ONLY_IF_THERE
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReportedBlend:
-    """A predicted ratio is the true one, before mass bias. In `evaluate` it is the mean as measured."""
+    """A predicted ratio is the true one, before mass bias. In `evaluate` it is the mean as measured.
+
+    With several analytes, `ratios` has keys such as "Cd 114/111", and `responses` and `results` are by analyte.
+    """
 
     name: str
     masses: Mapping[str, float]
@@ -18,6 +23,7 @@ class ReportedBlend:
     response: float | None
     spike_to_sample: float | None  # g/g, where both are weighed
     spike_to_sample_amount: float | None  # mol/mol
+    responses: Mapping[str, float] | None = field(default=None, metadata=ONLY_IF_THERE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +31,7 @@ class MeasuredBlend(ReportedBlend):
     final_mass: float | None
     final_volume: float | None
     result: float | None  # what this blend gives alone
+    results: Mapping[str, float] | None = field(default=None, metadata=ONLY_IF_THERE)
 
 
 @dataclass(frozen=True, kw_only=True)

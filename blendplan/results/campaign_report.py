@@ -23,13 +23,25 @@ Case: TypeAlias = tuple[Mapping[str, str | float], Sequence[AnyResult]]
 """Results, after the columns of a data frame that tell them from the report's other results."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class ReportedAnalyte:
+    name: str
+    element: str | None
+    compound: str | None
+    ratio: str | None
+    method: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CampaignReport(Report):
+    """`element` and `ratio` are None where there are several `analytes`."""
+
     method: str
     title: str
     element: str | None
     ratio: str | None
     record: Record
+    analytes: tuple[ReportedAnalyte, ...]
     effects_off: tuple[str, ...]
     assumed: tuple[str, ...]
     equation: str

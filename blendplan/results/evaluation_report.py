@@ -73,6 +73,7 @@ class RunResult(Agreement):
     """One run's own result, and its difference from the mean of the runs."""
 
     name: str
+    analyte: str | None
     unit: str
 
 
@@ -126,13 +127,17 @@ class ReportedBlank:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EvaluationReport(CampaignReport):
-    """`blends` and `fit` are those of the first run. `runs` is empty unless there are several."""
+    """`blends` and `fit` are those of the first run. `runs` is empty unless there are several.
+
+    With several analytes, `blanks` has the blank of each, in place of `blank`.
+    """
 
     command: str = "evaluate"
     fitted_by: str
     results: tuple[CheckedResult, ...]
     covariance: Covariance
     blank: ReportedBlank | None
+    blanks: dict[str, ReportedBlank]
     blends: tuple[MeasuredBlend, ...]
     fit: FitFigures
     scatter: tuple[ReportedTest, ...]

@@ -12,7 +12,7 @@ try:
 except ImportError:
     raise ImportError("A data frame needs pandas. Run: pip install pandas") from None
 
-_RESULT = ("name", "unit", "main", "value", "u", "dof", "k", "bias")
+_RESULT = ("name", "analyte", "unit", "main", "value", "u", "dof", "k", "bias")
 _CHECK = ("mean", "sd", "median", "low", "high", "coverage")
 _BUDGET = ("input", "label", "source", "unit", "value", "u", "dof", "sensitivity", "contribution", "share")
 
@@ -30,12 +30,18 @@ def of_results(cases: Iterable[Case]) -> DataFrame:
 
 def of_budgets(cases: Iterable[Case]) -> DataFrame:
     rows = [
-        {**case, "result": result.name, **plain(row), "contribution": abs(row.u * row.sensitivity)}
+        {
+            **case,
+            "result": result.name,
+            "analyte": result.analyte,
+            **plain(row),
+            "contribution": abs(row.u * row.sensitivity),
+        }
         for case, results in cases
         for result in results
         for row in result.budget
     ]
-    return _frame(rows, ("result", *_BUDGET))
+    return _frame(rows, ("result", "analyte", *_BUDGET))
 
 
 def _frame(rows: list[dict[str, object]], columns_if_empty: Iterable[str]) -> DataFrame:

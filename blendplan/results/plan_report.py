@@ -14,7 +14,9 @@ from simulators.model.errors import Notice
 
 if TYPE_CHECKING:
     from designer.planning.double_spikes import ErrorMap
+    from designer.planning.labels import LabelChoice
     from designer.planning.safeguard_report import Safeguard
+    from designer.planning.sharing import Share
     from designer.planning.tolerances import ErrorCurve
 
 
@@ -42,6 +44,7 @@ class Measuring:
     cycles: int
     integration_time: Mapping[str, float]
     bracketing: bool
+    matching: bool  # a calibration blend brackets the sample blends
     time: float | None
     time_limit: float | None
     final_mass: float | None
@@ -164,6 +167,18 @@ class ReportedRecipe:
     breaks: tuple[str, ...]
 
 
+@dataclass(frozen=True, kw_only=True)
+class MixedStocks:
+    """These `masses` of the stocks are made up to `made_up_to`. `campaign` is the text of the plan that uses it."""
+
+    name: str
+    masses: Mapping[str, float]
+    made_up_to: float
+    blends: tuple[ReportedBlend, ...]
+    results: tuple[FirstOrderResult, ...]
+    campaign: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PlanReport(CampaignReport):
     command: str = "plan"
@@ -189,6 +204,9 @@ class PlanReport(CampaignReport):
     measured: FirstRound | None = field(metadata=ONLY_IF_THERE)
     recipes: tuple[ReportedRecipe, ...] | None = field(metadata=ONLY_IF_THERE)
     mixing: MixedSpike | None = field(metadata=ONLY_IF_THERE)
+    sharing: tuple[Share, ...] | None = field(metadata=ONLY_IF_THERE)
+    mixed_spike: MixedStocks | None = field(metadata=ONLY_IF_THERE)
+    labels: tuple[LabelChoice, ...] | None = field(metadata=ONLY_IF_THERE)
     _curve: ErrorCurve
 
 

@@ -62,6 +62,16 @@ class Agreement:
     agrees: bool
 
 
+@dataclass(frozen=True)
+class CurveResult:
+    """What one kind of calibration curve gives. `bias` is from the truth, or with data from the rational curve."""
+
+    curve: str
+    value: float
+    u: float
+    bias: float | None
+
+
 Check = TypeVar("Check", bound=MonteCarlo | None, covariant=True)
 
 
@@ -73,6 +83,7 @@ class ReportedResult(Generic[Check]):
     """
 
     name: str
+    analyte: str | None
     unit: str
     main: bool
     value: float
@@ -84,6 +95,8 @@ class ReportedResult(Generic[Check]):
     budget: tuple[BudgetRow, ...]
     monte_carlo: Check
     certified: Agreement | None = field(default=None, metadata=ONLY_IF_THERE)
+    curves: tuple[CurveResult, ...] | None = field(default=None, metadata=ONLY_IF_THERE)
+    _title: str = field(repr=False)  # the name, with the analyte where there are several
 
 
 @dataclass(frozen=True, kw_only=True)

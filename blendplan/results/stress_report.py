@@ -15,6 +15,7 @@ class StressedScenario:
     """Sizes are in `unit`. An `alarm` is how often the analyst's own test shows the fault."""
 
     name: str
+    analyte: str | None
     description: str
     subject: str | None
     unit: str

@@ -57,6 +57,7 @@ class Table:
     delimiter: str = ""
     only_points: bool = False  # no cell can hold a comma
     repeated: tuple[Sequence[Cell], ...] = ()  # the rows from which the header was put together
+    shown: Sequence[str] = ()  # the headings as the file has them, where `header_row` has been reworded
 
     @classmethod
     def under(cls, header: Row, grid: Grid) -> Table:
@@ -97,7 +98,7 @@ class Table:
         return found[0]
 
     def where(self, row: Row, column: int) -> str:
-        title = self.header_row.at(column)
+        title = self.shown[column] if column < len(self.shown) else self.header_row.at(column)
         return f"row {row.number}, column {quoted(title) if title != '' else column_letters(column)}"
 
     def text(self, row: Row, column: int) -> str:

@@ -61,7 +61,7 @@ def promise(report: Any) -> dict[str, Any]:
     bars = [(source.source, source.share, share(source.share)) for source in worst.sources[:_MOST_BARS]]
     return {
         "answer": str(_macros().listed([_answer(report)])),
-        "budget": str(_macros().budget(worst.name, bars)),
+        "budget": str(_macros().budget(worst._title, bars)),
         "warnings": str(_macros().listed(block for block in every if isinstance(block, Warnings))),
         "beside": {
             "header": [table.header[k] for k in places],

@@ -13,9 +13,9 @@ from blendplan.weighing_sheet import labels as words
 from designer.planning.further_dilution import further_dilutions
 from simulators.methods import METHODS
 from simulators.methods.needs import needs_final_mass
+from simulators.model.analytes import each_analyte, stock_dilutions
 from simulators.model.campaign import FINAL, Blend, Campaign, Quantity, Unit
-from simulators.model.dilutions import in_order_of_making
-from simulators.model.observations import Measurement, Run
+from simulators.model.observations import Measurement, Run, side_by_side
 from simulators.model.volumes import base_unit, delivery_unit, dilution_units, shown_unit
 from simulators.tape.graph import value_of
 
@@ -42,21 +42,24 @@ _LINE_LENGTH = 115
 _ENTRY, _OPTIONAL, _HEADER, _GREY, _OUTSIDE = "FFF2CC", "FFFBEE", "DDE5EE", "666666", "B34700"
 
 
-def weighing_sheet(campaign: Campaign, expected: Run, tolerances: MassWindows, summary: Sequence[str]) -> bytes:
-    """`campaign.blends` are in the order of weighing, and `expected.measurements` in that of measuring.
+def weighing_sheet(
+    campaign: Campaign, expected: Run | Sequence[Run], tolerances: MassWindows, summary: Sequence[str]
+) -> bytes:
+    """`campaign.blends` are in the order of weighing, and `expected` is the run, or that of each analyte.
 
     `tolerances[blend, material]` is the window in grams, and `summary` is plain text for the head.
     """
-    planned = {blend.name for blend in campaign.blends}
-    blends = [*campaign.blends, *(blend for blend in expected.blends if blend.name not in planned)]
-    page = _Page()
+    runs, planned = [expected] if isinstance(expected, Run) else expected, {blend.name for blend in campaign.blends}
+    further = {blend.name: blend for run in runs for blend in run.blends if blend.name not in planned}
+    blends, measurements = [*campaign.blends, *further.values()], [m for run in runs for m in run.measurements]
+    page, made_up = _Page(), needs_final_mass(campaign)
     page.line(campaign.title or "Weighing sheet", size=14, bold=True)
     for line in (*summary, *_preparation(campaign)):
         page.line(line)
     marker_row = page.line("", size=8, colour=_GREY)
     _signature(page)
 
-    portions = [*_mixtures(campaign), *_dilutions(campaign), *(_portions(blend, campaign) for blend in blends)]
+    portions = [*_mixtures(campaign), *_dilutions(campaign), *(_portions(blend, campaign, made_up) for blend in blends)]
     pipetted = {portion.unit.label != "g" for own in portions for portion in own}
     page.heading(
         f"1. {'Weigh' if True not in pipetted else 'Dispense' if False in pipetted else 'Pipette'}, in this order"
@@ -69,7 +72,13 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: MassWindows, s
         _weigh(page, number, own, campaign, tolerances, with_units=True in pipetted)
 
     page.heading("2. Measure, in this order")
-    if any(measurement.ratios for measurement in expected.measurements):
+    if campaign.compound and any(measurement.ratios for measurement in measurements):
+        page.line(
+            "Each is one injection. A ratio is the native ion's peak area over the labelled ion's.",
+            size=9,
+            colour=_GREY,
+        )
+    elif any(measurement.ratios for measurement in measurements):
         page.line(
             "Ratios, the expected ones too, are net of background and dead time but not corrected for mass bias.",
             size=9,
@@ -77,12 +86,13 @@ def weighing_sheet(campaign: Campaign, expected: Run, tolerances: MassWindows, s
         )
     page.header(_MEASURE_HEADER)
     blanks = {blend.name for blend in blends if blend.procedural_blank}
-    for number, measurement in enumerate(expected.measurements, 1):
+    for number, by_analyte in enumerate(side_by_side(runs), 1):
+        measurement = next(iter(by_analyte.values()))
         is_blank = measurement.kind == "blend" and measurement.label in blanks
-        _measure(page, number, measurement, words.PROCEDURAL_BLANK if is_blank else measurement.kind)
+        _measure(page, number, by_analyte, words.PROCEDURAL_BLANK if is_blank else measurement.kind)
 
     put(page.sheet[f"A{marker_row}"], words.marker(words.content_code(page.contents())))
-    labels = [own[0].blend for own in portions] + [m.label for m in expected.measurements]
+    labels = [own[0].blend for own in portions] + [m.label for m in measurements]
     return page.finish(labels, [name + " (mL)" * (True in pipetted) for name in campaign.materials])
 
 
@@ -97,14 +107,15 @@ class _Portion(NamedTuple):
 
 
 def _dilutions(campaign: Campaign) -> Iterator[list[_Portion]]:
-    for m in in_order_of_making(campaign.materials):
-        assert m.dilution is not None
-        label, (taken, made_up) = words.DILUTION + m.name, map(Unit, dilution_units(m))
-        taken = delivery_unit(m.dilution[:1]) if m.dilution_volumes[0] else taken
-        yield [
-            _Portion(label, m.diluted_from or m.name, m.dilution[0], taken),
-            _Portion(label, FINAL, m.dilution[1], made_up),
-        ]
+    for steps in stock_dilutions(campaign):
+        portions = []
+        for m in steps:
+            assert m.dilution is not None
+            label, (taken, made_up) = words.DILUTION + m.name, map(Unit, dilution_units(m))
+            taken = delivery_unit(m.dilution[:1]) if m.dilution_volumes[0] else taken
+            portions.append(_Portion(label, m.diluted_from or m.name, m.dilution[0], taken))
+            final = _Portion(label, FINAL, m.dilution[1], made_up)
+        yield [*portions, final]
 
 
 def _mixtures(campaign: Campaign) -> Iterator[list[_Portion]]:
@@ -113,20 +124,22 @@ def _mixtures(campaign: Campaign) -> Iterator[list[_Portion]]:
 
 
 def _preparation(campaign: Campaign) -> Iterator[str]:
-    for step, (material, ends) in enumerate(
-        zip(in_order_of_making(campaign.materials), _dilutions(campaign), strict=True)
-    ):
-        stock, total = (f"{end.amount / end.unit.factor:.6g} {end.unit.label}" for end in ends)
-        name, source, verb = material.name, material.diluted_from, "pipette" if material.by_volume else "weigh"
-        start = f"{'Then' if step else 'First'} make {stock} of {source or name + ' stock'} up to {total}"
-        yield f'{start}, and label it "{name}".' if source else f"{start}, and {verb} from that."
+    for step, (steps, ends) in enumerate(zip(stock_dilutions(campaign), _dilutions(campaign), strict=True)):
+        *sizes, total = (f"{end.amount / end.unit.factor:.6g} {end.unit.label}" for end in ends)
+        name, verb = steps[0].name, "pipette" if steps[0].by_volume else "weigh"
+        taken = " + ".join(
+            f"{size} of {m.diluted_from or name + ' stock'}" for size, m in zip(sizes, steps, strict=True)
+        )
+        start = f"{'Then' if step else 'First'} make {taken} up to {total}"
+        yield f'{start}, and label it "{name}".' if steps[0].diluted_from else f"{start}, and {verb} from that."
     final = campaign.preparation.final_mass
     if final and not needs_final_mass(campaign):
         yield f"Make each blend up to about {final:.4g} {base_unit(campaign, FINAL)} before measuring."
     if factors := further_dilutions(campaign):
-        steps = ", ".join(f"{name} {factor:g}-fold" for name, factor in factors.items())
-        yield f"To stay within the detector's range, dilute further before measuring (no weighing needed): {steps}."
-    if campaign.instrument.sensitivity and any(s.kind != "blend" for s in METHODS[campaign.method].steps(campaign)):
+        folds = ", ".join(f"{name} {factor:g}-fold" for name, factor in factors.items())
+        yield f"To stay within the detector's range, dilute further before measuring (no weighing needed): {folds}."
+    views = [view for view in each_analyte(campaign) if view.instrument.sensitivity]
+    if any(step.kind != "blend" for view in views for step in METHODS[view.method].steps(view)):
         yield "Dilute brackets and pure materials to the same concentration of the element as the strongest blend."
 
 
@@ -138,13 +151,11 @@ def _signature(page: _Page) -> None:
             page.rule(f"{letter}{row}", bottom="thin")
 
 
-def _portions(blend: Blend, campaign: Campaign) -> list[_Portion]:
+def _portions(blend: Blend, campaign: Campaign, made_up: bool) -> list[_Portion]:
     """In the order of weighing: the sample first, since it is the hardest to dose."""
     names = sorted(blend.masses, key=lambda name: campaign.materials[name].role != "sample")
     masses = {name: blend.masses[name] for name in names if blend.masses[name]}
-    stated = (
-        campaign.preparation.final_mass if METHODS[campaign.method].reading(campaign, blend).needs_final_mass else None
-    )
+    stated = campaign.preparation.final_mass if made_up else None
     if final := blend.final_mass or stated:
         masses[FINAL] = final
     return [_Portion(blend.name, n, value_of(x), shown_unit(campaign, n), blend.own.get(n)) for n, x in masses.items()]
@@ -183,14 +194,17 @@ def _weigh(
         page.formula(f"J{row}", f'IF(H{row}="","",IF(K{row}>0,{verdict},"?"))', "", align="center")
 
 
-def _measure(page: _Page, number: int, measurement: Measurement, kind: str) -> None:
-    quantities = {f"ratio {a}/{b}": value for (a, b), value in measurement.ratios.items()}
-    for name in ("response", "response_blank"):
-        if getattr(measurement, name) is not None:
-            quantities[name] = getattr(measurement, name)
+def _measure(page: _Page, number: int, by_analyte: Mapping[str, Measurement], kind: str) -> None:
+    quantities: dict[str, Any] = {}
+    for analyte, measurement in by_analyte.items():
+        of = analyte and analyte + words.OF_ANALYTE
+        quantities |= {f"{of}ratio {a}/{b}": value for (a, b), value in measurement.ratios.items()}
+        for name in ("response", "response_blank"):
+            if getattr(measurement, name) is not None:
+                quantities[of + name] = getattr(measurement, name)
     if not quantities:
         raise ValueError(f"No ratio or response is expected of {measurement.label!r}.")
-    for place, (name, value) in enumerate(cast("dict[str, float]", quantities).items()):
+    for place, (name, value) in enumerate(quantities.items()):
         row = page.table_row(opens=place == 0, last="I")
         colour = _GREY if place else "000000"
         page.write(f"A{row}", number, align="center", colour=colour)
@@ -292,6 +306,8 @@ class _Page:
 
         sheet = self.sheet
         longest = {"B": max(map(len, labels), default=0), "C": max(map(len, materials), default=0)}
+        quantities = [cell for cells in self._typed.values() if isinstance(cell := cells.get(3), str)]
+        longest["D"] = max(map(len, quantities)) - _WIDTHS[4]  # it may run on into the empty cell beside it
         for column, width in zip(_COLUMNS, _WIDTHS, strict=True):
             sheet.column_dimensions[column].width = max(width, min(longest.get(column, 0) + 2, 40))
         sheet.column_dimensions["K"].hidden = True

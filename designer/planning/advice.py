@@ -12,6 +12,9 @@ from designer.search.problem import Problem, Solution
 from designer.search.request import PlanRequest
 from designer.search.rounding import dosable
 from designer.search.starts import evolved, scattered
+from simulators.model.analytes import (
+    each_analyte,
+)
 from simulators.model.dilutions import taken_for_dilutions
 from simulators.model.errors import InputError
 from simulators.tape.graph import value_of
@@ -66,7 +69,7 @@ def binding_limits(best: Solution) -> list[Binding]:
 def dilution(best: Solution) -> Dilution | None:
     """For a stock that the plan takes too little of to weigh it well. Its two weighings are counted."""
     request, blends = best.problem.request, best.design()[1]
-    small = _well_weighed(request, 2)
+    small = well_weighed(request, 2)
     scant = dict.fromkeys(name for blend in blends for name, mass in blend.masses.items() if value_of(mass) < small)
     found: Dilution | None = None
     for material in (request.campaign.materials[name] for name in scant):
@@ -74,7 +77,8 @@ def dilution(best: Solution) -> Dilution | None:
             continue
         if material.by_volume or material.unit.per_volume:  # the advice is for two weighings
             continue
-        if taken_for_dilutions(request.campaign.materials, material.name):  # they would be diluted with it
+        views = each_analyte(request.campaign)
+        if any(taken_for_dilutions(view.materials, material.name) for view in views):  # they would be diluted with it
             continue
         error = best.error if best.feasible else math.inf
         for factor in (10, 100, 1000, 10000):
@@ -106,7 +110,7 @@ def with_gls(best: Solution) -> float | None:
     return found.error if found.feasible else None
 
 
-def _well_weighed(request: PlanRequest, times: float) -> float:
+def well_weighed(request: PlanRequest, times: float) -> float:
     """So many `times` the least mass, and enough to be weighed to 0.1 %."""
     balance = request.campaign.balance
     return max(times * balance.minimum_mass, 1000 * balance.uncertainty)
@@ -116,7 +120,7 @@ def _diluted(request: PlanRequest, name: str, factor: float) -> PlanRequest | No
     """Enough stock for its weighing to cost little, within a flask's worth."""
     campaign, material = request.campaign, request.campaign.materials[name]
     most = min(material.available, campaign.balance.capacity / factor)
-    stock = min(dosable(min(_well_weighed(request, 10), most, 1000.0 / factor), campaign, 2), most)
+    stock = min(dosable(min(well_weighed(request, 10), most, 1000.0 / factor), campaign, 2), most)
     if stock < campaign.balance.minimum_mass:
         return None
     return replace(

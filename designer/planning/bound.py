@@ -42,6 +42,8 @@ _SOFT = 1e-9
 def lower_bound(problem: Problem, campaign: Campaign, planned: Sequence[Blend]) -> float | None:
     """The least relative u of the worst main result. None where blends have no variance, or inputs are too many."""
     request, bias = problem.request, campaign.mass_bias
+    if bias.correction == "matching":  # a calibration blend's injections then depend on the other blends
+        return None
     if bias.correction == "bracketing":
         exact = {pair: Quantity(k.value) for pair, k in bias.factors.items()}
         exponent = bias.exponent and Quantity(bias.exponent.value)

@@ -60,11 +60,12 @@ def known_biases(evaluation: Evaluation, campaign: Campaign) -> list[Finding]:
     bias, instrument = campaign.mass_bias, campaign.instrument
     if any(m.factors for m in evaluation.runs[-1].run.measurements):
         bias = MassBias(matrix=bias.matrix)  # each row has its own correction, but not from its own matrix
-    uncorrected = bias.correction == "none" and (bias.exponent or bias.factors)
+    uncorrected = bias.correction in ("none", "matching") and (bias.exponent or bias.factors)
     others = (bias.drift, bias.matrix, instrument.interference, instrument.response_drift, campaign.balance.evaporation)
     internal = bias.correction == "internal"
-    bent = instrument.saturation and campaign.curve == "line"
-    if not (uncorrected or bent or any(others) or any(x.suppression for x in campaign.with_role("sample"))):
+    bent = instrument.saturation and campaign.curve != "rational"
+    suppressed = any(x.suppression for x in campaign.with_role("sample"))
+    if not (uncorrected or bent or any(others) or instrument.carry_over or suppressed):
         return []
     campaign = campaign.replaced(mass_bias=bias, fit=evaluation.runs[-1].fit)
     found = {f.name: f for f in evaluation.findings if f.name in campaign.materials or internal}

@@ -15,6 +15,9 @@ from designer.search.request import Fault
 from designer.search.starts import like
 from designer.search.trades import Trade
 from simulators.engine.kernels import Floats
+from simulators.model.analytes import (
+    each_analyte,
+)
 from simulators.model.noise import Noiseless
 from simulators.simulate import Trial
 from simulators.tape.graph import Graph, recording, value_of
@@ -76,9 +79,12 @@ def _slopes(solution: Solution, fault: Fault) -> Floats:
     layout = solution.problem.layout
 
     def results(slots: list[Slot]) -> Floats:
-        campaign = solution.design(replace(layout, slots=tuple(slots)))[0]
-        trial = Trial(replace(campaign, truth=fault.change(campaign, fault.size)), Graph(), Noiseless(), varying=True)
-        return np.array([value_of(r.value) / value_of(trial.truths[r.name]) for r in trial.results if r.main])
+        found = []
+        for view in each_analyte(solution.design(replace(layout, slots=tuple(slots)))[0]):
+            trial = Trial(replace(view, truth=fault.truth(view, fault.size)), Graph(), Noiseless(), varying=True)
+            weight = solution.problem.objective.weights[view.analyte_name]
+            found += [weight * value_of(r.value) / value_of(trial.truths[r.name]) for r in trial.results if r.main]
+        return np.array(found)
 
     masses = [tuple(blend.masses.items()) for blend in solution.design()[1]]
     unchanged = results(list(layout.slots)) if len(set(masses)) > 1 else np.zeros(solution.problem.objective.results)

@@ -18,6 +18,9 @@ from designer.search.limits import additions, curve_spans
 from designer.search.problem import Problem, Solution
 from designer.search.recording import costly
 from simulators.engine.kernels import Floats
+from simulators.model.analytes import (
+    each_analyte,
+)
 from simulators.model.campaign import Blend
 from simulators.model.errors import Notice
 from simulators.model.volumes import base_unit
@@ -126,8 +129,11 @@ def _mismatch(solution: Solution) -> float:
     kinds, planned = solution.problem.request.rules.kinds, {blend.name for blend in blends}
     if any(kind.series for kind in kinds) or all(campaign.held(blend, "sample") for blend in blends):
         return math.inf
-    measured = [m for m in expected_run(campaign).measurements if m.kind == "blend" and m.label in planned]
-    return float(np.ptp([math.log(value_of(ratio)) for m in measured for ratio in m.ratios.values()]))
+    spans = []
+    for view in each_analyte(campaign):
+        measured = [m for m in expected_run(view).measurements if m.kind == "blend" and m.label in planned]
+        spans.append(float(np.ptp([math.log(value_of(ratio)) for m in measured for ratio in m.ratios.values()])))
+    return max(spans)
 
 
 def _sizes(solution: Solution) -> Floats:

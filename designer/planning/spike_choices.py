@@ -14,6 +14,9 @@ from simulators.checks.suitability import prepared
 from simulators.engine.workers import Workers
 from simulators.methods.base import counterpart, present
 from simulators.methods.needs import weighs
+from simulators.model.analytes import (
+    each_analyte,
+)
 from simulators.model.campaign import Campaign, Pair
 from simulators.model.dilutions import lineage
 from simulators.model.errors import InputError, Notice
@@ -37,7 +40,13 @@ class SpikeChoice:
 
 def ranked(campaign: Campaign, workers: Workers) -> list[SpikeChoice]:
     """Best first. Empty where there is nothing to choose."""
-    if not campaign.element or not weighs(campaign, "spike"):
+    for view in each_analyte(campaign) if campaign.several else ():
+        if len(spikes := view.with_role("spike")) > 1 and weighs(view, "spike"):
+            cause = (
+                f"It has the spikes {', '.join(spike.name for spike in spikes)}, and a plan for several takes one each."
+            )
+            raise InputError(f"analytes.{view.analytes[0].key}", cause, "Keep one. A plan for it alone ranks them.")
+    if campaign.several or not campaign.element or not weighs(campaign, "spike"):
         return []
     candidates = list(_candidates(campaign))
     if len(candidates) == 1 and campaign.ratio:

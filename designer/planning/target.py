@@ -10,6 +10,9 @@ from designer.search.conflicts import conflict
 from designer.search.problem import Solution
 from designer.search.request import PlanRequest, fewest, with_count
 from designer.search.trades import Trade
+from simulators.model.analytes import (
+    each_analyte,
+)
 from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
 from simulators.simulate import Trial
@@ -55,8 +58,12 @@ def least_spike(reaching: list[Solution], target: float) -> tuple[Solution, Trad
 
 def _out_of_reach(best: Solution, target: float) -> InputError:
     """The floor is what all blends share: no number of them averages it down."""
-    layout, trial = best.problem.layout, Trial(best.design()[0], Graph(), Noiseless(), varying=True)
-    worst = max((finding for finding in trial.findings if finding.main), key=lambda finding: finding.error)
+    layout, weights = best.problem.layout, best.problem.objective.weights
+    trials = [Trial(view, Graph(), Noiseless(), varying=True) for view in each_analyte(best.design()[0])]
+    found = ((trial, finding) for trial in trials for finding in trial.findings if finding.main)
+    trial, worst = max(found, key=lambda own: own[1].error * weights[own[1].analyte])
+    target, error = target / weights[worst.analyte], best.error / weights[worst.analyte]
+    of = f" for {worst.analyte}" * worst.one_of_several
     shared: dict[str, float] = defaultdict(float, {"known bias": (worst.bias / worst.whole) ** 2})
     sources: dict[str, float] = defaultdict(float)
     for part in worst.budget.contributions:
@@ -67,8 +74,8 @@ def _out_of_reach(best: Solution, target: float) -> InputError:
     floor, largest = math.sqrt(sum(shared.values())), max(shared, key=shared.__getitem__)
 
     cause = (
-        f"{100 * target:.2g} % is out of reach: the best design, of {len(layout.slots)} blends, gives "
-        f"{100 * best.error:.3g} %. What all blends share sets a floor of {100 * floor:.2g} %"
+        f"{100 * target:.2g} % is out of reach{of}: the best design, of {len(layout.slots)} blends, gives "
+        f"{100 * error:.3g} %. What all blends share sets a floor of {100 * floor:.2g} %"
     )
     if floor > target * MARGIN:
         cause += f", mostly {largest} ({100 * math.sqrt(shared[largest]):.2g} %)."

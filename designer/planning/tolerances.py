@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.search.objective import Objective, summed_bias
+from designer.search.objective import Objective, ranged_samples, summed_bias
 from designer.search.request import Fault, PlanRequest
 from simulators.engine.kernels import Floats
 from simulators.lab.forward import Laboratory
 from simulators.methods import METHODS
-from simulators.model.campaign import Blend, Campaign
+from simulators.model.analytes import analyte_alone
+from simulators.model.campaign import Blend, Campaign, Unit
 from simulators.model.noise import Noiseless
 from simulators.model.volumes import base_unit
 from simulators.tape.graph import Graph, recording, value_of
@@ -64,10 +65,10 @@ class Tolerances:
     def exposures(self) -> list[Exposure]:
         """The worst first."""
         errors = np.sqrt(self._objective.at(_NO_VARIABLES)[: self._objective.results, 0])
-        found = []
+        found, weights = [], [self._objective.weights[owner] for owner in self._objective.owners]
         for fault, biases in zip(self._faults, self._objective.biases(_NO_VARIABLES)[:, :, 0], strict=True):
             sizes = np.abs(biases) / np.maximum(errors, 1e-15)
-            found.append(Exposure(fault, float(biases[sizes.argmax()]), float(sizes.max())))
+            found.append(Exposure(fault, float(biases[sizes.argmax()] / weights[sizes.argmax()]), float(sizes.max())))
         return sorted(found, key=lambda exposure: -round(exposure.in_u, 6))
 
     def worst_dosing(self, dosing: float, seed: int = 0) -> float:
@@ -76,14 +77,14 @@ class Tolerances:
         factors = 1 + dosing * self._objective.dosed * draws
         return float(self._errors(factors).max())
 
-    def across_range(self) -> tuple[str, list[float], list[float]] | None:
+    def across_range(self) -> tuple[str, Unit, list[float], list[float]] | None:
         """The first sample that has a range, contents across it, and the error at each."""
         if len(self._objective.contents) == 1:
             return None
         _, low, high = self._objective.contents
         contents = np.geomspace(low, high, 41).T
-        sample = next(x.name for x in self.campaign.with_role("sample") if x.range and x.mass_fraction)
-        return sample, contents[0].tolist(), self._errors(contents=contents).tolist()
+        name, sample = next(iter(ranged_samples(self.campaign).items()))
+        return name, sample.unit, contents[0].tolist(), self._errors(contents=contents).tolist()
 
     def tolerances(self, request: PlanRequest) -> dict[tuple[str, str], tuple[float, float]]:
         """For each mass that is weighed, the window that costs under 2 % of the uncertainty.
@@ -117,7 +118,9 @@ class Tolerances:
         return windows
 
     def error_curve(self) -> ErrorCurve:
-        campaign = self.campaign
+        """With several analytes, it is the spike of the worst that is scaled."""
+        errors = self._objective.at(_NO_VARIABLES)[: self._objective.results, 0]
+        campaign = analyte_alone(self.campaign, self._objective.owners[errors.argmax()])
         held = list(dict.fromkeys(name for _, name in self._cells))
         roles = ("spike", "parent", "standard", "sample")
         material = next(

@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from designer.search.request import PlanRequest, Variable
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
 from simulators.methods.base import Kind
+from simulators.model.analytes import (
+    each_analyte,
+    for_each_analyte,
+)
 from simulators.model.campaign import Blend, Campaign, Instrument
 from simulators.tape.graph import Number, maximum, mean, total, value_of
 
@@ -54,6 +59,8 @@ def taking_turns(slots: Sequence[Slot], mirrored: bool) -> tuple[Slot, ...]:
 
 
 def order_matters(campaign: Campaign) -> bool:
+    if campaign.several:
+        return any(map(order_matters, each_analyte(campaign)))
     bias = campaign.mass_bias
     return bool(
         bias.correction == "bracketing"
@@ -146,16 +153,23 @@ def campaign_of(
     everything = (*request.fixed, *blends) if request.second_round else (*blends, *request.fixed)
     instrument = replace(request.campaign.instrument, repeats=layout.repeats)
     campaign = replace(request.campaign, blends=everything, instrument=instrument)
-    if not plans_time(request):
+    return for_each_analyte(campaign, partial(_timed, variable)) if plans_time(request) else campaign
+
+
+def _timed(variable: Callable[[Variable], Number], campaign: Campaign) -> Campaign:
+    instrument, analyte = campaign.instrument, campaign.analytes[0].name
+    if not instrument.detector:
         return campaign
     isotopes = sorted({i for step in METHODS[campaign.method].steps(campaign) for i in timed(step)})
     at_once = instrument.detector == "faraday"
-    times = {isotope: variable(("time", "", ALL_ISOTOPES if at_once else isotope)) for isotope in isotopes}
+    times = {isotope: variable(("time", analyte, ALL_ISOTOPES if at_once else isotope)) for isotope in isotopes}
     return replace(campaign, instrument=replace(instrument, integration_times=times))
 
 
 def plans_time(request: PlanRequest) -> bool:
-    return bool(request.campaign.limits.time and request.campaign.instrument.detector and not request.second_round)
+    if not request.campaign.limits.time or request.second_round:
+        return False
+    return any(view.instrument.detector for view in each_analyte(request.campaign))
 
 
 def timed(step: Step) -> list[int]:
@@ -172,4 +186,15 @@ def duration(instrument: Instrument, step: Step) -> Number:
 
 
 def instrument_time(campaign: Campaign) -> Number:
-    return total(duration(campaign.instrument, step) for step in METHODS[campaign.method].steps(campaign))
+    """Several analytes are counted in turn, after one uptake of the solution."""
+    time: Number = 0.0
+    uptakes: Counter[tuple[str, str]] = Counter()
+    for view in each_analyte(campaign):
+        steps = METHODS[view.method].steps(view)
+        own = Counter[tuple[str, str]]((step.kind, step.label) for step in steps)
+        time += (
+            total(duration(view.instrument, step) for step in steps)
+            - (own & uptakes).total() * view.instrument.overhead
+        )
+        uptakes |= own
+    return time

@@ -9,12 +9,14 @@ from functools import reduce
 from itertools import pairwise
 
 from designer.search.layout import Layout, Slot, instrument_time
+from designer.search.objective import own_contents
 from designer.search.request import PlanRequest, Practice
 from simulators.lab.forward import Laboratory
 from simulators.lab.signal import peak
 from simulators.lab.weighing import final_mass
 from simulators.methods import METHODS
 from simulators.methods.needs import measures_ratios
+from simulators.model.analytes import concerns, each_analyte
 from simulators.model.campaign import FINAL, Blend, Campaign
 from simulators.model.dilutions import supply
 from simulators.model.noise import Noiseless
@@ -107,14 +109,18 @@ def practice_limits(
 
 def additions(request: PlanRequest, layout: Layout, blends: Sequence[Blend]) -> Iterator[Number]:
     """The element that each standard addition brings, over that in its aliquot or in the solid ablated with it."""
-    campaign = request.campaign
+    for view in each_analyte(request.campaign):
+        yield from _additions(view, layout, blends)
+
+
+def _additions(campaign: Campaign, layout: Layout, blends: Sequence[Blend]) -> Iterator[Number]:
     stocks = Stocks(campaign, Noiseless().stated, {})
 
     def moles(name: str) -> float:
         return value_of(stocks.mass(name, stocks.content(name)) * stocks.moles_per_unit(name))
 
     for slot, blend in zip(layout.slots, blends, strict=True):
-        for standard in slot.kind.added:
+        for standard in (name for name in slot.kind.added if not campaign.materials[name].otherwise):
             if campaign.ablation:
                 element = campaign.materials[standard].element
                 sample = [*campaign.with_role("sample", element), *campaign.with_role("matrix", element)][0].name
@@ -141,6 +147,14 @@ def curve_spans(
         ends = [*plain, ends[-1]] if plain else [ends[-request.levels], ends[-1]]
     else:
         ends += [*plain, *(b for b in request.fixed if not (b.procedural_blank or campaign.held(b, "sample")))]
+    samples = [b for slot, b in zip(layout.slots, blends, strict=True) if not slot.kind.series]
+    for view in each_analyte(campaign):
+        yield from _spans(view, ends, [b for b in samples if concerns(view, b)], own_contents(view, contents))
+
+
+def _spans(
+    campaign: Campaign, ends: Sequence[Blend], samples: Sequence[Blend], contents: dict[str, Number]
+) -> Iterator[tuple[Number, Number, Number]]:
     method = METHODS[campaign.method]
     signals = Laboratory(campaign, method.steps(campaign), Noiseless(), contents).signals
 
@@ -151,15 +165,22 @@ def curve_spans(
 
     ratios = [ratio(blend) for blend in ends]
     lowest, highest = -reduce(maximum, [-r for r in ratios]), reduce(maximum, ratios)
-    yield from (
-        (ratio(b), lowest, highest) for slot, b in zip(layout.slots, blends, strict=True) if not slot.kind.series
-    )
+    yield from ((ratio(blend), lowest, highest) for blend in samples)
 
 
 def measurement_limits(
     request: PlanRequest, campaign: Campaign, blends: Sequence[Blend], contents: dict[str, Number]
 ) -> Iterator[Limit]:
     """The ratio window, the detector's least signal, and the time."""
+    for view in each_analyte(campaign):
+        yield from signal_limits(view, blends, own_contents(view, contents))
+    if campaign.limits.time:
+        timed = replace(campaign, blends=tuple(blends)) if request.second_round else campaign
+        yield Limit("limits.time", instrument_time(timed), campaign.limits.time, True, "s")
+
+
+def signal_limits(campaign: Campaign, blends: Sequence[Blend], contents: dict[str, Number]) -> Iterator[Limit]:
+    """Of one analyte."""
     (low, high), instrument = campaign.limits.ratio, campaign.instrument
     if low or math.isfinite(high) or instrument.min_signal:
         steps, planned = METHODS[campaign.method].steps(campaign), {blend.name for blend in blends}
@@ -177,9 +198,6 @@ def measurement_limits(
         signals = Laboratory(campaign, steps, Noiseless(), contents).signals
         strongest = peak(dict(enumerate(signals.levels(step)[0] for step in dict.fromkeys(steps))))
         yield Limit("instrument.max_signal", strongest, instrument.max_signal, True, "cps")
-    if campaign.limits.time:
-        timed = replace(campaign, blends=tuple(blends)) if request.second_round else campaign
-        yield Limit("limits.time", instrument_time(timed), campaign.limits.time, True, "s")
 
 
 def in_force(limits: Iterator[Limit]) -> list[Limit]:

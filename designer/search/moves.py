@@ -15,6 +15,7 @@ from designer.search.problem import Solution
 from designer.search.request import PlanRequest
 from simulators.engine.kernels import Floats
 from simulators.methods import METHODS
+from simulators.model.analytes import each_analyte
 from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
 from simulators.simulate import Trial, first_order
@@ -83,15 +84,17 @@ def _own_shares(solution: Solution) -> list[float]:
     request, (campaign, blends) = solution.problem.request, solution.design()
     kinds = {blend.name: slot.kind for slot, blend in zip(solution.problem.layout.slots, blends, strict=True)}
     shares: dict[object, float] = defaultdict(float)
-    try:
-        trial = Trial(campaign, Graph(), Noiseless(), varying=True)
-        findings = [finding for finding in trial.findings if finding.main]
-    except InputError:  # a design that breaks limits may determine nothing
-        findings = []
-    for finding in findings:
-        for part in finding.budget.contributions:
-            for name in (own := trial.inputs.by_name[part.name].blends):
-                shares[kinds.get(name)] += part.share * finding.error**4 / len(own)
+    for view in each_analyte(campaign):
+        try:
+            trial = Trial(view, Graph(), Noiseless(), varying=True)
+            findings = [finding for finding in trial.findings if finding.main]
+        except InputError:  # a design that breaks limits may determine nothing
+            findings = []
+        weight = solution.problem.objective.weights[view.analyte_name]
+        for finding in findings:
+            for part in finding.budget.contributions:
+                for name in (own := trial.inputs.by_name[part.name].blends):
+                    shares[kinds.get(name)] += part.share * (weight * finding.error) ** 4 / len(own)
     return [shares[kind] for kind in request.rules.kinds]
 
 
@@ -129,6 +132,8 @@ def _by_brackets(solution: Solution) -> Callable[[Layout], float] | None:
     their summed relative sensitivities. The weights of a fit are kept as they are.
     """
     campaign, blends = solution.design()
+    if campaign.several or campaign.compound:
+        return None
     if campaign.mass_bias.drift or campaign.balance.evaporation or campaign.instrument.response_drift:
         return None
     steps = [step for step in METHODS[campaign.method].steps(campaign) if step.kind != "bracket"]

@@ -8,8 +8,9 @@ more input of the same program, so the bias that it causes is exact and takes no
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -17,16 +18,21 @@ from designer.search.request import USUAL_DOSING, Fault
 from simulators.analysis.fitting import Result
 from simulators.engine import kernels
 from simulators.engine.kernels import Floats
-from simulators.model.campaign import Blend, Campaign
+from simulators.model.analytes import (
+    about,
+    each_analyte,
+)
+from simulators.model.campaign import Blend, Campaign, Material
 from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
 from simulators.simulate import Trial
 from simulators.tape.derivatives import gradient
-from simulators.tape.graph import Graph, Node, Number, divide, reachable, sqrt, sum_of_squares, value_of
+from simulators.tape.graph import Graph, Node, Number, divide, maximum, reachable, sqrt, sum_of_squares, value_of
 from simulators.tape.ops import DIV, HOLD
 from simulators.tape.program import Program, lower
 
 _MOST_DOSINGS = 16
+_NO_TARGET = 0.1  # stands in for the target of an analyte that has none, where others have
 # The relative standard deviation that a divisor may have at no charge. Dosing then leaves the singularity five
 # of them away, and noise nearly seven.
 _DOSING_LIMIT, _NOISE_LIMIT = 0.2, 0.15
@@ -53,25 +59,22 @@ class Objective:
         self.cells = list(factors)
         # A pipette is set to its volume, so only masses miss their targets.
         self.dosed = np.array([[not campaign.materials[name].by_volume] for _, name in self.cells], dtype=float)
-        ranged = [x for x in campaign.with_role("sample") if x.range and x.mass_fraction]
-        contents: dict[str, Node] = {x.name: graph.leaf(x.mass_fraction.value) for x in ranged if x.mass_fraction}
+        ranged = ranged_samples(campaign)
+        contents = {key: graph.leaf(x.mass_fraction.value) for key, x in ranged.items() if x.mass_fraction}
         self.guess = np.array([leaf.value for leaf in contents.values()])
-        ends = np.array([x.range for x in ranged]).T.reshape(2, len(ranged))
+        ends = np.array([x.range for x in ranged.values()]).T.reshape(2, len(ranged))
         self.contents = [self.guess, *ends] if ranged else [self.guess]
 
         dosed = tuple(
             replace(b, masses={name: mass * factors.get((b.name, name), 1.0) for name, mass in b.masses.items()})
             for b in campaign.blends
         )
-        truth = believed = replace(campaign, blends=dosed)
         sizes = [graph.leaf() for _ in faults]
-        for fault, size in zip(faults, sizes, strict=True):
-            truth = fault.change(truth, size)
-        trial = Trial(
-            replace(believed, truth=truth) if faults else believed, graph, Noiseless(), contents, varying=True
-        )
-        main = [result for result in trial.results if result.main]
-        errors = [_squared_error(trial, result, _variance(trial, result)) for result in main]
+        trials = [
+            _trial(view, graph, contents, faults, sizes) for view in each_analyte(replace(campaign, blends=dosed))
+        ]
+        main = [(trial, result) for trial in trials for result in trial.results if result.main]
+        errors = [_squared_error(trial, result, _variance(trial, result)) for trial, result in main]
         if not any(value_of(error) > 1e-26 for error in errors):
             raise InputError(
                 "instrument",
@@ -79,12 +82,19 @@ class Objective:
                 'State what limits you, such as instrument.ratio_noise = "0.1 %" and balance.uncertainty = "0.1 mg".',
             )
         self.results = len(errors)
-        fragility = _fragility(trial, list(factors.values()), max(campaign.balance.dosing, USUAL_DOSING))
-        if printed and trial.analysis.scattered:
-            errors += [_squared_error(trial, result, trial.expected_variance(result)) for result in main]
+        dosing = max(campaign.balance.dosing, USUAL_DOSING)
+        fragility = reduce(maximum, (_fragility(trial, list(factors.values()), dosing) for trial in trials))
+        if printed and any(trial.analysis.scattered for trial in trials):
+            errors += [_squared_error(trial, result, trial.expected_variance(result)) for trial, result in main]
         self._errors = len(errors)
+        self.owners = [trial.campaign.analyte_name for trial, _ in main] * (len(errors) // len(main))
+        self.weights = _weights(campaign, trials, None if variables else list(zip(self.owners, errors, strict=True)))
+        errors = [error * self.weights[owner] ** 2 for owner, error in zip(self.owners, errors, strict=True)]
         self._sizes = np.hstack([np.zeros((len(faults), 1)), np.diag([fault.size for fault in faults])])
-        values = [r.unit.whole(r.value) / r.unit.whole(trial.truths[r.name]) for r in main]
+        values = [
+            r.unit.whole(r.value) / r.unit.whole(trial.truths[r.name]) * self.weights[trial.campaign.analyte_name]
+            for trial, r in main
+        ]
         outputs = [*errors, fragility, *values, *watched(dict(contents))]
         self._program = lower(outputs, [*variables, *factors.values(), *contents.values(), *sizes])
         self._patterns = _patterns(len(factors)) * self.dosed.reshape(-1, 1)
@@ -157,6 +167,57 @@ class Objective:
         if (first, count) not in self._parts:
             self._parts[first, count] = self._program.only(slice(first, first + count))
         return self._parts[first, count]
+
+
+def ranged_samples(campaign: Campaign) -> dict[str, Material]:
+    """The samples that have a range, by the key under which an objective knows their contents."""
+    return {
+        _key(view, x.name): x
+        for view in each_analyte(campaign)
+        for x in view.with_role("sample")
+        if x.range and x.mass_fraction
+    }
+
+
+def _key(view: Campaign, name: str) -> str:
+    return f"{view.analyte_name} in {name}" if view.one_of_several else name
+
+
+def own_contents(view: Campaign, contents: Mapping[str, Number]) -> dict[str, Number]:
+    """Those of one analyte, by material."""
+    return {name: contents[key] for name in view.materials if (key := _key(view, name)) in contents}
+
+
+def _trial(
+    view: Campaign, graph: Graph, contents: Mapping[str, Number], faults: Sequence[Fault], sizes: Sequence[Node]
+) -> Trial:
+    truth = view
+    for fault, size in zip(faults, sizes, strict=True):
+        truth = fault.truth(truth, size)
+    with about(view):
+        return Trial(
+            replace(view, truth=truth) if faults else view,
+            graph,
+            Noiseless(),
+            own_contents(view, contents),
+            varying=True,
+        )
+
+
+def _weights(
+    campaign: Campaign, trials: Sequence[Trial], fixed: Sequence[tuple[str, Number]] | None
+) -> dict[str, float]:
+    """Factors on the analytes' errors that bring each one's own target to the campaign's.
+
+    In a `fixed` design, whose squared errors are given, the analyte that is furthest from its target keeps its error.
+    """
+    targets = {trial.campaign.analyte_name: trial.campaign.limits.target for trial in trials}
+    if not campaign.limits.target:
+        return dict.fromkeys(targets, 1.0)
+    loose = max(_NO_TARGET, 10 * max(filter(None, targets.values())))
+    weights = {name: campaign.limits.target / (target or loose) for name, target in targets.items()}
+    worst = max(fixed, key=lambda own: value_of(own[1]) * weights[own[0]] ** 2)[0] if fixed else None
+    return weights if worst is None else {name: weight / weights[worst] for name, weight in weights.items()}
 
 
 def summed_bias(biases: Floats, faults: Sequence[Fault]) -> Floats:

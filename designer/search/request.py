@@ -8,9 +8,11 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules
-from simulators.methods.needs import with_ratio
+from simulators.methods.needs import rules_of, with_ratio
+from simulators.model.analytes import (
+    each_analyte,
+)
 from simulators.model.campaign import Blend, Campaign, Quantity
 from simulators.model.dilutions import check_enough_stock, supply
 from simulators.model.errors import InputError
@@ -24,7 +26,7 @@ ASSUMED_VOLUME = "assumed least volume"
 USUAL_DOSING = 0.02
 
 Variable: TypeAlias = tuple[str, str, int]
-"""("mass of …", kind, replicate), ("aliquot", sample, 0), ("lambda", sample, 0) or ("time", "", isotope)."""
+"""("mass of …", kind, replicate), ("aliquot", sample, 0), ("lambda", sample, 0) or ("time", analyte, isotope)."""
 
 
 def material_of(key: Variable) -> str:
@@ -48,6 +50,14 @@ class Fault:
     size: float
     floor: float = 0.0
     by_order: bool = False  # it grows from the first measurement to the last
+    parts: tuple[tuple[str, Fault], ...] = ()  # with several analytes: the same fault, as each that it strikes has it
+
+    def truth(self, truth: Campaign, size: Any) -> Campaign:
+        """One analyte's campaign, with the fault at this size."""
+        if not self.parts:
+            return self.change(truth, size)
+        own = dict(self.parts).get(truth.analyte_name)
+        return own.change(truth, size * (own.size / self.size)) if own else truth
 
 
 @dataclass(frozen=True)
@@ -147,15 +157,17 @@ def request_for(campaign: Campaign, blends: int | None = None) -> PlanRequest:
     """The plan is made for what the analyst believes."""
     campaign = with_ratio(campaign)
     guide = tuple(blend for blend in campaign.blends if not blend.procedural_blank)
-    bare = replace(campaign, blends=(), truth=None)
-    rules = METHODS[campaign.method].rules(bare)
+    analytes = [replace(analyte, unused=frozenset()) for analyte in campaign.analytes]
+    bare = campaign.replaced(blends=(), truth=None, analytes=analytes)
+    rules = rules_of(bare)
     count = (
         blends or campaign.limits.blends or (rules.usual if rules.fixed or not guide else max(len(guide), rules.least))
     )
     if count < rules.least:
         raise InputError("limits.blends", f"{campaign.method} needs at least {rules.least} blends.", "Allow that many.")
 
-    check_enough_stock(campaign.materials)
+    for view in each_analyte(campaign):
+        check_enough_stock(view.materials)
 
     masses = [value_of(mass) for blend in guide for mass in blend.masses.values()]
     totals = [sum(map(value_of, blend.masses.values())) for blend in guide]

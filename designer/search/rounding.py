@@ -11,10 +11,13 @@ import numpy as np
 from designer.search.conflicts import conflict
 from designer.search.layout import blends_of, campaign_of, plans_time
 from designer.search.limits import broken, in_force, level_limits, mass_limits, measurement_limits, practice_limits
-from designer.search.objective import Objective
+from designer.search.objective import Objective, ranged_samples
 from designer.search.problem import Solution
 from designer.search.request import PlanRequest, is_mass, material_of
 from simulators.engine.kernels import Floats
+from simulators.model.analytes import (
+    for_each_analyte,
+)
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.errors import InputError
 from simulators.tape.graph import Number, value_of
@@ -101,7 +104,7 @@ def _roundings(
             values = dict(zip(problem.variables, candidate.tolist(), strict=True))
             blends = [_with_round_masses(b, digits, request) for b in blends_of(request, layout, values.__getitem__)]
             campaign = campaign_of(request, layout, blends, values.__getitem__)
-            campaign = _with_plain_time(campaign) if plans_time(request) else campaign
+            campaign = for_each_analyte(campaign, _with_plain_time) if plans_time(request) else campaign
             limits = in_force(mass_limits(request, blends)) + in_force(level_limits(request, layout, blends))
             for contents in _contents(problem.objective, campaign):
                 limits += in_force(measurement_limits(request, campaign, blends, contents))
@@ -121,7 +124,7 @@ def _with_plain_time(campaign: Campaign) -> Campaign:
 
 
 def _contents(objective: Objective, campaign: Campaign) -> list[dict[str, Number]]:
-    names = [x.name for x in campaign.with_role("sample") if x.range and x.mass_fraction]
+    names = list(ranged_samples(campaign))
     return [dict(zip(names, values.tolist(), strict=True)) for values in objective.contents]
 
 

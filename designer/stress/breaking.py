@@ -12,9 +12,13 @@ from simulators.analysis.findings import Finding
 from simulators.engine import tally
 from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
+from simulators.model.analytes import (
+    about,
+    each_analyte,
+)
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError
-from simulators.simulate import Prediction, draw_names, simulate
+from simulators.simulate import Prediction, draw_names, joined_prediction, simulate
 
 TRIALS = 40_960
 """Where the user gives no number. Coverage is then known to about 0.15 points."""
@@ -61,6 +65,8 @@ def for_one_case(sampling: Sampling) -> Sampling:
 
 def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[FaultOutcome]]:
     """The campaign as it is, and under each scenario, worst first. All use the same random numbers."""
+    if campaign.several:
+        return _of_several(campaign, sampling)
     listed, each = list(scenarios(campaign)), for_one_case(sampling)
     shared = list(dict.fromkeys(name for s in listed for name in draw_names(s.applied(campaign, s.size))))
     plain = simulate(campaign, each, alarm=True, shared=shared)
@@ -70,13 +76,24 @@ def stress(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[Fau
         if sampling.progress:
             sampling.progress(len(outcomes), len(listed))
 
-    def harm(outcome: FaultOutcome) -> tuple[float, float]:
-        """Faults that leave coverage alone are ranked by their error."""
-        findings = outcome.prediction.findings
-        error = max(math.hypot(f.bias, f.spread) / (f.whole or 1.0) for f in findings if f.main)
-        return min(round(coverage(findings), 2), 0.94), -float(f"{error:.6g}")
+    return plain, sorted(outcomes, key=_harm)
 
-    return plain, sorted(outcomes, key=harm)
+
+def _of_several(campaign: Campaign, sampling: Sampling) -> tuple[Prediction, list[FaultOutcome]]:
+    """Each fault strikes one analyte at a time, and is sized for it."""
+    parts = []
+    for view in each_analyte(campaign):
+        with about(view):
+            parts.append(stress(view, sampling))
+    outcomes = sorted((outcome for _, own in parts for outcome in own), key=_harm)
+    return joined_prediction(campaign, [plain for plain, _ in parts]), outcomes
+
+
+def _harm(outcome: FaultOutcome) -> tuple[float, float]:
+    """Faults that leave coverage alone are ranked by their error."""
+    findings = outcome.prediction.findings
+    error = max(math.hypot(f.bias, f.spread) / (f.whole or 1.0) for f in findings if f.main)
+    return min(round(coverage(findings), 2), 0.94), -float(f"{error:.6g}")
 
 
 def _outcome(

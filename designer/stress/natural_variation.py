@@ -6,6 +6,9 @@ from dataclasses import replace
 
 from simulators.methods.base import present
 from simulators.methods.needs import unknown_role, weighs
+from simulators.model.analytes import (
+    notices_of_each,
+)
 from simulators.model.campaign import Campaign, Material, Quantity, Ratios
 from simulators.model.errors import InputError, Notice
 from simulators.simulate import first_order
@@ -54,6 +57,8 @@ def _taken_as_ordinary(campaign: Campaign, sample: Material) -> bool:
 
 
 def mismatch_notices(campaign: Campaign) -> list[Notice]:
+    if campaign.several:
+        return notices_of_each(campaign, mismatch_notices)
     if campaign.element not in _SPANS or not weighs(campaign, "spike") or unknown_role(campaign) != "sample":
         return []
     campaign = replace(campaign, truth=None)

@@ -11,6 +11,7 @@ from designer.search.request import Fault, PlanRequest
 from designer.stress import scenarios
 from simulators.methods.base import first, pair_of, present
 from simulators.methods.needs import measures_ratios, weighs
+from simulators.model.analytes import each_analyte
 from simulators.model.campaign import Campaign
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
@@ -18,6 +19,7 @@ from simulators.tape.graph import value_of
 
 _EXPONENT = 1.5
 _RARE, _RARE_OFF, _COMMON_OFF = 0.1, 0.5, 0.05  # a spike's minor isotope over its main one, and how far that is off
+_ION_RESPONSE, _UNLABELLED, _ION_DRIFT = 0.02, 0.005, 0.02
 _DEAD_TIME = 10e-9
 _EXPONENT_DRIFT, _RESPONSE_DRIFT = 0.2, 0.05
 _UNNOTICED = 5.0  # a drift of more than so many times the noise of one measurement would be seen, and mended
@@ -27,11 +29,14 @@ _STATED_BLANK_OFF, _UNSTATED_BLANK = 0.5, 0.001  # of a blank stated without sca
 def ordinary_faults(request: PlanRequest) -> tuple[Fault, ...]:
     """Those that apply to the method and the instrument. Their sizes do not depend on the design."""
     campaign = request.campaign
-    internal = campaign.mass_bias.correction == "internal"
-    faults = (
-        [_spike_calibration(campaign)] if internal else [*_of_isotopes(campaign)] if weighs(campaign, "spike") else []
-    )
-    if campaign.instrument.detector == "counter" or campaign.instrument.dead_time:
+    if campaign.several:
+        return _of_several(request)
+    of_analyte = _of_ions if campaign.compound else _of_isotopes
+    if internal := campaign.mass_bias.correction == "internal":
+        faults = [_spike_calibration(campaign)]
+    else:
+        faults = [*of_analyte(campaign)] if weighs(campaign, "spike") else []
+    if (campaign.instrument.detector == "counter" and not campaign.compound) or campaign.instrument.dead_time:
         words = f"a dead time that is {1e9 * _DEAD_TIME:g} ns off"
         faults.append(Fault("dead-time", words, scenarios.longer_dead_time, _DEAD_TIME))
     if not internal:
@@ -41,10 +46,30 @@ def ordinary_faults(request: PlanRequest) -> tuple[Fault, ...]:
     return tuple(faults)
 
 
+def _of_several(request: PlanRequest) -> tuple[Fault, ...]:
+    """A fault strikes all analytes at once, each at its own size."""
+    by_name: dict[str, list[tuple[str, Fault]]] = {}
+    for view in each_analyte(request.campaign):
+        for fault in ordinary_faults(replace(request, campaign=view)):
+            by_name.setdefault(fault.name, []).append((view.analyte_name, fault))
+    faults = []
+    for parts in by_name.values():
+        (name, first), alike = parts[0], len({fault.description for _, fault in parts}) == 1
+        words = first.description if alike else f"{first.description} for {name} and the like for the others"
+        faults.append(replace(first, description=words, parts=tuple(parts)))
+    return tuple(faults)
+
+
 def _per_exponent(campaign: Campaign) -> float:
     """The relative change of the ratio for each unit of the mass-bias exponent."""
-    masses, (a, b) = campaign.elements[campaign.element].masses, pair_of(campaign)
-    return abs(math.log(masses[a] / masses[b]))
+    return abs(campaign.elements[campaign.element].per_exponent(pair_of(campaign)))
+
+
+def _of_ions(campaign: Campaign) -> Iterator[Fault]:
+    words = f"{100 * _ION_RESPONSE:g} % between the responses of the two ions"
+    yield Fault("ion-response", words, scenarios.lower_exponent, _ION_RESPONSE)
+    words = f"{100 * _UNLABELLED:g} % of unlabelled compound in the spike"
+    yield Fault("unlabelled-spike", words, partial(scenarios.unlabelled, first(campaign, "spike")), _UNLABELLED)
 
 
 def _of_isotopes(campaign: Campaign) -> Iterator[Fault]:
@@ -68,7 +93,10 @@ def _spike_calibration(campaign: Campaign) -> Fault:
 
 def _drift(campaign: Campaign) -> Fault:
     instrument = campaign.instrument
-    if measures_ratios(campaign):
+    if measures_ratios(campaign) and campaign.compound:
+        name, change, scale = "ratio-drift", partial(scenarios.more, "mass_bias", "drift"), 1.0
+        drift, what = min(_ION_DRIFT, _UNNOTICED * instrument.ratio_noise or math.inf), "ratio"
+    elif measures_ratios(campaign):
         name, change, scale = "mass-bias-drift", partial(scenarios.more, "mass_bias", "drift"), _per_exponent(campaign)
         drift, what = min(_EXPONENT_DRIFT * scale, _UNNOTICED * instrument.ratio_noise or math.inf), "ratio"
     else:

@@ -12,6 +12,7 @@ from simulators.methods.base import first, pair_of, present
 from simulators.methods.needs import finds_content, measures_ratios, unknown_role, weighs
 from simulators.model.campaign import Blank, Blend, Campaign, Quantity, Role
 from simulators.model.dilutions import with_content
+from simulators.model.molecules import Molecules
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import Stocks
 from simulators.model.volumes import dispensed
@@ -63,7 +64,9 @@ def scenarios(campaign: Campaign) -> Iterator[Scenario]:
     if weighs_sample:
         yield Scenario("suppression", "Undiluted sample would lose this much more signal", _suppression, 0.3, 0.99)
     if measures_ratios(campaign):
-        yield from _of_isotopes(campaign, content)
+        yield from _of_ions(campaign) if campaign.compound else _of_isotopes(campaign, content)
+    if measures_ratios(campaign) and campaign.mass_bias.correction != "internal":
+        yield from _interfering(campaign, "interference", pair_of(campaign)[0], 0.01)
 
 
 @recording()
@@ -139,7 +142,8 @@ def _of_contamination(campaign: Campaign, slopes: Slopes, weighs_sample: bool) -
     unit, scale = mass_unit(size)
     sized = partial(Scenario, size=size, most=1000 * size, unit=unit, scale=scale)
     worst = _weightiest({blend: own[_CONTAMINATION] for blend, own in slopes.items()})
-    yield sized("contamination", f"{worst} picks up some of the element", partial(_contaminated, worst), subject=worst)
+    words = f"{worst} picks up some of the {'compound' if campaign.compound else 'element'}"
+    yield sized("contamination", words, partial(_contaminated, worst), subject=worst)
     if weighs_sample:
         yield sized("blank", "Every blend with sample has a larger blank than believed", larger_blank)
 
@@ -169,7 +173,7 @@ def _of_instrument(campaign: Campaign) -> Iterator[Scenario]:
     if campaign.ablation:
         words = "The ablation flow scatters this much more than believed"
         yield Scenario("ablation-flow", words, partial(more, "ablation", "scatter"), 0.05, 0.2)
-    if instrument.detector == "counter" or instrument.dead_time:
+    if (instrument.detector == "counter" and not campaign.compound) or instrument.dead_time:
         yield Scenario("dead-time", "The dead time is longer than believed", longer_dead_time, 10e-9, 1e-6, "ns", 1e9)
 
 
@@ -194,7 +198,21 @@ def _of_isotopes(campaign: Campaign, content: bool) -> Iterator[Scenario]:
         if stocks.composition(material).has(a) and stocks.composition(material).has(b):
             words = f"The ratio {a}/{b} of {material} is higher than believed"
             yield Scenario(name, words, partial(enriched, material, a), size, 10.0, subject=material)
-    yield from _interfering(campaign, "interference", a, 0.01)
+
+
+def _of_ions(campaign: Campaign) -> Iterator[Scenario]:
+    """For a compound, the mass-bias exponent is the relative change of the ratio itself."""
+    spike, relative = first(campaign, "spike"), partial(Scenario, size=0.02, most=1.0)
+    words = f"{spike} holds more unlabelled compound than believed"
+    yield Scenario("unlabelled-spike", words, partial(unlabelled, spike), 0.01, 1.0, subject=spike)
+    molecules = campaign.source_of(spike).composition
+    if isinstance(molecules, Molecules) and (not molecules.label or any(p.symbol == "H" for p in molecules.label)):
+        words = "A deuterated label elutes apart, and the sample's matrix suppresses the two ions unequally"
+        yield relative("unequal-suppression", words, partial(more, "mass_bias", "matrix"))
+    words = "This share of each injection shows again in the next"
+    yield Scenario("carry-over", words, partial(more, "instrument", "carry_over"), 0.01, 0.5)
+    yield relative("ratio-drift", "The ions' ratio drifts during the run", partial(more, "mass_bias", "drift"))
+    yield relative("ion-response", "The native ion responds more strongly than believed", lower_exponent)
 
 
 def _of_inversion(campaign: Campaign) -> Iterator[Scenario]:
@@ -283,6 +301,12 @@ def lower_exponent(truth: Campaign, size: float) -> Campaign:
 
 def enriched(name: str, isotope: int, truth: Campaign, size: float) -> Campaign:
     return truth.with_material(replace(truth.materials[name], enrichment=(isotope, 1 + size)))
+
+
+def unlabelled(name: str, truth: Campaign, size: float) -> Campaign:
+    source = truth.source_of(name)
+    assert isinstance(source.composition, Molecules)
+    return truth.with_material(replace(source, composition=replace(source.composition, unlabelled=size)))
 
 
 def _interference(isotope: int, signal: float, truth: Campaign, size: float) -> Campaign:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 
 from simulators.analysis.budget import NORMAL_K, Budget
 from simulators.engine.distribution import Distribution
-from simulators.model.campaign import Unit
+from simulators.model.campaign import Campaign, Unit
 from simulators.model.errors import Notice
 
 # JCGM 101, clause 8, compares the ends of the two intervals to half a unit in the last meaningful digit of u. For one
@@ -28,6 +29,16 @@ class Finding:
     spread: float  # first-order, of the trials: it differs from the budget's u only under a [truth]
     distribution: Distribution | None = None
     expected_u: float | None = None  # of a prediction: the root mean square of the u that data will give
+    analyte: str = ""
+    common: Mapping[Hashable, float] = field(default_factory=dict)  # the errors that other analytes share
+    one_of_several: bool = False
+
+    def of(self, campaign: Campaign) -> Finding:
+        return replace(self, analyte=campaign.analyte_name, one_of_several=campaign.one_of_several)
+
+    @property
+    def title(self) -> str:
+        return f"{self.analyte} in {self.name}" if self.one_of_several else self.name
 
     @property
     def whole(self) -> float:

@@ -22,6 +22,8 @@ _SOURCES = {
     "mass_fraction": "stated contents",
     "concentration": "stated contents",
     "volume": PIPETTING,
+    "purity": "stated contents",
+    "enrichment": "stated compositions",
     "dry_mass": "sample",
     "abundance": "stated compositions",
     "ratio": "stated compositions",

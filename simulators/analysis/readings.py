@@ -11,6 +11,7 @@ from typing import TypeAlias
 from simulators.analysis.brackets import Brackets
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.intensities import seen
+from simulators.analysis.matching import enclosed
 from simulators.analysis.precision import Channel, NoiseModel, Precision, channels
 from simulators.analysis.repeat_scatter import WITH_BRACKETS, Repeat, RepeatsTest, repeatability, repeats_test
 from simulators.analysis.repeats import Repeats
@@ -23,7 +24,7 @@ from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
 from simulators.model.observations import Measurement, Run
 from simulators.model.stocks import Stocks
-from simulators.tape.graph import Number, divide, dot, hold, sqrt, total, value_of
+from simulators.tape.graph import Number, divide, dot, hold, mean, sqrt, total, value_of
 
 Key: TypeAlias = tuple[str, str]
 """A solution: its kind and its label."""
@@ -49,6 +50,11 @@ class Readings:
         self._responses = {step.label: step.response for step in steps}
         self._ablated = any(step.ablated for step in steps)
         self._channels = [channels(measurement) for measurement in self._all]
+        self._enclosed = enclosed(self._campaign, run)
+        self.matches: dict[str, list[str]] = {}
+        """For each sample blend in exact matching, the calibration blend around each of its injections."""
+        for row, between in self._enclosed.items():
+            self.matches.setdefault(self._all[row].label, []).append(between.blend)
         self._brackets = Brackets(self._all)
         self._rows: dict[Key, list[int]] = defaultdict(list)
         for row, measurement in enumerate(self._all):
@@ -84,7 +90,7 @@ class Readings:
 
     def is_corrected(self, key: Key, pair: Pair) -> bool:
         by_row = all(pair in self._all[row].factors for row in self._rows_with(key, pair))
-        return by_row or self._campaign.mass_bias.correction != "none"
+        return by_row or self._campaign.mass_bias.correction in ("known", "bracketing")
 
     def response(self, label: str) -> Number:
         key = ("blend", label)
@@ -97,7 +103,7 @@ class Readings:
             ratio = self._used(self._rows[key], pair)
             if not self._raw and value_of(ratio):
                 # The mean of K·r over the repeats, as the mean r (an input) times a weighted mean K.
-                factors = [self._factor(row, pair) for row in rows]
+                factors = [self._factor(row, pair) * self._drift(row, pair, self._injection) for row in rows]
                 if len(set(factors)) > 1:
                     weights = [hold(self._channels[row][pair]) for row in rows]
                     factors = [dot(factors, weights) / total(weights)]
@@ -130,7 +136,7 @@ class Readings:
             return _stated_factor(self._inputs, measurement, pair, self._alone_with_its_factor(row, pair))
         if campaign.mass_bias.correction == "known":
             return k_factor(campaign, pair, Noiseless().stated)
-        if campaign.mass_bias.correction == "none":
+        if campaign.mass_bias.correction != "bracketing":
             return 1.0
         around = self._brackets.around(row, pair)
         if not around:
@@ -165,6 +171,27 @@ class Readings:
         own = self._all[row]
         others = self._listed(self._sharing[pair, own.factors[pair]])
         return [self._weighing(own.label)] if all((m.kind, m.label) == ("blend", own.label) for m in others) else []
+
+    def _drift(self, row: int, pair: Pair, read: Callable[[int, Pair], Number]) -> Number:
+        """The mean ratio of the calibration blend that encloses a row, over its ratio at that time."""
+        if not (between := self._enclosed.get(row)):
+            return 1.0
+        rows = self._rows_with(("blend", between.blend), pair)
+        if len(rows) == 2 and set(between.weights.values()) == {0.5}:
+            return 1.0
+        then = total(read(k, pair) * weight for k, weight in between.weights.items())
+        return divide(mean(read(k, pair) for k in rows), then)
+
+    def _injection(self, row: int, pair: Pair) -> Number:
+        """One injection of a calibration blend. Only its departure from their mean counts, an independent error."""
+        label, value = self._all[row].label, self._channels[row][pair]
+        rows = self._rows["blend", label]
+        whole = self._inputs.by_name.get(f"{self.prefix}{label}.ratio") if self._used(rows, pair) else None
+        if whole is None:
+            return value
+        name, like = f"{self.prefix}{label}.injection {rows.index(row) + 1}", Quantity(0.0, dof=whole.dof)
+        u = whole.u * math.sqrt(len(rows))
+        return self._inputs.add(name, "measurement", value, u, like, whole.family, tests=whole.tests)
 
     def _used(self, rows: Sequence[int], channel: Channel) -> Number:
         """One channel of a solution. Only what a result rests on is worth a warning."""
@@ -257,6 +284,7 @@ class Readings:
         """The test of repeats, pooled over the solution's group. A bracket goes with the blends that it corrects."""
         first = self._all[rows[0]]
         served = [m for side in self._brackets.served(rows) for m in side] if first.kind == "bracket" else [first]
+        served = [self._all[row] for row, between in self._enclosed.items() if between.blend == first.label] or served
         groups = {self._groups.get((m.kind, m.label)) for m in served}
         if first.kind == "bracket" and len(rows) > 1:
             groups = {_BRACKETS}
@@ -306,13 +334,16 @@ class Readings:
         bias, masses = campaign.mass_bias, campaign.elements[campaign.analyte_of(channel).element].masses
         if not bias.drift or bias.correction not in ("none", "known"):
             return 0.0
-        return abs(bias.drift * math.log(masses[channel[0]] / masses[channel[1]])) * reach
+        lever = 1.0 if campaign.compound else math.log(masses[channel[0]] / masses[channel[1]])
+        return abs(bias.drift * lever) * reach
 
     def _rough_factor(self, row: int, channel: Channel) -> Number:
         if isinstance(channel, str):
             return 1.0
         if channel in self._all[row].factors:
             return self._all[row].factors[channel][0]
+        if row in self._enclosed:
+            return self._drift(row, channel, lambda k, pair: self._channels[k][pair])
         around = self._brackets.around(row, channel) if self._campaign.mass_bias.correction == "bracketing" else []
         shown = total(self._repeats_of(rows).means[channel] * weight for rows, weight in around)
         return divide(1.0, shown) if around else 1.0

@@ -18,6 +18,7 @@ from simulators.model.volumes import by_volume
 from simulators.tape.graph import Graph, recording, value_of
 
 _USUAL_EXPONENT = 2.0  # assumed for ICP-MS: 3 % per mass unit at copper, and 1 % at lead
+_USUAL_RESPONSE = 0.02  # assumed: how far the responses of a compound's two ions differ
 _NOTABLE = 0.3  # of u: coverage has then fallen by one point
 
 
@@ -37,7 +38,8 @@ def _mass_bias(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> lis
     if mentioned or not measures_ratios(campaign):
         return []
     # A hundredth of the bias is tried, since the whole might carry a blend past the ratio of a pure material.
-    slight = campaign.replaced(mass_bias=MassBias(Quantity(_USUAL_EXPONENT / 100), correction="known"))
+    usual = _USUAL_RESPONSE if campaign.compound else _USUAL_EXPONENT
+    slight = campaign.replaced(mass_bias=MassBias(Quantity(usual / 100), correction="known"))
     shifts = [(f, 100 * shift) for f, shift in _shifts(campaign, slight, run, findings)]
     if not any(abs(shift) > _resolved(f) for f, shift in shifts):
         return []
@@ -48,6 +50,12 @@ def _mass_bias(campaign: Campaign, run: Run, findings: Sequence[Finding]) -> lis
         f"{_size(finding, shift)}, which u does not include. "
         "Give a column K or a [mass_bias] correction. If the ratios are corrected already, set mass_bias.exponent = 0."
     )
+    if campaign.compound:
+        message = (
+            "The two ions are taken to respond alike, since neither the campaign nor the data say otherwise. "
+            f"That does not cancel in these blends. A difference of {100 * usual:g} % would move {finding.name} by "
+            f"{_size(finding, shift)}, which u does not include. Give their relative response in a column K."
+        )
     return [Notice("mass-bias-uncorrected", message)]
 
 

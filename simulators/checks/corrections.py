@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from simulators.analysis.matching import enclosed
 from simulators.methods.needs import finds_content
 from simulators.model.campaign import Campaign
 from simulators.model.errors import InputError, Notice
@@ -27,6 +28,10 @@ def unused_data(campaign: Campaign, runs: Sequence[Run]) -> list[Notice]:
             "The campaign states a response_blank but the data have none, so no blank is subtracted. "
             "Unless the responses are net of it already, add a column response_blank."
         )
+    for run in runs if campaign.mass_bias.correction == "matching" and campaign.method == "double-idms" else ():
+        around = {between.blend for between in enclosed(campaign, run).values()}
+        if idle := [b.name for b in run.blends if campaign.held(b, "standard") and b.name not in around]:
+            found.append(f"{', '.join(idle)}: No sample blend is injected between its injections, so it is not used.")
     without = [run.name for run in runs if not any(blend.procedural_blank for blend in run.blends)]
     if 0 < len(without) < len(runs):
         lacking = f"Runs {', '.join(without)} have" if without[1:] else f"Run {without[0]} has"
@@ -50,7 +55,7 @@ def check_corrected_alike(campaign: Campaign, run: Run) -> None:
     if any(m.response_blank is not None for m in blends):
         for row in (m for m in blends if m.response is not None and m.response_blank is None):
             raise refuse(row, "response_blank")
-    if campaign.mass_bias.correction == "none" and finds_content(campaign):
+    if campaign.mass_bias.correction in ("none", "matching") and finds_content(campaign):
         pure = [m for m in run.measurements if m.kind == "pure"]
         for pair in dict.fromkeys(pair for m in blends for pair in m.factors):
             for row in (m for m in (*blends, *pure) if pair in m.ratios and pair not in m.factors):

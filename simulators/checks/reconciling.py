@@ -12,9 +12,11 @@ from simulators.checks.corrections import check_corrected_alike
 from simulators.checks.suitability import only, prepared
 from simulators.methods import METHODS
 from simulators.methods.needs import finds_content, with_ratio
+from simulators.model.analytes import concerns
 from simulators.model.campaign import Blank, Campaign, Instrument, Pair, Quantity, Ratios
 from simulators.model.dilutions import with_content
 from simulators.model.errors import InputError, Notice
+from simulators.model.molecules import Molecules
 from simulators.model.observations import Measurement, Run
 from simulators.tape.derivatives import sensitivities
 from simulators.tape.graph import Graph, Node, value_of
@@ -25,9 +27,10 @@ def reconciled(campaign: Campaign, run: Run, chosen: list[str] | None) -> tuple[
     # A mass that the campaign types with its own uncertainty keeps it, unless the data give another.
     typed = {blend.name: blend.own for blend in campaign.blends}
     blends = tuple(replace(blend, own={**typed.get(blend.name, {}), **blend.own}) for blend in run.blends)
-    campaign = replace(campaign, truth=None, blends=blends)
+    campaign = replace(campaign, truth=None, blends=tuple(blend for blend in blends if concerns(campaign, blend)))
     if chosen is not None:
-        campaign = only(campaign, [*chosen, *(blend.name for blend in run.blends if blend.procedural_blank)])
+        chosen = [name for name in chosen if not campaign.one_of_several or name in {b.name for b in campaign.blends}]
+        campaign = only(campaign, [*chosen, *(blend.name for blend in campaign.blends if blend.procedural_blank)])
     found = {pair for measurement in run.measurements for pair in measurement.ratios}
     if campaign.ratio is None and len(found) == 1:
         campaign = campaign.replaced(ratio=found.pop())
@@ -66,9 +69,12 @@ def ratios_to_form(campaign: Campaign) -> list[Pair]:
 
 def _with_pure_materials(campaign: Campaign, measurements: tuple[Measurement, ...]) -> Campaign:
     """A material with a row of its own is measured; with every ratio and its K, its composition is too."""
-    rows = {m.label: m for m in measurements if m.kind == "pure"}
+    rows = {m.label: m for m in measurements if m.kind == "pure" and not campaign.materials[m.label].otherwise}
     for name, row in rows.items() if campaign.ratio else ():
         material = replace(campaign.materials[name], measured=True)
+        if campaign.compound:
+            campaign = _with_overlap(campaign.with_material(material), name, row)
+            continue
         b = next((b for _, b in row.ratios), 0)
         every = [(a, b) for a in campaign.elements[material.element].masses if a != b]
         unstated = campaign.source_of(name).composition is None
@@ -80,6 +86,15 @@ def _with_pure_materials(campaign: Campaign, measurements: tuple[Measurement, ..
             material = replace(material, composition=rough, same_as=None)
         campaign = campaign.with_material(replace(material, measured_in_full=material.measured_in_full or in_full))
     return campaign
+
+
+def _with_overlap(campaign: Campaign, name: str, row: Measurement) -> Campaign:
+    """A pure compound's injection shows an overlap that the campaign need not have stated."""
+    source = campaign.source_of(name)
+    stated, ratio = source.composition, value_of(row.ratios.get(campaign.pairs[0], 0.0))
+    if not isinstance(stated, Molecules) or stated.ratio or ratio <= 0:
+        return campaign
+    return campaign.with_material(replace(source, composition=replace(stated, ratio=Quantity(ratio))))
 
 
 def _with_first_estimates(campaign: Campaign, run: Run) -> Campaign:

@@ -11,14 +11,24 @@ from simulators.checks.certificates import repeated_certificates
 from simulators.methods import METHODS
 from simulators.methods.base import Kind, Rules, in_use
 from simulators.methods.needs import finds_content, measures_ratios, unknown_role, usual_steps, weighs, with_ratio
+from simulators.model.analytes import about, each_analyte, of_analyte, together
 from simulators.model.campaign import FINAL, Blend, Campaign
 from simulators.model.dilutions import check_holds_no_stock, lineage
 from simulators.model.errors import InputError, Notice
 from simulators.model.volumes import dispensed
 
+_NOT_FOR_IONS = ("dead time", "mass-bias scatter")
+_FOR_IONS = {
+    "mass bias": "unequal response of the ions",
+    "mass-bias drift": "drift of the ratio",
+    "matrix mass bias": "unequal suppression",
+}
+
 
 def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
     """The campaign with its ratio chosen and without blends that its method has no use for."""
+    if campaign.several:
+        return _each_prepared(campaign)
     campaign = with_ratio(campaign)
     method = METHODS[campaign.method]
     if campaign.ablation and not any(step.ablated for step in usual_steps(campaign)):
@@ -35,11 +45,7 @@ def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
         kinds |= {blend.name: None for blend in campaign.blends if blend.procedural_blank}
     notices = []
     if unused := [name for name, kind in kinds.items() if kind is None]:
-        message = (
-            f"{method.name} has no use for {', '.join(unused)}, so {'they are' if unused[1:] else 'it is'} left out. "
-            "Check which materials each blend holds, or choose a method that uses them (`blendplan methods`)."
-        )
-        notices.append(Notice("unused-blend", message))
+        notices += [] if campaign.one_of_several else unused_blends(method.name, unused)
         campaign = only(campaign, [blend.name for blend in campaign.blends if blend.name not in unused])
     _check_counts(campaign, rules, [kind for kind in kinds.values() if kind])
     for blend in campaign.blends:
@@ -47,6 +53,26 @@ def prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
         if blend.procedural_blank and roles != {"spike"} and weighs(campaign, "spike"):
             raise InputError(blend.name, "A procedural blank holds spike and nothing else.", "Check its masses.")
     return campaign, [*notices, *method.check(campaign), *nominal_contents(campaign), *repeated_certificates(campaign)]
+
+
+def _each_prepared(campaign: Campaign) -> tuple[Campaign, list[Notice]]:
+    views, notices = [], []
+    for view in each_analyte(campaign):
+        with about(view):
+            own, found = prepared(view)
+        views.append(own)
+        notices += of_analyte(view, found)
+    used = {blend.name for view in views for blend in view.blends}
+    notices += unused_blends(campaign.method, [blend.name for blend in campaign.blends if blend.name not in used])
+    return together(views, only(campaign, list(used))), notices
+
+
+def unused_blends(method: str, unused: Sequence[str]) -> list[Notice]:
+    message = (
+        f"{method} has no use for {', '.join(unused)}, so {'they are' if unused[1:] else 'it is'} left out. "
+        "Check which materials each blend holds, or choose a method that uses them (`blendplan methods`)."
+    )
+    return [Notice("unused-blend", message)] if unused else []
 
 
 def only(campaign: Campaign, names: Sequence[str]) -> Campaign:
@@ -115,6 +141,9 @@ def nominal_contents(campaign: Campaign) -> list[Notice]:
 
 def effects_off(campaign: Campaign) -> list[str]:
     """The effects that could act on this method, and that the campaign does not name."""
+    if campaign.several:
+        first, *others = map(effects_off, each_analyte(campaign))
+        return [name for name in first if all(name in off for off in others)]
     balance, instrument, bias = campaign.balance, campaign.instrument, campaign.mass_bias
     samples, weighs_sample, steps = campaign.with_role("sample"), weighs(campaign, "sample"), usual_steps(campaign)
     ratios, responds = any(step.pairs for step in steps), any(step.response for step in steps)
@@ -150,4 +179,9 @@ def effects_off(campaign: Campaign) -> list[str]:
         ("matrix mass bias", ratios and unknown_role(campaign) == "sample", bias.matrix),
         ("ablation scatter", any(step.ablated for step in steps), campaign.ablation and campaign.ablation.scatter),
     ]
+    if campaign.compound:
+        effects = [
+            (_FOR_IONS.get(name, name), applies, on) for name, applies, on in effects if name not in _NOT_FOR_IONS
+        ]
+        effects.append(("carry-over", ratios, instrument.carry_over))
     return [name for name, applies, on in effects if applies and not on]

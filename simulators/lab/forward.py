@@ -45,6 +45,7 @@ class Laboratory:
         spectrometer = Spectrometer(self.real, self.believed.instrument, self.noise, self.noise.stated)
         seen: Counter[tuple[str, str]] = Counter()
         measurements, second_round = [], any(blend.repeats for blend in self.believed.blends)
+        left: Mapping[int, Number] = {}
         for k, step in enumerate(self.steps):
             if second_round and k and step.kind == self.steps[k - 1].kind == "bracket":
                 measurements.append(GAP)  # the brackets that end one round and begin the next are days apart
@@ -55,6 +56,9 @@ class Laboratory:
                 measurements.append(spectrometer.response(step, self.signals.levels(step), name, position))
             else:
                 rates = self.signals.rates(step, name, self.noise)
+                if self.real.instrument.carry_over and step.kind == "blend":
+                    rates = {ion: rate + left.get(ion, 0.0) for ion, rate in rates.items()}
+                    left = {ion: rate * self.real.instrument.carry_over for ion, rate in rates.items()}
                 matrix = self.signals.holds_sample(step)
                 measurements.append(spectrometer.ratios(step, rates, name, position, matrix, by_cycle))
-        return Run(self.recorded, tuple(measurements), run)
+        return Run(self.recorded, tuple(measurements), run, self.believed.analytes[0].name)

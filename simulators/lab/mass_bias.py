@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 from simulators.model.campaign import Campaign, Pair, Quantity
@@ -20,9 +19,9 @@ def shift(campaign: Campaign, name: str, position: float, holds_sample: bool, no
 
 def k_factor(campaign: Campaign, pair: Pair, stated: Stated, shifted: Number = 0.0) -> Number:
     analyte = campaign.analyte_of(pair)
-    bias, masses = analyte.mass_bias, campaign.elements[analyte.element].masses
+    bias = analyte.mass_bias
     exponent = stated("mass_bias.exponent", bias.exponent) if bias.exponent else 0.0
-    law = exp((exponent + shifted) * math.log(masses[pair[0]] / masses[pair[1]]))
+    law = exp((exponent + shifted) * campaign.elements[analyte.element].per_exponent(pair))
     return law * _outright(bias.factors, pair, stated) if bias.factors else law
 
 

@@ -63,8 +63,23 @@ def sequence(campaign: Campaign, one_round: Sequence[Step]) -> list[Step]:
 
 def _bracketed(campaign: Campaign, steps: list[Step]) -> list[Step]:
     """Bracketing gives S b₁ S b₂ … S."""
+    if campaign.mass_bias.correction == "matching":
+        return _matched(campaign, steps)
     pairs = tuple(dict.fromkeys(pair for step in steps for pair in step.pairs))
     if campaign.mass_bias.correction != "bracketing" or not pairs:
         return steps
     bracket = Step(reference_of(campaign, campaign.element), "bracket", pairs)
     return [bracket, *(each for step in steps for each in ([step, bracket] if step.pairs else [step]))]
+
+
+def _matched(campaign: Campaign, steps: list[Step]) -> list[Step]:
+    """Exact matching gives z x z x z. Where there are several calibration blends, the sample blends take turns."""
+    blends = {blend.name: blend for blend in campaign.blends}
+    weighed = [step for step in dict.fromkeys(steps) if step.kind == "blend"]
+    samples = [step for step in weighed if campaign.held(blends[step.label], "sample")]
+    calibrations = [step for step in weighed if step not in samples and campaign.held(blends[step.label], "standard")]
+    posts = calibrations[: len(samples)]
+    ordered = [step for step in steps if not posts or (step not in samples and step not in posts)]
+    for k, post in enumerate(posts):
+        ordered += [post, *(each for step in steps if step in samples[k :: len(posts)] for each in (step, post))]
+    return ordered

@@ -40,7 +40,7 @@ def make_blend(
     readings, dispensed, amounts = {}, {}, {}
     for name in {**target.masses, **real.masses}:
         material = campaign.materials[name]
-        reading, mass = _weigh(stocks, real, name, target.masses.get(name, 0.0), noise)
+        reading, mass = _weigh(stocks, real, name, target.masses.get(name, 0.0), noise.of_weighing)
         if name in target.masses:
             readings[name] = reading
         dispensed[name] = mass + (real.masses.get(name, 0.0) - target.masses.get(name, 0.0))
@@ -61,7 +61,7 @@ def make_blend(
     parts = {name: stocks.in_solution(name, x, weigh_final and final is None) for name, x in dispensed.items()}
     mass = total(parts.values()) if final is None else final
     if final is not None and weigh_final:
-        recorded_final, mass = _weigh(stocks, real, FINAL, final, noise)
+        recorded_final, mass = _weigh(stocks, real, FINAL, final, noise.of_weighing)
     if final is not None and real.final_mass is not None:
         mass = mass + (real.final_mass - final)
 

@@ -11,7 +11,7 @@ from simulators.analysis.fitting import Outcome
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step, sequence
-from simulators.model.campaign import Blend, Campaign, Material, Pair, Role
+from simulators.model.campaign import Blend, Campaign, Curve, Material, Pair, Role
 from simulators.model.errors import InputError, Notice
 from simulators.model.stocks import Stocks
 from simulators.tape.graph import Number
@@ -59,6 +59,7 @@ class Method(ABC):
     cancels: ClassVar[str]
     equation: ClassVar[str]
     source: ClassVar[str]
+    curves: ClassVar[tuple[Curve, ...]] = ()  # that a campaign may choose from, the usual one first
 
     @abstractmethod
     def rules(self, campaign: Campaign) -> Rules: ...

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from simulators.analysis.fitting import Result
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
@@ -9,7 +11,7 @@ from simulators.methods.base import Rules, pair_of
 from simulators.methods.idms import calibration_kind, calibration_rows, sample_kinds, spike_of
 from simulators.methods.single_idms import SingleIdms
 from simulators.model.campaign import Campaign, Material
-from simulators.tape.graph import Number
+from simulators.tape.graph import Number, mean
 
 
 class DoubleIdms(SingleIdms):
@@ -27,8 +29,14 @@ class DoubleIdms(SingleIdms):
         kinds = (*sample_kinds(campaign), calibration_kind(campaign))
         return Rules(kinds, usual=len(kinds))
 
-    def spike_content(self, book: RunInputs, solve: Solve, unit: str) -> Number:
-        return solve("spike's content", calibration_rows(book, unit))[0]
+    def spike_contents(self, book: RunInputs, solve: Solve, unit: str) -> Callable[[str], Number]:
+        """In exact matching, each sample blend rests on the calibration blend that was injected around it."""
+        rows, matches = calibration_rows(book, unit), book.readings.matches
+        if len(rows) == 1 or not matches:
+            (c_y,) = solve("spike's content", rows)
+            return lambda _: c_y
+        own = {row.blend: solve(f"spike's content by {row.blend}", [row])[0] for row in rows}
+        return lambda blend: mean(own[name] for name in matches.get(blend, own))
 
     def spike_found(self, book: RunInputs, c_y: Number, unit: str) -> list[Result]:
         return spike_of(book, c_y * book.q(unit, pair_of(book.campaign)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from simulators.analysis.fitting import Result
 from simulators.analysis.ols import Row, Solve
@@ -49,7 +49,7 @@ def check_one_spike(campaign: Campaign, element: str) -> None:
 
 
 def _check_contrast(stocks: Stocks, spike: str, samples: list[str], pair: Pair) -> None:
-    a, b = pair
+    (a, b), what = pair, "ion" if stocks.campaign.compound else "isotope"
     for name in (spike, *samples):
         if name == spike and stocks.source(name).composition is None and not stocks.source(name).mixed_from:
             return  # some methods need not know it
@@ -59,8 +59,10 @@ def _check_contrast(stocks: Stocks, spike: str, samples: list[str], pair: Pair) 
         if stocks.materials[name].measured and not composition.has(b):
             raise InputError(
                 f"materials.{name}.measured",
-                f"It holds no isotope {b}, so its ratio {a}/{b} cannot be measured.",
-                f'Remove `measured`, or set ratio = "{b}/{a}".',
+                f"It holds no {what} {b}, so its ratio {a}/{b} cannot be measured.",
+                "Give it a rough `ratio`, or remove `measured`."
+                if stocks.campaign.compound
+                else f'Remove `measured`, or set ratio = "{b}/{a}".',
             )
     ratio = value_of(stocks.composition(spike).ratio(pair))
     for name in samples:
@@ -150,10 +152,10 @@ def spike_of(book: RunInputs, moles: Number) -> list[Result]:
     return spike_result(book, {a if lacks else b: moles})
 
 
-def sample_rows(book: RunInputs, sample: str, unit: str, c_y: Number, blank: Number) -> list[Row]:
+def sample_rows(book: RunInputs, sample: str, unit: str, c_y: Callable[[str], Number], blank: Number) -> list[Row]:
     """w_x from each blend of a sample, where the spike's content c_y is known."""
     rows = []
     for blend in holding(book, sample):
         balance = MassBalance(book, blend, unit)
-        rows.append(Row(blend.name, divide(c_y * balance.spike(blank) - balance.known, balance.of(sample))))
+        rows.append(Row(blend.name, divide(c_y(blend.name) * balance.spike(blank) - balance.known, balance.of(sample))))
     return rows

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from itertools import product
 from statistics import fmean
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,15 +14,17 @@ from simulators.analysis.ols import Row, Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Kind, Rules, first, pair_of, present
 from simulators.methods.idms import Idms, calibrating, holding, sample_kinds, spike_result
-from simulators.model.campaign import Blend, Campaign
+from simulators.model.campaign import Blend, Campaign, Curve
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import BLANK, Stocks
 from simulators.tape.graph import Number, divide, total, value_of
 
+_TERMS = {"rational": (0, 3), "line": (0, 2), "response-factor": (1, 2)}  # which of a₀, a₁ and a₂ are fitted
 
-class Curve:
-    """r = a₀ + a₁t − a₂tr, with t = w_z·m_z/m_y."""
+
+class CalibrationCurve:
+    """r = a₀ + a₁t − a₂tr, with t = w_z·m_z/m_y. A line has no a₂, and a response factor no a₀ either."""
 
     def __init__(self, book: RunInputs, solve: Solve) -> None:
         self._book, campaign = book, book.campaign
@@ -30,11 +33,14 @@ class Curve:
             first(campaign, "standard"),
             first(campaign, "spike"),
         )
-        self.rows = []
+        self._points, rows, (start, stop) = {}, [], _TERMS[campaign.curve or "rational"]
         for blend in calibrating(book):
             r, (t_a, t_b) = book.ratio(blend, self._pair), self._abscissas(blend, book.known(blend))
-            self.rows.append(Row(blend.name, r, (1.0, t_a, -t_b * r)))
-        self.a0, self.a1, self.a2 = solve("calibration curve", self.rows, line=True)
+            rows.append(Row(blend.name, r, (1.0, t_a, -t_b * r)[start:stop]))
+            self._points[blend.name] = value_of(t_a), value_of(r)
+        coefficients: list[Number] = [0.0, 0.0, 0.0]
+        coefficients[start:stop] = solve("calibration curve", rows, line=not start)
+        self.a0, self.a1, self.a2 = coefficients
 
     def _adjustment(self, name: str, isotope: int) -> Number:
         """x/M of a material over that of the standard (equation 13); the other isotope's, where it has none."""
@@ -63,7 +69,7 @@ class Curve:
     def spike(self) -> list[Result]:
         """Reverse isotope dilution at the middle of the curve, with a₀ as the spike's ratio."""
         (a, b), stocks = self._pair, self._book.stocks
-        t = fmean(value_of(row.x[1]) for row in self.rows)
+        t = fmean(t for t, _ in self._points.values())
         r = divide(self.a0 + self.a1 * t, 1.0 + self.a2 * t)
         added_a, added_b = (t * stocks.isotope_per_unit(self._standard, isotope) for isotope in self._pair)
         moles = divide(added_a - r * added_b, r - self.a0)
@@ -75,7 +81,7 @@ class Curve:
         def ratio(t: float, a1: Number = self.a1, a2: Number = self.a2) -> float:
             return value_of(divide(value_of(self.a0) + value_of(a1) * t, 1 + value_of(a2) * t))
 
-        points = {row.blend: (value_of(row.x[1]), value_of(row.y)) for row in self.rows}
+        points = self._points
         read_off = [
             (value_of(self.content(blend, name, self._book.mass(blend, self._spike), {})), value_of(r))
             for name in samples
@@ -104,15 +110,16 @@ class IdmsCurve(Idms):
         "with ã₁ = a₁ (x_a/M)_x/(x_a/M)_z and ã₂ = a₂ q_x/q_z"
     )
     source = "Pagliano et al., Anal. Chim. Acta 1408 (2026) 345550, equations 6, 13 and 15"
+    curves: ClassVar[tuple[Curve, ...]] = ("rational", "line", "response-factor")
 
     def rules(self, campaign: Campaign) -> Rules:
         standard, spike = first(campaign, "standard"), first(campaign, "spike")
-        samples = sample_kinds(campaign)
+        samples, (start, stop) = sample_kinds(campaign), _TERMS[campaign.curve or "rational"]
         curve = (
-            Kind("calibration", (standard, spike), 2, "calibration", (standard,), spike),
+            Kind("calibration", (standard, spike), max(stop - start - 1, 1), "calibration", (standard,), spike),
             Kind("zero", (spike,), 0, "calibration", (), spike),
         )
-        return Rules((*samples, *curve), usual=len(samples) + 5, points=3, levels=4)
+        return Rules((*samples, *curve), usual=len(samples) + 5, points=stop - start, levels=4)
 
     def check(self, campaign: Campaign) -> list[Notice]:
         notices, stocks, (a, b) = (
@@ -138,7 +145,7 @@ class IdmsCurve(Idms):
         return notices
 
     def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        curve, samples = Curve(book, solve), present(book.campaign, "sample")
+        curve, samples = CalibrationCurve(book, solve), present(book.campaign, "sample")
         blank: Number = 0.0
         if book.blanks:
             (blank,) = solve("blank", [Row(b.name, curve.content(b, BLANK, 1.0, book.known(b))) for b in book.blanks])
@@ -158,6 +165,6 @@ class IdmsCurve(Idms):
             results,
             in_unit,
             lambda: [curve.picture([x.name for x in samples])],
-            spike=curve.spike,
+            spike=curve.spike if book.campaign.curve in (None, "rational") else list,
             blank=(lambda: blank) if book.blanks else None,
         )

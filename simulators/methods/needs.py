@@ -2,15 +2,58 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import chain
+
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
+from simulators.methods.base import Kind, Rules
+from simulators.model.analytes import (
+    about,
+    each_analyte,
+    for_each_analyte,
+)
 from simulators.model.campaign import Blend, Campaign, Role
+from simulators.model.errors import InputError
+
+_WEIGHED = ("sample", "standard", "spike", "diluent", "internal_standard")  # in this order
 
 
 def with_ratio(campaign: Campaign) -> Campaign:
     """The campaign with the ratio that its method chooses, where it states none."""
+    if campaign.several:
+        return campaign if all(a.ratio for a in campaign.analytes) else for_each_analyte(campaign, with_ratio)
     ratio = METHODS[campaign.method].ratio(campaign)
     return campaign if ratio in (None, campaign.ratio) else campaign.changed(ratio=ratio)
+
+
+def rules_of(campaign: Campaign) -> Rules:
+    """For several analytes, a blend of each kind holds what any of them needs in it."""
+    views = each_analyte(campaign)
+    if len({view.method for view in views}) > 1:
+        fix = "Give them one method, or type the blends and use `blendplan simulate`."
+        raise InputError("analytes", "A plan needs the same method for all analytes.", fix)
+    every = []
+    for view in views:
+        with about(view):
+            every.append(METHODS[view.method].rules(view))
+    if len(every) == 1:
+        return every[0]
+    kinds: dict[str, Kind] = {}
+    for kind in (kind for rules in every for kind in rules.kinds):
+        known = kinds.get(kind.name, kind)
+        materials, added = ({*getattr(known, key), *getattr(kind, key)} for key in ("materials", "added"))
+        in_order = sorted(
+            materials, key=lambda name: (_WEIGHED.index(campaign.materials[name].role), campaign.shelf.index(name))
+        )
+        kinds[kind.name] = replace(
+            known,
+            materials=tuple(in_order),
+            added=tuple(n for n in in_order if n in added),
+            least=max(known.least, kind.least),
+        )
+    joined = replace(every[0], kinds=tuple(kinds.values()), points=max(rules.points for rules in every))
+    return replace(joined, usual=max(joined.least, *(rules.usual for rules in every)))
 
 
 def measures_ratios(campaign: Campaign) -> bool:
@@ -41,4 +84,4 @@ def usual_steps(campaign: Campaign) -> list[Step]:
 
 
 def needs_final_mass(campaign: Campaign) -> bool:
-    return any(step.needs_final_mass for step in usual_steps(campaign))
+    return any(step.needs_final_mass for step in chain(*map(usual_steps, each_analyte(campaign))))

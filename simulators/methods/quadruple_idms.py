@@ -13,6 +13,7 @@ class QuadrupleIdms(IdmsCurve):
     name = "quadruple-idms"
     example = "lithium-serum"
     needs = "sample + spike, and three different blends of standard + spike"
+    curves = ()
 
     def rules(self, campaign: Campaign) -> Rules:
         rules = super().rules(campaign)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from simulators.analysis.fitting import Outcome, Result
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
@@ -10,7 +12,7 @@ from simulators.methods.idms import Idms, calibrating, measured_blank, sample_ki
 from simulators.methods.unmixed import check_can_be_unmixed, normalised, radiogenic_truths
 from simulators.model.campaign import Campaign, Material
 from simulators.model.errors import Notice
-from simulators.model.stocks import Stocks
+from simulators.model.stocks import BLANK, Stocks
 from simulators.tape.graph import Number
 
 
@@ -29,10 +31,11 @@ class SingleIdms(Idms):
         kinds = sample_kinds(campaign)
         return Rules(kinds, usual=len(kinds))
 
-    def spike_content(self, book: RunInputs, solve: Solve, unit: str) -> Number:
-        """c_y = w_y·q_y/q_unit."""
+    def spike_contents(self, book: RunInputs, solve: Solve, unit: str) -> Callable[[str], Number]:
+        """c_y = w_y·q_y/q_unit, for the blend of each name."""
         spike, pair = first(book.campaign, "spike"), pair_of(book.campaign)
-        return book.stocks.content(spike) * book.q(spike, pair) / book.q(unit, pair)
+        c_y = book.stocks.content(spike) * book.q(spike, pair) / book.q(unit, pair)
+        return lambda _: c_y
 
     def spike_found(self, book: RunInputs, c_y: Number, unit: str) -> list[Result]:
         """Nothing: its content is certified."""
@@ -52,18 +55,12 @@ class SingleIdms(Idms):
             return normalised(book, solve, calibrated=bool(calibrating(book)))
         samples = present(book.campaign, "sample")
         unit = samples[0].name
-        c_y = self.spike_content(book, solve, unit)
-        blank = measured_blank(book, solve, unit, c_y)
+        c_y = self.spike_contents(book, solve, unit)
+        blank = measured_blank(book, solve, unit, c_y(BLANK))
+        rows = {x.name: sample_rows(book, x.name, unit, c_y, blank) for x in samples}
         return Outcome(
-            [
-                Result(
-                    x.name,
-                    solve(f"content of {x.name}", sample_rows(book, x.name, unit, c_y, blank))[0],
-                    x.unit,
-                )
-                for x in samples
-            ],
+            [Result(x.name, solve(f"content of {x.name}", rows[x.name])[0], x.unit) for x in samples],
             averaged=True,
-            spike=lambda: self.spike_found(book, c_y, unit),
-            blank=(lambda: blank * c_y) if book.blanks else None,
+            spike=lambda: self.spike_found(book, c_y(BLANK), unit),
+            blank=(lambda: blank * c_y(BLANK)) if book.blanks else None,
         )

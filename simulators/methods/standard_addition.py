@@ -29,6 +29,7 @@ class StandardAddition(Method):
         "X = (m_z w_z + m_D w_D)/m_x; w_x = b/k"
     )
     source = "Kelly, MacDonald and Guthrie, Anal. Chem. 80 (2008), equations 5, 9 and 10"
+    curves = ("line", "rational")
 
     def ratio(self, campaign: Campaign) -> None:
         return None
@@ -50,7 +51,7 @@ class StandardAddition(Method):
             if make_up:
                 kinds.append(Kind(f"{x}-undiluted", (x, z, *internal), 0, x, (z,), x))
         usual = 5 * len(present(campaign, "sample"))
-        if campaign.curve == "line":
+        if campaign.curve != "rational":
             return Rules(tuple(kinds), usual, points=2, levels=3, same_aliquot=made_up, make_up=make_up)
         by_amount = campaign.instrument.response == "amount"
         if not (campaign.blends or made_up or make_up or by_amount):
@@ -62,7 +63,7 @@ class StandardAddition(Method):
         return Rules(tuple(kinds), usual, points=3, levels=4, same_aliquot=made_up or by_amount, make_up=make_up)
 
     def with_curve(self, campaign: Campaign) -> Campaign | None:
-        return replace(campaign, curve="rational") if campaign.curve == "line" else None
+        return replace(campaign, curve="rational") if campaign.curve != "rational" else None
 
     def check(self, campaign: Campaign) -> list[Notice]:
         used = [m for m in campaign.materials.values() if in_use(campaign, m) and m.role != "internal_standard"]
@@ -79,7 +80,7 @@ class StandardAddition(Method):
                 "Procedural blanks are spiked, and standard addition has no spike.",
                 "Give paired blanks in response_blank, or state the [blank].",
             )
-        if campaign.curve == "line":
+        if campaign.curve != "rational":
             return []
         return [notice for x in present(campaign, "sample") for notice in _unequal_solutions(campaign, x.name)]
 
@@ -87,7 +88,7 @@ class StandardAddition(Method):
         return Step(blend.name, response="counted")
 
     def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        samples, fit = present(book.campaign, "sample"), fit_line if book.campaign.curve == "line" else fit_curve
+        samples, fit = present(book.campaign, "sample"), fit_line if book.campaign.curve != "rational" else fit_curve
         lines = {
             x.name: fit(solve, x.name, {b.name: _point(book, b, x.name) for b in holding(book, x.name)})
             for x in samples

@@ -15,47 +15,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, TypeVar
 
+from simulators.model.molecules import Molecules
+from simulators.model.quantities import Element as Element
+from simulators.model.quantities import Pair as Pair
+from simulators.model.quantities import Quantity as Quantity
 from simulators.tape.graph import Number
 
-Pair: TypeAlias = tuple[int, int]
-"""The mass numbers of a ratio: numerator, denominator."""
-
 Role: TypeAlias = Literal["sample", "spike", "standard", "diluent", "internal_standard", "parent", "matrix", "stock"]
+Curve: TypeAlias = Literal["rational", "line", "response-factor"]
 Fit: TypeAlias = Literal["ols", "gls"]
 Scalar = TypeVar("Scalar", float, Number)
 
 ELEMENTARY_CHARGE = 1.602176634e-19
 FINAL = "final"
 """What the final mass of a blend is called where it stands among the materials."""
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A value with its standard uncertainty `u`, whatever `shape` it is drawn from."""
-
-    value: float
-    u: float = 0.0
-    shape: Literal["normal", "rectangular"] = "normal"
-    dof: float = math.inf
-    relative: bool = False  # u was typed in per cent, and follows the value
-    bare: bool = False  # typed with no uncertainty, which differs from an uncertainty of zero
-
-    def u_at(self, value: Number) -> Number:
-        return value * (self.u / self.value) if self.relative and self.value else self.u
-
-    def moved_to(self, value: float) -> Quantity:
-        scale = abs(value / self.value) if self.relative and self.value else 1.0
-        return replace(self, value=value, u=self.u * scale)
-
-
-@dataclass(frozen=True)
-class Element:
-    """`masses` has every natural isotope and every nuclide that the campaign names, in order of mass."""
-
-    symbol: str
-    masses: Mapping[int, float]
-    natural: Mapping[int, Quantity]  # abundances; empty for an element that does not occur in nature
-    atomic_weight: float
 
 
 @dataclass(frozen=True)
@@ -109,7 +82,8 @@ class Material:
     element: str = ""  # a key of Campaign.elements; empty where the campaign names no element
     mass_fraction: Quantity | None = None  # before any dilution: that of the first stock
     unit: Unit = Unit()
-    composition: Abundances | Ratios | None = None
+    purity: Quantity | None = None  # a factor on the mass fraction
+    composition: Abundances | Ratios | Molecules | None = None
     same_as: str | None = None  # a material that has a composition of its own
     measured: bool = False
     measured_in_full: bool = False  # every isotope, so that the abundances come from the measurement
@@ -130,6 +104,11 @@ class Material:
     dry_mass: Quantity | None = None
     suppression: float = 0.0
     enrichment: tuple[int, float] | None = None  # in a truth: a factor on one isotope, on top of the same draw
+    otherwise: Role | None = None  # it holds none of this analyte and so is a diluent, but has this role for others
+
+
+OF_THE_BOTTLE = ("role", "density", "available", "per_blend", "dry_mass")
+"""What a material is for every analyte alike."""
 
 
 @dataclass(frozen=True)
@@ -179,6 +158,7 @@ class Instrument:
     response: Literal["concentration", "amount"] = "concentration"
     response_drift: float = 0.0  # relative, in all from the first measurement to the last
     saturation: float = 0.0  # c of a response that follows w/(1 + c·w), for the measured solution's content w
+    carry_over: float = 0.0  # the share of each blend's signals that the next one shows too
     response_blank: Quantity | None = None  # paired blanks; its uncertainty is the scatter between pairs
 
     @property
@@ -199,7 +179,7 @@ class MassBias:
     matrix: float = 0.0
     reference: str | None = None  # None: the standard
     normalising_ratio: Pair | None = None  # an internal correction without one is that of a double spike
-    correction: Literal["none", "known", "internal", "bracketing"] = "none"
+    correction: Literal["none", "known", "internal", "bracketing", "matching"] = "none"  # the last is with a blend
 
 
 @dataclass(frozen=True)
@@ -255,6 +235,11 @@ class Analyte:
     mass_bias: MassBias = field(default_factory=MassBias)
     blank: Blank | None = None
     isotopes: tuple[int, ...] = ()  # that an internal correction is told to evaluate
+    # These are for one of several, each of which is evaluated on its own. See `analytes.py`.
+    name: str = ""
+    key: str = ""  # of its table in the file
+    differences: Mapping[str, Any] = field(default_factory=dict)  # where its method, instrument or limits are its own
+    unused: frozenset[str] = frozenset()  # blends that only the others have a use for
 
 
 @dataclass(frozen=True)
@@ -270,7 +255,7 @@ class Campaign:
     elements: Mapping[str, Element] = field(default_factory=dict)
     title: str = ""
     fit: Fit | None = None
-    curve: Literal["line", "rational"] = "line"
+    curve: Curve | None = None  # None: the method's usual one
     balance: Balance = Balance()
     pipette: Pipette = Pipette()
     preparation: Preparation = Preparation()
@@ -279,16 +264,32 @@ class Campaign:
     limits: Limits = Limits()
     blends: tuple[Blend, ...] = ()
     truth: Campaign | None = None
+    one_of_several: bool = False  # this is a larger campaign, as one of its analytes sees it
+
+    @property
+    def several(self) -> bool:
+        """Whether it has analytes that each give results of their own."""
+        return len(self.analytes) > 1 and bool(self.analytes[0].name)
+
+    @property
+    def analyte_name(self) -> str:
+        return self.analytes[0].name or self.element
 
     @cached_property
     def materials(self) -> Mapping[str, Material]:
         """Every material, as the first analyte that it holds has it."""
-        found = {name: material for analyte in self.analytes[::-1] for name, material in analyte.materials.items()}
+        every = [material for analyte in self.analytes[::-1] for material in analyte.materials.values()]
+        found = {m.name: m for m in every} | {m.name: m for m in every if not m.otherwise}
         return {name: found[name] for name in self.shelf if name in found}
 
     @property
     def element(self) -> str:
         return self.analytes[0].element
+
+    @property
+    def compound(self) -> str:
+        """The analyte's name, if it is a compound."""
+        return self.element if self.element in self.elements and self.elements[self.element].is_compound else ""
 
     @property
     def ratio(self) -> Pair | None:
@@ -334,11 +335,13 @@ class Campaign:
         return next((a for a in self.analytes if a.ratio and a.ratio[1] == pair[1]), self.analytes[0])
 
     def with_role(self, role: Role, element: str | None = None) -> list[Material]:
-        return [m for m in self.materials.values() if m.role == role and element in (None, m.element)]
+        return [
+            m for m in self.materials.values() if m.role == role and element in (None, m.element) and not m.otherwise
+        ]
 
     def held(self, blend: Blend, role: Role) -> list[Material]:
         """The materials of one role in a blend."""
-        return [self.materials[name] for name in blend.masses if self.materials[name].role == role]
+        return [m for name in blend.masses if (m := self.materials[name]).role == role and not m.otherwise]
 
     def source_of(self, name: str) -> Material:
         """The material whose stated composition stands for this one's."""
@@ -357,11 +360,24 @@ class Campaign:
             analytes = [replace(analyte, mass_bias=mass_bias) for analyte in analytes]
         if (materials := changes.pop("materials", None)) is not None:
             changes["shelf"] = tuple(materials)
-            analytes = [
-                replace(analyte, materials={n: m for n, m in materials.items() if self.analyte(m.element) is before})
-                for analyte, before in zip(analytes, self.analytes, strict=True)
-            ]
+            analytes = [replace(analyte, materials=self._held_by(analyte, materials)) for analyte in analytes]
         return replace(self, analytes=tuple(analytes), **changes)
+
+    def _held_by(self, analyte: Analyte, materials: Mapping[str, Material]) -> dict[str, Material]:
+        """Of several analytes, each takes over a change to a bottle, or to a dilution that it shares."""
+        if not self.several:
+            return {n: m for n, m in materials.items() if self.analyte(m.element).element == analyte.element}
+        held = {}
+        for name, new in materials.items():
+            old, own = self.materials[name], analyte.materials[name]
+            keys: tuple[str, ...] = ("density", "available", "per_blend") if own.otherwise else OF_THE_BOTTLE
+            keys += (
+                ("dilution",)
+                if (own.diluted_from, own.dilution, own.role) == (old.diluted_from, old.dilution, old.role)
+                else ()
+            )
+            held[name] = new if own is old else replace(own, **{key: getattr(new, key) for key in keys})
+        return held
 
     def changed(self, **changes: object) -> Campaign:
         """This campaign with other blends, another method or the like, in its truth too."""

@@ -5,24 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import TypeAlias
 
 import numpy as np
 
-from simulators.model.campaign import Abundances, Element, Pair, Quantity, Ratios
+from simulators.model.campaign import Abundances, Element, Pair, Ratios
+from simulators.model.molecules import Molecules
+from simulators.model.quantities import Stated as Stated
 from simulators.tape.graph import Number, divide, hold, maximum, select, sqrt, total, value_of
-
-Stated: TypeAlias = Callable[[str, Quantity], Number]
-"""Turns a named, stated quantity into a number: a draw in the laboratory, an input for the analyst."""
 
 
 class Composition:
-    """Amounts of the isotopes, on any scale."""
+    """Amounts of the isotopes, on any scale. With a `molar_mass`, they are the shares of a compound's molecules."""
 
-    def __init__(self, parts: Mapping[int, Number], element: Element) -> None:
-        self.parts = parts
-        self._amount = total(parts.values())
-        self._mass = total(part * element.masses[isotope] for isotope, part in parts.items())
+    def __init__(self, parts: Mapping[int, Number], element: Element, molar_mass: Number | None = None) -> None:
+        self.parts, self._element, self._molar_mass = parts, element, molar_mass
+        self._amount = 1.0 if molar_mass else total(parts.values())
+        self._mass = molar_mass or total(part * element.masses[isotope] for isotope, part in parts.items())
+
+    def enriched(self, isotope: int, factor: Number) -> Composition:
+        parts = {**self.parts, isotope: self.parts.get(isotope, 0.0) * factor}
+        return Composition(parts, self._element, self._molar_mass)
 
     def has(self, isotope: int) -> bool:
         return value_of(self.parts.get(isotope, 0.0)) != 0
@@ -42,7 +44,10 @@ class Composition:
         return divide(self._mass, self._amount)
 
 
-def compose(name: str, spec: Abundances | Ratios, element: Element, stated: Stated) -> Composition:
+def compose(name: str, spec: Abundances | Ratios | Molecules, element: Element, stated: Stated) -> Composition:
+    if isinstance(spec, Molecules):
+        shares, molar_mass = spec.shares(name, stated)
+        return Composition(shares, element, molar_mass)
     if isinstance(spec, Abundances):
         sizes = _independent_errors(tuple((x.value, x.u) for x in spec.values.values()))
         parts = {

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from simulators.model.campaign import Quantity
+from simulators.model.campaign import Campaign, Quantity
+from simulators.model.volumes import CALIBRATION
 from simulators.tape.graph import (
     Graph,
     Node,
@@ -17,6 +18,17 @@ from simulators.tape.graph import (
 )
 
 _AS_GOOD_AS_NORMAL = 200
+_COMMON = ("density", "air_density", "dilution", "volume", "dry_mass", "recovery", "dead_time")
+
+
+def common_name(name: str, campaign: Campaign) -> str | None:
+    """The name by which all analytes know a stated quantity, or None if each has its own."""
+    if name.startswith(CALIBRATION):
+        return name
+    owner, _, key = name.rpartition(".")
+    if key in ("dilution stock", "volume stock"):  # a mixed spike takes from one stock for each analyte
+        return f"{name} {campaign.materials[owner].diluted_from or ''}".strip()
+    return name if key.partition(" ")[0] in _COMMON else None
 
 
 class Noiseless:
@@ -28,6 +40,11 @@ class Noiseless:
         Errors of one `family` share the estimate of their spread, and so form a multivariate t.
         """
         return 0.0
+
+    @property
+    def of_weighing(self) -> Noiseless:
+        """The source of the errors that are the same for every analyte."""
+        return self
 
     def counts(self, name: str, mean: Number) -> Number:
         return mean
@@ -71,3 +88,26 @@ class Draws(Noiseless):
         if not step:
             return x
         return step * (nearest(x / step) if isinstance(x, Node) else round(x / step))  # type: ignore[arg-type]
+
+
+class OfAnalyte(Noiseless):
+    """One of several analytes draws from `source` under names of its own, but for what they have in common."""
+
+    def __init__(self, source: Noiseless, view: Campaign) -> None:
+        self._source, self._view = source, view
+
+    def _own(self, name: str) -> str:
+        return f"{self._view.analyte_name}: {name.removeprefix('/')}"
+
+    @property
+    def of_weighing(self) -> Noiseless:
+        return self._source
+
+    def error(self, name: str, u: Number, like: Quantity | None = None, family: str = "") -> Number:
+        return self._source.error(self._own(name), u, like, family and self._own(family))
+
+    def counts(self, name: str, mean: Number) -> Number:
+        return self._source.counts(self._own(name), mean)
+
+    def stated(self, name: str, quantity: Quantity) -> Number:
+        return self._source.stated(common_name(name, self._view) or self._own(name), quantity)

@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
-from simulators.model.campaign import Element, Quantity
 from simulators.model.errors import InputError
+from simulators.model.quantities import Element, Quantity
 
 # IUPAC's representative abundances and their uncertainties: Berglund and Wieser, "Isotopic compositions of
 # the elements 2009", as tabulated by NIST (Coursey et al., Atomic Weights and Isotopic Compositions, 4.1).

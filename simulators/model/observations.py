@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import SequenceMatcher
 from typing import Literal
 
 from simulators.model.campaign import Blend, Pair
@@ -55,3 +56,24 @@ class Run:
     blends: tuple[Blend, ...]
     measurements: tuple[Measurement, ...]
     name: str = ""
+    analyte: str = ""  # where it is one of several
+
+
+def side_by_side(runs: Sequence[Run]) -> list[dict[str, Measurement]]:
+    """The runs of several analytes in one order of measuring: each solution, with its measurement by analyte."""
+    keys: list[tuple[str, str]] = []
+    order: list[dict[str, Measurement]] = []
+    for run in runs:
+        own = [(measurement.kind, measurement.label) for measurement in run.measurements]
+        steps = (
+            [("equal", 0, len(own), 0, len(own))]
+            if own == keys
+            else SequenceMatcher(None, keys, own, autojunk=False).get_opcodes()
+        )
+        for step, start, end, first, last in reversed(steps):
+            added = [{run.analyte: measurement} for measurement in run.measurements[first:last]]
+            if step == "equal":
+                order[start:end] = [one | other for one, other in zip(order[start:end], added, strict=True)]
+            else:
+                keys[end:end], order[end:end] = own[first:last], added
+    return order

@@ -43,6 +43,8 @@ class Stocks:
         if material.mass_fraction is None and material.role == "internal_standard":
             return 1e-6  # it cancels
         content = self.content(material.diluted_from) if material.diluted_from else self._stated_content(material)
+        if material.purity:
+            content = content * self.stated(f"{material.name}.purity", material.purity)
         if material.dilution is None or material.role == "sample":
             return content
         pipetted, flask = material.dilution_volumes
@@ -104,11 +106,7 @@ class Stocks:
 
     def composition(self, name: str) -> Composition:
         composition, enrichment = self._fractionated(name), self.materials[name].enrichment
-        if enrichment is None:
-            return composition
-        isotope, factor = enrichment
-        parts = {**composition.parts, isotope: composition.parts.get(isotope, 0.0) * factor}
-        return Composition(parts, self.campaign.elements[self.materials[name].element])
+        return composition.enriched(*enrichment) if enrichment else composition
 
     def _fractionated(self, name: str) -> Composition:
         """By the exponential law, as far as gives the material its δ."""

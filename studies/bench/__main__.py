@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from studies.bench import engine, history, machine, planning, processes, scaling
+from studies.bench import analytes, engine, history, machine, planning, processes, scaling
 
 MAIN = {
     "commands": planning.commands,
@@ -19,6 +19,7 @@ BENCHMARKS = MAIN | {
     "control": engine.against_plain_sampling,
     "blends": scaling.with_blends,
     "rows": scaling.with_rows,
+    "analytes": analytes.with_analytes,
     "search": scaling.search,
     "start": processes.start_up,
     "compile": processes.first_run,

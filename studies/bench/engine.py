@@ -13,6 +13,7 @@ from simulators.engine.monte_carlo import Sampling
 from simulators.engine.workers import Workers
 from simulators.evaluate import evaluate
 from simulators.methods.needs import finds_content
+from simulators.model.analytes import each_analyte
 from simulators.simulate import simulate, traced
 from simulators.tape.graph import Graph
 from simulators.tape.program import lower
@@ -60,7 +61,7 @@ def against_peers() -> Iterator[Row]:
 def against_draws() -> Iterator[Row]:
     """The whole kernel over the same kernel with an empty program and nothing to count."""
     for path in sorted(EXAMPLES.glob("*.toml")):
-        trial, made = traced(example(path.stem))
+        trial, made = traced(each_analyte(example(path.stem))[0])
         program, uniforms, graph = made.sampler.program, made.sampler.uniforms, Graph()
         empty = lower([], [graph.leaf() for _ in range(program.inputs)])
         frames = np.array([made.nominal, made.spread]).T.copy()

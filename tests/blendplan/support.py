@@ -13,6 +13,7 @@ from blendplan.cli import app
 
 EXAMPLES = Path(blendplan.__file__).parent / "examples"
 LEAD = EXAMPLES / "lead-cacao.toml"
+OF_ONE_ANALYTE = [path for path in sorted(EXAMPLES.glob("*.toml")) if "[analytes" not in path.read_text("utf-8")]
 
 
 def run(*arguments):

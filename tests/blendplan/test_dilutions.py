@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import blendplan
-from tests.blendplan.support import EXAMPLES, document, fill_in_as_planned
+from tests.blendplan.support import OF_ONE_ANALYTE, document, fill_in_as_planned
 
 CASE = Path(__file__).parents[1] / "cases" / "uncertainty" / "one-stock"
 CAMPAIGN, DATA = CASE / "campaign.toml", CASE / "data.csv"
@@ -164,7 +164,7 @@ def test_data_that_weigh_a_stock_are_refused():
         blendplan.evaluate(CAMPAIGN, pd.read_csv(DATA).rename(columns={"third (g)": "middle (g)"}), **QUICK)
 
 
-WEIGHED = [path for path in sorted(EXAMPLES.glob("*.toml")) if "[pipette]" not in path.read_text(encoding="utf-8")]
+WEIGHED = [path for path in OF_ONE_ANALYTE if "[pipette]" not in path.read_text(encoding="utf-8")]
 
 
 @pytest.mark.parametrize("path", WEIGHED, ids=lambda path: path.stem)
@@ -174,7 +174,7 @@ def test_every_method_gives_the_same_from_a_stock_that_is_exactly_diluted(path):
     settings = dict(exact)
     for name, table in materials.items():
         if table.get("role", name) in ("standard", "spike", "parent", "internal_standard"):
-            moved = {key: table.pop(key) for key in list(table) if key in INHERITED}
+            moved = {key: table.pop(key) for key in list(table) if key in (*INHERITED, "label", "enrichment", "purity")}
             moved |= {key: table[key] for key in ("density",) if key in table}
             settings[f"materials.{name}-stock"] = moved | {"role": "stock"}
             settings[f"materials.{name}"] = table | {"diluted_from": f"{name}-stock", "dilution": ["1 kg", "1 kg"]}

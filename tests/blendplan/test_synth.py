@@ -15,8 +15,9 @@ from blendplan.campaign_file import parse_campaign
 from blendplan.commands import synthesizing
 from blendplan.data_file import read_data
 from simulators.evaluate import evaluate
+from tests.blendplan.support import OF_ONE_ANALYTE
 
-EXAMPLES = {e["name"]: e["method"] for e in blendplan.example().to_dict()["examples"]}
+EXAMPLES = {e.name: e.method for e in blendplan.example().examples if e.name in [path.stem for path in OF_ONE_ANALYTE]}
 EXACT = [
     pytest.param(name, options, id=f"{name}-{label}")
     for name, method in EXAMPLES.items()

@@ -20,7 +20,8 @@ from simulators.synthesize import synthesize
 from simulators.tape.graph import Graph
 
 EXAMPLES = Path(blendplan.__file__).parent / "examples"
-EXAMPLE_NAMES = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+# Those with one analyte. The tests of several are in tests/blendplan/test_analytes.py.
+EXAMPLE_NAMES = sorted(path.stem for path in EXAMPLES.glob("*.toml") if "[analytes" not in path.read_text("utf-8"))
 
 
 def example(name, settings=()):

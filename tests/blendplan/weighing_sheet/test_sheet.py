@@ -18,6 +18,7 @@ from blendplan.weighing_sheet.writing import weighing_sheet
 from simulators.model.campaign import Blend, Preparation, Quantity
 from simulators.model.errors import InputError
 from simulators.model.observations import Measurement, Run
+from tests.blendplan.support import OF_ONE_ANALYTE
 
 EXAMPLES = Path(blendplan.__file__).parent / "examples"
 PB, OTHER = (208, 207), (206, 207)
@@ -55,7 +56,7 @@ def campaign():
 @pytest.fixture(scope="module")
 def blank(campaign):
     expected = Run(BLENDS, measurements([2.5, 0.4, 0.2, 0.4, 0.06, 0.05]))
-    return weighing_sheet(campaign, expected, TOLERANCES, ["u = 0.24 %", ""])
+    return weighing_sheet(campaign, [expected], TOLERANCES, ["u = 0.24 %", ""])
 
 
 def opened(content, **options):
@@ -153,7 +154,7 @@ def test_standard_addition_records_final_mass_and_blank(tmp_path):
     blends = (Blend("b1", {"sample": 4.0}),)
     campaign = replace(example("sulfur-diesel"), blends=blends, preparation=Preparation(final_mass=12.0))
     expected = Run(blends, (Measurement("b1", response=2500.0, response_blank=10.0),))
-    path = fill(weighing_sheet(campaign, expected, {}, []), tmp_path / "w.xlsx", [4.1, 12.2, 2542, 12])
+    path = fill(weighing_sheet(campaign, [expected], {}, []), tmp_path / "w.xlsx", [4.1, 12.2, 2542, 12])
     assert read_data(path, campaign).runs == (
         Run((Blend("b1", {"sample": 4.1}, final_mass=12.2),), (Measurement("b1", response=2542, response_blank=12),)),
     )
@@ -195,14 +196,14 @@ def test_through_libreoffice(blank, campaign, tmp_path):
     assert write_all(saved, {"weighing.xlsx": b"new"})[0].read_bytes() == b"new"
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
+@pytest.mark.parametrize("name", [path.stem for path in OF_ONE_ANALYTE])
 def test_every_example_goes_to_the_bench_and_back(name, tmp_path):
     campaign = example(name)
     pairs = campaign.pairs
     ratios = {pair: 1.25 for pair in pairs if pair}
     planned = campaign.blends or (Blend("b1", dict.fromkeys(campaign.materials, 0.5)),)
     run = Run(planned, tuple(Measurement(blend.name, ratios=ratios, response=3.5) for blend in planned))
-    content = weighing_sheet(replace(campaign, blends=planned), run, {}, [])
+    content = weighing_sheet(replace(campaign, blends=planned), [run], {}, [])
     sheet = opened(content)
     rows = [[cell.value for cell in sheet[entry.row]] for entry in marked(sheet)]
     values = [row[5] if isinstance(row[3], str) else row[3] for row in rows]  # Expected, or Planned
