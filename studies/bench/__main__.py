@@ -1,4 +1,4 @@
-"""Prints the table of docs/performance.md. Name some benchmarks to run only those; "main" stands for the first four."""
+"""Prints the table of docs/performance.md. Name some benchmarks to run only those; "main" stands for the first five."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ MAIN = {
     "commands": planning.commands,
     "slowest": planning.slowest,
     "numpy": engine.against_numpy,
+    "compile": processes.first_run,
     "gls": history.gls_trial,
 }
 BENCHMARKS = MAIN | {
@@ -22,7 +23,6 @@ BENCHMARKS = MAIN | {
     "analytes": analytes.with_analytes,
     "search": scaling.search,
     "start": processes.start_up,
-    "compile": processes.first_run,
     "memory": processes.memory,
 }
 

@@ -35,7 +35,7 @@ def against_numpy() -> Iterator[Row]:
     agree("negative", ours.share(tally.NEGATIVE), theirs.negative, error / 10)
     agree("coverage", ours.share(tally.COVERED), theirs.coverage, error)
     works = (partial(simulate, campaign, Sampling(trials, workers=Workers(jobs))) for jobs in (1, 2))
-    numpy, one, two = in_turn(rival, *works, rounds=7)
+    numpy, one, two = in_turn(rival, *works, rounds=5)
     figures = f"{numpy / one:.1f} times ({1e9 * one / trials:.0f} ns a trial)", f"{numpy / two:.1f} times"
     in_use = machine.vector_instructions()
     for vectors, targets in ({in_use: (7, 13)} | {"AVX2": (7, 13), "AVX-512": (9, 16)}).items():
