@@ -34,7 +34,7 @@ def edited(text: str, edits: Sequence[Edit]) -> tuple[str, list[InputError]]:
     unread: dict[KeyPath, InputError] = {}
     for edit in edits:
         if _changes_ratio(document, edit):
-            document = with_pairs_named(document)
+            document = with_pairs_named(document, edit.path[:2] if edit.path[0] == "analytes" else ())
         try:
             document = put(document, edit.path, _value(document, edit))
             unread.pop(edit.path, None)

@@ -15,6 +15,7 @@ from blendplan.campaign_file.schema import CAMPAIGN, ROLES
 from blendplan.campaign_file.settings import KeyPath, value_at
 from blendplan.web.controls import control, grid_of
 from blendplan.web.starters import model_of, role_of, shipped
+from simulators.model.campaign import OF_THE_BOTTLE
 from simulators.model.errors import InputError
 
 Node = dict[str, Any]
@@ -25,7 +26,7 @@ class Form:
 
     def __init__(self, document: Table, opened: Table) -> None:
         self._document, self._opened = document, opened
-        self._usual = _usual(str(document.get("method")))
+        self._method = str(document.get("method"))
         self._assumed = supplied_by_preset(document)
         self.errors: list[InputError] = []
 
@@ -48,13 +49,36 @@ class Form:
                 field.read(value, where, [])
             except InputError as error:
                 self.errors.append(error)
-        key = _by_role(self._document, path)
-        assumed = self._assumed.get(path[1]) if path[:-1] == ("instrument",) else None
-        hint = self._usual.get(key, _any_example().get(key))
+        own = path[2:] if path[0] == "analytes" else path
+        key, usual = _by_role(self._document, own, path), _usual(self._method, self._is_compound(path))
+        assumed = self._assumed.get(own[1]) if own[:-1] == ("instrument",) else None
+        hint = usual.get(key, _any_example().get(key))
         node |= control(field, value) | {"assumed": assumed, "example": hint and control(field, hint)["value"]}
         # A material whose name is no role needs one.
-        needed = path[-2] not in ROLES if key[-1] == "role" and path[0] == "materials" else key in self._usual
-        return node | {"shown": stated or (needed and assumed is None and path != ("format",))}
+        needed = own[1] not in ROLES if key[::2] == ("materials", "role") else key in usual
+        asked = needed and assumed is None and path != ("format",) and self._is_the_place(path, own)
+        return node | {"shown": stated or asked}
+
+    def _is_compound(self, path: KeyPath) -> bool:
+        table = value_at(self._opened, path[:2]) if path[0] == "analytes" else self._opened
+        return isinstance(table, dict) and bool(table.keys() & {"compound", "formula"})
+
+    def _is_the_place(self, path: KeyPath, own: KeyPath) -> bool:
+        """With several analytes, each is asked for its ratio and what the materials hold of it. The rest is shared."""
+        if "analytes" not in self._opened:
+            return True
+        of_material = own[0] == "materials" and own[-1] not in OF_THE_BOTTLE
+        if path == own:
+            is_about_one = of_material or own[0] in ("element", "compound", "formula", "ratio")
+            return not is_about_one and (own[-1] != "role" or value_at(self._opened, path[:-1]) is not None)
+        is_open = value_at(self._opened, own) is None and own[0] != "element"  # the table's name gives that
+        holds = of_material and own[1] in self._holding(path[:2])
+        return is_open and (holds or own in (("ratio",), ("formula",)))
+
+    def _holding(self, analyte: KeyPath) -> list[str]:
+        """The materials that an analyte names, or all if it names none yet."""
+        named = value_at(self._opened, (*analyte, "materials"))
+        return list(named) if isinstance(named, dict) and named else self._names(("materials",))
 
     def _keys(self, section: Section, path: KeyPath) -> list[str]:
         return list(section.fields) or self._names(path)
@@ -69,11 +93,12 @@ def _where(path: KeyPath) -> str:
     return inside(_where(path[:-1]), path[-1]) if path else ""
 
 
-def _by_role(document: Table, path: KeyPath) -> KeyPath:
-    """The key with its material's role in place of the name, so that campaigns can be compared."""
-    if len(path) == 3 and path[0] == "materials":
-        return path[0], role_of(path[1], value_at(document, path[:2])), path[2]
-    return path
+def _by_role(document: Table, own: KeyPath, path: KeyPath) -> KeyPath:
+    """`own`, the end of `path`, with its material's role in place of the name, so that campaigns can be compared."""
+    if len(own) != 3 or own[0] != "materials":
+        return own
+    role = value_at(document, (*path[:-1], "role")) or role_of(own[1], value_at(document, own[:2]))
+    return own[0], str(role), own[2]
 
 
 def _values(document: Table, field: Field = CAMPAIGN, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
@@ -81,8 +106,8 @@ def _values(document: Table, field: Field = CAMPAIGN, path: KeyPath = ()) -> Ite
     if isinstance(field, Section):
         for key in value:
             yield from _values(document, field.child(key, ""), (*path, key))
-    elif path[0] != "truth":
-        yield _by_role(document, path), value
+    elif path[0] not in ("truth", "analytes"):
+        yield _by_role(document, path, path), value
 
 
 @cache
@@ -91,5 +116,5 @@ def _any_example() -> dict[KeyPath, Any]:
 
 
 @cache
-def _usual(method: str) -> dict[KeyPath, Any]:
-    return dict(_values(model_of(method)))
+def _usual(method: str, compound: bool) -> dict[KeyPath, Any]:
+    return dict(_values(model_of(method, compound)))

@@ -14,6 +14,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import IO, Any
 
+import periodictable
+
 import blendplan
 from blendplan.campaign_file.fields import Table, printable
 from blendplan.campaign_file.presets import PRESETS
@@ -40,9 +42,12 @@ def shipped() -> dict[str, Table]:
     return {e["name"]: tomllib.loads((folder / f"{e['name']}.toml").read_text(encoding="utf-8")) for e in _listed()}
 
 
-def model_of(method: object) -> Table:
-    """The example that stands for a method."""
-    return shipped()[_methods()[method]["example"]] if isinstance(method, str) and method in _methods() else {}
+def model_of(method: str, compound: bool) -> Table:
+    """The example that stands for a method. For a compound it is a compound's, if the method measures ratios."""
+    own = shipped()[_methods()[method]["example"]] if method in _methods() else {}
+    if not compound or "ratio" not in own:
+        return own
+    return max((e for e in shipped().values() if "compound" in e), key=lambda e: e["method"] == method)
 
 
 def role_of(name: str, material: object) -> str:
@@ -51,7 +56,7 @@ def role_of(name: str, material: object) -> str:
 
 def _roles(method: str) -> list[Counter[str]]:
     """How many materials of each role the method's examples have. What all of them have, it needs."""
-    own = (document for document in shipped().values() if document["method"] == method)
+    own = (document for document in shipped().values() if document["method"] == method and "analytes" not in document)
     return [Counter(role_of(*entry) for entry in document["materials"].items()) for document in own]
 
 
@@ -84,8 +89,12 @@ def from_answers(analyte: str, roles: Sequence[str], method: str, preset: str) -
     """A campaign with the method's materials, and with no number that its user did not give."""
     field_at(("method",)).read(method, "method", [])
     document: Table = {"format": FORMAT, "method": method}
-    if analyte := printable(analyte):
-        document["element"] = analyte
+    # A comma between digits belongs to a name, as in 2,4-D.
+    names = [name for name in map(printable, re.split(r";|(?<!\d),|,(?!\d)| and ", analyte)) if name]
+    analytes = dict(map(_analyte, names))
+    if len(analytes) == 1:
+        ((name, own),) = analytes.items()
+        document |= own or {"element": name}
     optional = Counter({role: 1 for own in _roles(method) for role in own if role in roles})
     document["materials"] = {}
     for role, count in (_needed(method) | optional).items():
@@ -93,7 +102,16 @@ def from_answers(analyte: str, roles: Sequence[str], method: str, preset: str) -
         document["materials"] |= {f"{role}_{k + 1}": {"role": role} for k in range(count)} if several else {role: {}}
     if preset:
         document["instrument"] = {"preset": preset}
+    if len(analytes) > 1:
+        document["analytes"] = analytes
     return {"name": "campaign.toml", "text": rewritten("", document).lstrip("\n")}
+
+
+def _analyte(name: str) -> tuple[str, Table]:
+    """An element's symbol or English name, or else a compound. Two letters are a symbol, even a mistyped one."""
+    symbols = {word.casefold(): e.symbol for e in periodictable.elements for word in (e.name, e.symbol)}
+    symbol = symbols.get(name.casefold())
+    return (symbol or name, {}) if symbol or len(name) <= 2 else (name, {"compound": name})
 
 
 def opened(path: Path, name: str = "") -> dict[str, str]:

@@ -58,6 +58,13 @@ def test_a_method_shows_its_own_fields():
     assert "instrument.sensitivity" not in dilution  # the preset has it
 
 
+def test_each_analyte_is_asked_for_its_own():
+    fields = shown(starters.from_answers("Cu; 2,4-D", [], "double-idms", "quadrupole")["text"])
+    assert {"analytes.Cu.materials.spike.composition", "analytes.2,4-D.materials.spike.label"} <= fields
+    assert {"analytes.Cu.ratio", "analytes.2,4-D.formula", "materials.spike.available"} <= fields
+    assert not {"ratio", "element", "materials.spike.composition", "analytes.Cu.balance.uncertainty"} & fields
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_the_questions_invent_no_number(method):
     document = tomllib.loads(starters.from_answers("Cu", [], method, "")["text"])

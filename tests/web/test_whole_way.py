@@ -101,6 +101,38 @@ def test_standard_addition_with_masses_of_ones_own(page, tmp_path):
     expect(page.locator('#evaluation img[alt="fit"]')).to_be_visible()
 
 
+def test_several_analytes_from_a_few_questions(page, tmp_path):
+    page.get_by_label("Which analyte?").fill("copper, Tl")
+    page.get_by_label("Which instrument?").select_option("")
+    click(page, "Describe the materials")
+    field(page, "instrument.ratio_noise").fill("0.1 %")
+    for name, ratio, content, spike in (("Cu", "63/65", 0.3, "63 1\n65 99"), ("Tl", "205/203", 0.2, "203 97\n205 3")):
+        for key, text in {
+            "ratio": ratio,
+            "materials.sample.mass_fraction": f"{content} mg/kg",
+            "materials.sample.composition": "natural",
+            "materials.standard.mass_fraction": "0.500(1) mg/kg",
+            "materials.standard.composition": "natural",
+            "materials.spike.mass_fraction": "0.4 mg/kg",
+            "materials.spike.composition": spike,
+        }.items():
+            field(page, f"analytes.{name}.{key}").fill(text)
+    saved = download(page, "Save the campaign", tmp_path)
+    click(page, "Plan")
+    for result in (result for result in blendplan.plan(saved).results if result.main):
+        expect(page.locator("#plan-answer")).to_contain_text(headline(result))
+
+    step(page, "weigh")
+    sheet, planned = (download(page, f"Download the {name}", tmp_path) for name in ("weighing sheet", "campaign"))
+    fill_in_as_planned(sheet)
+    click(page, "Evaluate the readings")
+    expect(page.locator("#evaluate-with")).to_have_value("plan")
+    drop(page, sheet)
+    found = evaluated(page, tmp_path)["results"]
+    assert found == document("evaluate", planned, sheet)["results"]
+    assert {r["analyte"]: r["value"] for r in found if r["main"]} == pytest.approx({"Cu": 0.3, "Tl": 0.2}, rel=1e-3)
+
+
 def test_pasted_cells_and_a_blend_left_out(page, tmp_path):
     campaign, data = EXAMPLES / "sulfur-biodiesel.toml", EXAMPLES / "sulfur-biodiesel.csv"
     page.get_by_label("Open a saved campaign").set_input_files(campaign)
