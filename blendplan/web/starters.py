@@ -100,7 +100,7 @@ def from_answers(analyte: str, roles: Sequence[str], method: str, preset: str) -
     for role, count in (_needed(method) | optional).items():
         several = count > 1 and role != "sample"
         document["materials"] |= {f"{role}_{k + 1}": {"role": role} for k in range(count)} if several else {role: {}}
-    if preset:
+    if preset and not any(analytes.values()):  # the presets are not for compounds
         document["instrument"] = {"preset": preset}
     if len(analytes) > 1:
         document["analytes"] = analytes

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import blendplan
+from blendplan.presentation.number_format import measured
 from blendplan.presentation.result_lines import headline
 from tests.blendplan.support import EXAMPLES, document, fill_in_as_planned
 from tests.web.support import click, download, drop, example, field, paste, settled, step
@@ -120,7 +121,7 @@ def test_several_analytes_from_a_few_questions(page, tmp_path):
     saved = download(page, "Save the campaign", tmp_path)
     click(page, "Plan")
     for result in (result for result in blendplan.plan(saved).results if result.main):
-        expect(page.locator("#plan-answer")).to_contain_text(headline(result))
+        expect(page.locator("#plan-answer")).to_contain_text(measured(result.value, result.u, result.unit))
 
     step(page, "weigh")
     sheet, planned = (download(page, f"Download the {name}", tmp_path) for name in ("weighing sheet", "campaign"))

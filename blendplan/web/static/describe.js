@@ -84,7 +84,12 @@ export function mendButton(error) {
 }
 
 export async function enter({ where, error, fresh, note }) {
-  if (fresh) Object.assign(form, { shape: undefined, opened: new Set() }), $("form").replaceChildren(), (found = []);
+  if (fresh) {
+    Object.assign(form, { shape: undefined, opened: new Set() });
+    for (const part of ["form", "verdict"]) $(part).replaceChildren();
+    $("form").setAttribute("aria-busy", true);
+    found = [];
+  }
   if (note) found = [{ where: "", message: note, level: "warning" }];
   if (error) found = [error];
   if ((await check()) && where) form.reveal(where);

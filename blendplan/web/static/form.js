@@ -56,7 +56,8 @@ export class Form {
     this.views = new Map();
     const all = this.tree?.children ?? [];
     const plain = all.filter((node) => node.kind !== "group" && node.kind !== "grid");
-    const tables = all.filter((node) => !plain.includes(node)).sort((a, b) => b.shown - a.shown);
+    const rank = (node) => (node.shown ? (node.named ? 0 : 1) : 2);
+    const tables = all.filter((node) => !plain.includes(node)).sort((a, b) => rank(a) - rank(b));
     const head = this.tree && el("section", { class: "card" }, el("h2", {}, "Campaign"), this.#fields({ ...this.tree, children: plain }, 2));
     this.place.replaceChildren(...[head, ...tables.map((node) => this.#table(node, 2))].filter(Boolean));
     const focused = dataset?.key && [...this.place.querySelectorAll("[data-key]")].find((n) => n.dataset.key === dataset.key);
