@@ -42,7 +42,9 @@ def plan(folder: Path, name: str, text: str, edits: Edits) -> Answer:
     report = blendplan.plan(_campaign(name, text, edits), out=folder)
     planned = str(report.campaign)
     grid = grid_of(parse_toml(planned).get("blends"), views.weighing_order(report))
-    return {"text": planned, "grid": grid, **views.promise(report), **views.plan(report)}
+    usual = ("plan", "weighing", "result", "report")
+    further = sorted(path.name for path in folder.iterdir() if path.suffix != ".png" and path.stem not in usual)
+    return {"text": planned, "grid": grid, "further": further, **views.promise(report), **views.plan(report)}
 
 
 def masses(folder: Path, name: str, text: str, edits: Edits) -> Answer:

@@ -20,5 +20,11 @@ function show(promise, job) {
 export function enter() {
   $("weigh-result").hidden = true;
   if (!state.masses) writing.stop();
-  whenPlanned($("weigh-work"), (plan) => (state.masses ? writing.run(design(), show) : show(plan, plan.job)));
+  whenPlanned($("weigh-work"), (plan) => {
+    const links = plan.further.flatMap((name) => [" ", el("a", { href: `jobs/${plan.job}/${name}`, download: true }, name)]);
+    $("weigh-further").replaceChildren("The plan also wrote:", ...links);
+    $("weigh-further").hidden = !links.length;
+    if (state.masses) writing.run(design(), show);
+    else show(plan, plan.job);
+  });
 }
