@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeGuard
 
 import tomlkit
 
@@ -17,6 +17,7 @@ from blendplan.campaign_file.fields import (
     IsotopePair,
     Matrix,
     NamedList,
+    Section,
     Span,
     Table,
     TableOr,
@@ -33,6 +34,11 @@ _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 _STANDARD_U = re.compile(r"u|u_?c|u ?\(.*\)|sd|(?i:standard uncertainty.*)")
 
 
+def is_group(field: Field) -> TypeGuard[Section]:
+    """Whether a key has fields of its own. A table of values under any names is typed as lines instead."""
+    return isinstance(field, Section) and (bool(field.fields) or isinstance(field.others, Section))
+
+
 def control(field: Field, value: Any) -> dict[str, Any]:
     """The kind of control, and what it shows. A kind of field that is not known here gets a line of TOML."""
     if isinstance(field, Choice):
@@ -41,7 +47,7 @@ def control(field: Field, value: Any) -> dict[str, Any]:
     if isinstance(field, Span):
         ends = value if isinstance(value, list) and len(value) == 2 else [None, value]
         return {"kind": "span", "value": [*map(text_of, ends)]}
-    if isinstance(field, ByIsotope | TableOr | Matrix):
+    if isinstance(field, ByIsotope | TableOr | Matrix | Section):
         single = field.single if isinstance(field, TableOr) else None
         words = [*map(text_of, single.options)] if isinstance(single, Choice) else []
         return {"kind": "lines", "value": _lines(value), "options": words}
@@ -74,6 +80,8 @@ def value_of(field: Field, typed: Any, where: str) -> Any:
         return text.strip() or None
     if isinstance(field, Matrix):
         return [[_single(field, cell) for cell in line.split()] for line in text.splitlines() if line.strip()]
+    if isinstance(field, Section) and not text.startswith("{"):
+        return _by_isotope([_cells(line) for line in text.splitlines() if line.strip()], where, named=True)
     if isinstance(field, ByIsotope | TableOr) and not text.startswith("{"):
         rows = [_cells(line) for line in text.splitlines() if line.strip()]
         alone = len(rows) == 1 and not (len(rows[0]) > 1 and _isotope(rows[0][0]) and _is_entry(text, rows[0]))
@@ -110,8 +118,9 @@ def _isotope(label: str) -> str | None:
     return "/".join(filter(None, found.groups())) if found else label if label == "default" else None
 
 
-def _by_isotope(rows: list[list[str]], where: str) -> Table:
-    if _lies_across(rows):
+def _by_isotope(rows: list[list[str]], where: str, named: bool = False) -> Table:
+    """The labels of `named` rows are names, and stay as they are."""
+    if not named and _lies_across(rows):
         width = max(map(len, rows))
         rows = [[row[k] if k < len(row) else "" for row in rows] for k in range(width)]
     if len(rows) > 1 and not _isotope(rows[0][0]) and not any(re.match(r"[\d.]", cell) for cell in rows[0]):
@@ -121,7 +130,7 @@ def _by_isotope(rows: list[list[str]], where: str) -> Table:
             raise InputError(where, cause, 'Head it "u" if it is one. Else write values like "1.42 ± 0.01, k=2".')
     table: Table = {}
     for label, *cells in rows:
-        key, cells = _isotope(label) or label, [" ".join(cell.split()) for cell in cells]
+        key, cells = (not named and _isotope(label)) or label, [" ".join(cell.split()) for cell in cells]
         if key in table:
             raise InputError(inside(where, key), "This is given twice.", "Keep one.")
         if not any(cells[:1]) or any(cells[2:]):

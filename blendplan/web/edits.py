@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from blendplan.campaign_file import parse_campaign
-from blendplan.campaign_file.fields import IsotopePair, NamedList, Section, Table
+from blendplan.campaign_file.fields import IsotopePair, NamedList, Table
 from blendplan.campaign_file.rewrite import rewritten
 from blendplan.campaign_file.schema import field_at
 from blendplan.campaign_file.settings import KeyPath, put, value_at, with_pairs_named
 from blendplan.campaign_file.source import parse_toml, tidy_text
-from blendplan.web.controls import entries_of, value_of
+from blendplan.web.controls import entries_of, is_group, value_of
 from blendplan.web.form import Form
 from blendplan.web.jobs import refusal
 from simulators.model.errors import InputError
@@ -52,7 +52,7 @@ def _value(document: Table, edit: Edit) -> Any:
     field, before = field_at(edit.path), value_at(document, edit.path)
     if edit.value is None:
         return None
-    if isinstance(field, Section):
+    if is_group(field):
         return before or {}
     if isinstance(field, NamedList):
         return entries_of(field, edit.value, before)

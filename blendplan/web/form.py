@@ -13,7 +13,7 @@ from blendplan.campaign_file.fields import OFF, Field, NamedList, Section, Table
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import CAMPAIGN, ROLES
 from blendplan.campaign_file.settings import KeyPath, value_at
-from blendplan.web.controls import control, grid_of
+from blendplan.web.controls import control, grid_of, is_group
 from blendplan.web.starters import model_of, role_of, shipped
 from simulators.model.campaign import OF_THE_BOTTLE
 from simulators.model.errors import InputError
@@ -37,7 +37,7 @@ class Form:
         value, where = value_at(self._document, path), _where(path)
         node: Node = {"path": path, "where": where, "help": field.description, "set": value is not None}
         stated = value_at(self._opened, path) is not None and path != ("format",)
-        if isinstance(field, Section):
+        if is_group(field):
             children = [self._node(field.child(key, where), (*path, key)) for key in self._keys(field, path)]
             shown = stated or any(child["shown"] for child in children)
             return node | {"kind": "group", "children": children, "named": not field.fields, "shown": shown}
@@ -103,7 +103,7 @@ def _by_role(document: Table, own: KeyPath, path: KeyPath) -> KeyPath:
 
 def _values(document: Table, field: Field = CAMPAIGN, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
     value = value_at(document, path)
-    if isinstance(field, Section):
+    if is_group(field):
         for key in value:
             yield from _values(document, field.child(key, ""), (*path, key))
     elif path[0] not in ("truth", "analytes"):

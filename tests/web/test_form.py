@@ -103,6 +103,7 @@ def test_a_composition_is_read_however_it_lies(typed):
         (("materials", "spike", "ratio"), "21 0.1", {"21": 0.1}),
         (("materials", "spike", "ratios"), "208Pb/207Pb\t0.058", {"208/207": 0.058}),
         (("materials", "spike", "correlation"), "1\t0.5\n0.5\t1", [[1, 0.5], [0.5, 1]]),
+        (("materials", "spike", "mixed_from"), "Mo97 1.2 g\nMo100\t1 g", {"Mo97": "1.2 g", "Mo100": "1 g"}),
         (("limits", "blend_mass"), ["", "5 g"], "5 g"),
         (("limits", "safeguards"), "false", False),
         (("title",), '12 "a" # b', '12 "a" # b'),
