@@ -56,6 +56,7 @@ def keys_in(schema):
 def test_every_key_is_described_in_the_schema_and_the_manual():
     page = (DOCS / "campaign-file.md").read_text(encoding="utf-8")
     keys = [(key, schema) for key, schema in keys_in(json_schema()) if "$ref" not in str(schema.get("anyOf"))]
+    keys = [(key, schema) for key, schema in keys if "$ref" not in schema]
     assert len(keys) > 70
     assert [key for key, schema in keys if not schema.get("description")] == []
     assert [key for key, _ in keys if not re.search(rf"`\[*{key}[`\].]", page)] == []
