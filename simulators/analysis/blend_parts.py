@@ -156,7 +156,18 @@ class BlendParts:
         spare = len(ratios) > (2 if self._campaign.mass_bias.normalising_ratio or not self.reported else 3)
         read = hold if self._varying and spare else value_of
         sizes = {pair: read(ratio) for pair, ratio in ratios.items()}
-        return weights_for(list(sizes.values()), covariance_of(self._precision, sizes) if spare else None)
+        return weights_for(list(sizes.values()), covariance_of(self._without_mass_bias, sizes) if spare else None)
+
+    @cached_property
+    def _without_mass_bias(self) -> Precision:
+        """β takes up a scatter of the mass bias. In the weights as well, it would leave β almost undetermined."""
+        masses, own = self._element.masses, {pair: self._precision.own.get(pair, {}) for pair in self._fitted}
+
+        def is_mass_bias(draw: Node) -> bool:
+            sizes = [value_of(its.get(draw, 0.0)) / math.log(masses[a] / masses[b]) for (a, b), its in own.items()]
+            return all(math.isclose(size, sizes[0], rel_tol=0.01) for size in sizes)
+
+        return Precision({pair: {d: x for d, x in its.items() if not is_mass_bias(d)} for pair, its in own.items()}, {})
 
     def _start(self, nominal: Inversion) -> tuple[Root, int]:
         """Where every trial starts from, and how many steps it takes."""

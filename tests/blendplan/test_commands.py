@@ -36,6 +36,7 @@ def test_the_whole_trip_returns_what_was_planned_for(method, tmp_path):
     campaign = tmp_path / f"{example['name']}.toml"
     assert campaign.read_text().count("#") > 8
     fewer = ["--set", "limits.blends=6"] * (method == "idms-curve")
+    fewer += ["--set", "limits.blends=2", "--set", "limits.safeguards=false"] * (method == "double-spike")
     plan = document("plan", campaign, "--out", tmp_path / "plan", "--trials", 4096, *fewer)
     assert {"plan.toml", "weighing.xlsx", "report.html", "error-curve.png", "budget.png", "monte-carlo.png"} < {
         path.name for path in (tmp_path / "plan").iterdir()

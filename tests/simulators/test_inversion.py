@@ -11,6 +11,7 @@ import periodictable
 import pytest
 from pytest import approx
 
+import blendplan
 from blendplan.campaign_file.build import build_campaign
 from simulators.engine.monte_carlo import Sampling
 from simulators.evaluate import evaluate
@@ -218,3 +219,12 @@ def test_what_cannot_be_inverted_is_refused(make, where):
     with pytest.raises(InputError) as refusal:
         evaluated(make(), row("b1", beams("Fe", FE, {57: 0.5, 58: 0.5}, 0.45, 1.8)[0]))
     assert refusal.value.where == where
+
+
+def test_noisy_cycles_and_procedural_blanks_give_back_the_truth(tmp_path):
+    campaign = blendplan.example("iron-double-spike").campaign
+    blendplan.synth(campaign, tmp_path, runs=2, cycles=True, jobs=1)
+    delta, content, *_ = blendplan.evaluate(campaign, tmp_path / "data-0001.csv", trials=100, jobs=1).results
+    assert delta.value == approx(0.1, abs=3 * delta.u)
+    assert content.value == approx(20, abs=3 * content.u)
+    assert delta.u < 0.1
