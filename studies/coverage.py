@@ -23,8 +23,8 @@ from simulators.synthesize import synthesize
 
 EXAMPLES = Path(blendplan.__file__).parent / "examples"
 ABOUT_SCATTER = {"excess-scatter", "lack-of-fit", "runs-disagree", "stated-u-unused"}
-FEW, MANY = 400, 2000
-"""Campaigns for each figure. Their sampling errors at 95 % are 1.1 and 0.5 points."""
+FEWEST, FEW, MANY = 200, 400, 2000
+"""Campaigns for each figure. Their sampling errors at 95 % are 1.5, 1.1 and 0.5 points."""
 
 # The blends' own noise is nearly all of u here, which is the hardest case: a certificate would hide a shortfall.
 _COPPER = {
@@ -104,7 +104,7 @@ def _designs() -> Iterator[tuple[str, Campaign, int]]:
         "icegim, 3 × 3": _example("copper-icegim", 3),
         "two-standard-gim, 3 × 3": _example("lithium-two-standards", 3),
     }.items():
-        yield label, campaign, FEW
+        yield label, campaign, FEWEST if "la-idms" in label or "gim" in label else FEW
 
 
 def _truth(campaign: Campaign, condition: Condition) -> Campaign:
@@ -171,7 +171,7 @@ def main(jobs: int = -1) -> None:
 
         print("\nClean campaigns that draw a warning about their scatter or fit:")
         names = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
-        figures = parallel(delayed(tried)(_example(name), Condition(), FEW) for name in names)
+        figures = parallel(delayed(tried)(_example(name), Condition(), FEWEST) for name in names)
         for name, own in zip(names, figures, strict=True):
             print(f"  {name}: {own['warned']:.1f} %")
 
