@@ -28,28 +28,53 @@ def test_a_layer_knows_nothing_of_those_above(package, forbidden):
     assert not imported & forbidden
 
 
-@pytest.mark.parametrize("folder", ["search", "planning", "stress"])
-def test_a_folder_of_the_designer_imports_only_itself_and_the_search(folder):
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "designer" / folder).glob("*.py")]
-    modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {module.split(".")[1] for module in modules if module.startswith("designer.")} == {folder, "search"}
+BASE = {"model", "tape"}
+MAY_IMPORT = {
+    "simulators": {
+        "tape": set(),
+        "model": {"tape"},
+        "engine": BASE,
+        "lab": BASE,
+        "analysis": BASE | {"engine", "lab"},
+        "methods": BASE | {"lab", "analysis"},
+        "checks": BASE | {"lab", "analysis", "methods"},
+    },
+    "designer": {"search": set(), "stress": {"search"}, "planning": {"search"}},
+    "blendplan": {
+        "tables": set(),
+        "weighing_sheet": {"tables"},
+        "instruments": {"tables"},
+        "campaign_file": {"tables"},
+        "results": {"campaign", "report"},
+        "data_file": {"tables", "weighing_sheet", "instruments", "campaign_file", "results"},
+        "presentation": {"tables", "results", "report"},
+        "commands": {"tables", "weighing_sheet", "campaign_file", "results", "data_file", "presentation"}
+        | {"_version", "arguments", "campaign", "files", "report"},
+        "web": {"tables", "campaign_file", "data_file", "presentation", "commands", "report"},
+    },
+}
+"""For each folder, what it may import from its own layer."""
 
 
-@pytest.mark.parametrize(
-    ("folder", "allowed"),
-    [
-        ("tables", set()),
-        ("instruments", {"tables"}),
-        ("weighing_sheet", {"tables"}),
-        ("data_file", {"tables", "instruments", "weighing_sheet", "campaign_file", "results"}),
-    ],
-)
-def test_the_readers_of_data_import_in_one_direction(folder, allowed):
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "blendplan" / folder).glob("*.py")]
-    modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {module.split(".")[1] for module in modules if module.startswith("blendplan.")} == {folder, *allowed}
-    if folder == "tables":  # it knows no chemistry
-        assert {module for module in modules if module.startswith("simulators")} == {"simulators.model.errors"}
+def modules_in(folder):
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_each_folder_imports_only_what_lies_below_it(layer):
+    folders = [path.parent for path in (ROOT / layer).glob("*/__init__.py")]
+    assert {folder.name for folder in folders} == set(MAY_IMPORT[layer])
+    for folder in folders:
+        used = {module.split(".")[1] for module in modules_in(folder) if module.startswith(f"{layer}.")}
+        assert used - {folder.name} <= MAY_IMPORT[layer][folder.name], folder.name
+
+
+def test_tables_know_no_chemistry():
+    below = {module for module in modules_in(ROOT / "blendplan" / "tables") if module.startswith(("simul", "design"))}
+    assert below == {"simulators.model.errors.InputError"}
 
 
 def test_only_the_data_frames_need_pandas():

@@ -156,3 +156,8 @@ def test_standards_that_repeat_one_certificate_are_warned_of(first, second, expe
 
 def test_standards_that_name_their_stock_are_not_warned_of():
     assert "shared-certificate" not in warned(*case("one-stock"))
+
+
+def test_the_manual_explains_every_code():
+    page = (Path(blendplan.__file__).parent.parent / "docs" / "warnings.md").read_text(encoding="utf-8")
+    assert [code for code in RANKING if f"`{code}`" not in page] == []
