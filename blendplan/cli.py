@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from blendplan import InputError, Report, __version__, api
-from blendplan.presentation.spelling import SPELL_OUT
+from blendplan.presentation.symbol_fallbacks import SPELL_OUT
 
 app = typer.Typer(
     help="Plan, simulate and evaluate isotope dilution and standard addition. Start with: blendplan serve",

@@ -23,7 +23,7 @@ from designer.planning.spike_choices import SpikeChoice
 from designer.planning.tolerances import ErrorCurve, Exposure, Tolerances
 from designer.search.climb import Search
 from designer.search.conflicts import conflict
-from designer.search.problem import Solution, on_one_thread
+from designer.search.problem import SolvedLayout, on_one_thread
 from designer.search.request import (
     ASSUMED_CAPACITY,
     ASSUMED_MINIMUM,
@@ -62,7 +62,7 @@ class Design:
         return self.solution.problem.request
 
     @property
-    def solution(self) -> Solution:
+    def solution(self) -> SolvedLayout:
         return self.selection.final
 
     @cached_property
@@ -140,7 +140,7 @@ def _solved(request: PlanRequest) -> Selection:
     return Selection(reaching[0], reaching[0])
 
 
-def _least_error(request: PlanRequest) -> Solution:
+def _least_error(request: PlanRequest) -> SolvedLayout:
     best = Search(request).best()
     if best.feasible:
         return best
@@ -258,7 +258,7 @@ def _futile(before: Prediction, after: Prediction) -> list[Notice]:
     return [Notice("little-gain", message)] if will_be > 0.95 * was else []
 
 
-def _assumed(solution: Solution) -> list[Notice]:
+def _assumed(solution: SolvedLayout) -> list[Notice]:
     fixes = {
         ASSUMED_CAPACITY: "each material's `available`, or limits.blend_mass",
         ASSUMED_MINIMUM: "balance.minimum_mass",

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulators.analysis import diagnostics, scatter
+from simulators.analysis import diagnostics, scatter_rule
 from simulators.analysis.analysis import Analysis, reported
 from simulators.analysis.blank import SubtractedBlank, subtracted_blank
 from simulators.analysis.budget import budget, covariance
@@ -16,9 +16,9 @@ from simulators.analysis.correlation import common_errors
 from simulators.analysis.findings import Finding
 from simulators.analysis.fitting import Picture, Result
 from simulators.analysis.inputs import Inputs
-from simulators.analysis.lasting import LastingScatter
 from simulators.analysis.runs import Equivalence, Mean, disagreement, mean_of_runs, weighings
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_across_runs import LastingScatter
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.checks.corrections import unused_data
 from simulators.checks.inversions import inversion_notices
 from simulators.checks.reconciling import reconciled
@@ -116,7 +116,7 @@ def evaluate(
             compared[name] = value_of(own_value), budget(own_value, claimed).u, equivalence
         statistics = {name: value_of(value) for name, value in analysis.outcome.coefficients.items()}
         statistics |= {"dof": analysis.dof, **diagnostics.chi_squared(analysis)} if analysis.dof and diagnose else {}
-        pictures, own = analysis.outcome.pictures(), analysis.book.campaign
+        pictures, own = analysis.outcome.pictures(), analysis.data.campaign
         evaluated.append(
             EvaluatedRun(
                 own, run, analysis.fit, analysis.fitted_by, statistics, pictures, compared, _replicates(analysis)
@@ -126,7 +126,7 @@ def evaluate(
     tests = [test for analysis in analyses for test in analysis.tests] if diagnose else []
     tests += lasting.tests
     tests += [mean.test for name, mean in means.items() if mean.test and results[name].main]
-    notices += _diagnosed(analyses, evaluated, scatter.alarming(tests)) if diagnose else []
+    notices += _diagnosed(analyses, evaluated, scatter_rule.alarming(tests)) if diagnose else []
     certified = {
         f.name: _against(f, stated)
         for f in findings
@@ -143,9 +143,9 @@ def evaluate(
 
 def _spike(analysis: Analysis) -> list[Result]:
     """Mass bias that is known and not corrected may cancel for a sample, but it would pass into the spike's content."""
-    book, bias = analysis.book, analysis.book.campaign.mass_bias
-    pair, known = book.campaign.ratio, (bias.exponent and bias.exponent.value) or bias.factors
-    if pair and known and not all(book.readings.is_corrected(("blend", blend.name), pair) for blend in book.blends):
+    data, bias = analysis.data, analysis.data.campaign.mass_bias
+    pair, known = data.campaign.ratio, (bias.exponent and bias.exponent.value) or bias.factors
+    if pair and known and not all(data.readings.is_corrected(("blend", blend.name), pair) for blend in data.blends):
         return []
     return [result for result in analysis.outcome.spike() if math.isfinite(value_of(result.value))]
 
@@ -192,7 +192,7 @@ def _against(finding: Finding, certified: Quantity) -> Equivalence:
 
 
 def _replicates(analysis: Analysis) -> dict[str, float]:
-    averaged = {f"content of {m.name}" for m in analysis.method.unknowns(analysis.book.campaign)}
+    averaged = {f"content of {m.name}" for m in analysis.method.unknowns(analysis.data.campaign)}
     return {row.blend: value_of(row.y) for s in analysis.plain.stages if s.name in averaged for row in s.rows}
 
 

@@ -16,7 +16,7 @@ from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS, CAMPAIGN, FORMAT, RATIO_KEYS, STATED
 from blendplan.campaign_file.truth import check_truth, true_document
 from blendplan.campaign_file.units import is_volume
-from blendplan.campaign_file.volumes import read_preparation
+from blendplan.campaign_file.volume_keys import read_preparation
 from simulators.methods import METHODS
 from simulators.methods.needs import unknown_role
 from simulators.model.campaign import (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from blendplan.campaign_file.dilutions import COMPOSITION_KEYS
+from blendplan.campaign_file.dilution_keys import COMPOSITION_KEYS
 from blendplan.campaign_file.fields import Table, inside, nearest
 from simulators.model.campaign import Campaign, Material, Unit
 from simulators.model.dilutions import lineage

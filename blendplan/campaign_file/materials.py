@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from blendplan.campaign_file.compositions import abundances, several_ratios, single_ratio, unlike_nature
 from blendplan.campaign_file.compounds import Compound
-from blendplan.campaign_file.dilutions import COMPOSITION_KEYS, with_inherited
+from blendplan.campaign_file.dilution_keys import COMPOSITION_KEYS, with_inherited
 from blendplan.campaign_file.fields import Table, inside, nearest
 from blendplan.campaign_file.quantities import Reading
 from blendplan.campaign_file.schema import ROLES, SAMPLE_KEYS
-from blendplan.campaign_file.volumes import with_amounts, with_one_content
+from blendplan.campaign_file.volume_keys import with_amounts, with_one_content
 from simulators.model.campaign import Abundances, Blank, Material, Pair, Ratios, Role, Unit
 from simulators.model.dilutions import lineage
 from simulators.model.errors import InputError, Notice

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import reduce
 from typing import cast
 
-from blendplan.campaign_file.dilutions import COMPOSITION_KEYS
+from blendplan.campaign_file.dilution_keys import COMPOSITION_KEYS
 from blendplan.campaign_file.fields import OFF, Table, inside, nearest
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS

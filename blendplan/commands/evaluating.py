@@ -38,7 +38,7 @@ from simulators.analysis.blank import SubtractedBlank
 from simulators.analysis.correlation import joint_covariance
 from simulators.analysis.findings import Finding
 from simulators.analysis.runs import Equivalence
-from simulators.analysis.scatter import ScatterTest, alarming
+from simulators.analysis.scatter_rule import ScatterTest, alarming
 from simulators.checks.assumptions import assumption_notices
 from simulators.checks.suitability import only, unused_blends
 from simulators.engine.monte_carlo import Sampling

@@ -65,9 +65,9 @@ def running(
     seed, relative = whole("--seed", seed, 0, 2**63 - 1), relative_precision(precision)
     file, progress = opened(campaign, settings, method), Progress()
 
-    from simulators.engine.compiled import on_compile
     from simulators.engine.monte_carlo import Sampling
     from simulators.engine.workers import connected
+    from simulators.tape.compiled import on_compile
 
     try:
         with connected(scheduler, jobs) as workers, on_compile(progress.compiling):

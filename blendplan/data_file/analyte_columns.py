@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from blendplan.data_file.columns import Column, ColumnNames
-from blendplan.data_file.spreads import split_spread
+from blendplan.data_file.uncertainty_headings import split_spread
 from blendplan.instruments.headings import parse_heading
 from blendplan.tables.cells import Row, quoted
 from blendplan.tables.table import Table

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from blendplan.campaign_file.units import MASS, PORTION, is_volume
 from blendplan.campaign_file.units import tidy as tidy_unit
 from blendplan.data_file.isotope_names import signal_factor
-from blendplan.data_file.spreads import Spread, split_spread
+from blendplan.data_file.uncertainty_headings import Spread, split_spread
 from blendplan.instruments.headings import Heading, Isotope, parse_heading
 from blendplan.instruments.signal_units import signal_unit
 from blendplan.tables.cells import quoted

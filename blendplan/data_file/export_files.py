@@ -14,7 +14,7 @@ from blendplan.data_file.cycle_choice import CycleChoice
 from blendplan.data_file.cycle_log import CycleLog
 from blendplan.data_file.export_columns import choose
 from blendplan.data_file.export_cycles import ExportCycles
-from blendplan.data_file.spreads import is_spread
+from blendplan.data_file.uncertainty_headings import is_spread
 from blendplan.instruments import read_export
 from blendplan.instruments.export import Acquisition, Export
 from blendplan.tables.cells import MAX_ROWS, quoted, too_many_rows

@@ -13,7 +13,7 @@ from typing import TypeVar
 from blendplan.campaign_file.quantities import parse_quantity
 from blendplan.campaign_file.units import MASS, NUMBER, VOLUME, Dimension
 from blendplan.data_file.columns import BALANCE_READINGS, Column
-from blendplan.data_file.spreads import Spread
+from blendplan.data_file.uncertainty_headings import Spread
 from blendplan.tables.cells import Row, quoted
 from blendplan.tables.numbers import NumberParser, is_empty, is_missing, tidy
 from blendplan.tables.table import Table

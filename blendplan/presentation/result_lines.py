@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from blendplan.presentation.blocks import Block, Facts, Line, TextTable, Warnings, shortened
-from blendplan.presentation.effects import likely_and_other
 from blendplan.presentation.number_format import (
     MISSING,
     FractionFormat,
@@ -19,6 +18,7 @@ from blendplan.presentation.number_format import (
     two,
     with_micro,
 )
+from blendplan.presentation.omitted_effects import likely_and_other
 from blendplan.report import Report
 from blendplan.results.campaign_report import CampaignReport
 from blendplan.results.result import AnyResult, CheckedResult

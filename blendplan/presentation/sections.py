@@ -9,7 +9,6 @@ from blendplan.presentation import result_lines
 from blendplan.presentation.blend_table import blend_table
 from blendplan.presentation.blocks import Block, Facts, TextTable, labelled
 from blendplan.presentation.budget_table import budget_table
-from blendplan.presentation.effects import likely_and_other
 from blendplan.presentation.number_format import (
     MISSING,
     beside,
@@ -23,6 +22,7 @@ from blendplan.presentation.number_format import (
     two,
     with_micro,
 )
+from blendplan.presentation.omitted_effects import likely_and_other
 from blendplan.presentation.stress_text import named
 from blendplan.presentation.summary import blocks
 from blendplan.report import Report

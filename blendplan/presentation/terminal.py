@@ -9,8 +9,8 @@ import textwrap
 from collections.abc import Callable, Iterator
 
 from blendplan.presentation.blocks import Block, Facts, TextTable
-from blendplan.presentation.spelling import encodable
 from blendplan.presentation.summary import blocks, subtitle, title
+from blendplan.presentation.symbol_fallbacks import encodable
 from blendplan.report import Report
 
 _LABEL = 13

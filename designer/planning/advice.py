@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from designer.search.climb import Search
 from designer.search.limits import ADDITION, LEVELS, WITHIN_CURVE, Limit
 from designer.search.masses import best_from
-from designer.search.problem import Problem, Solution
+from designer.search.problem import Problem, SolvedLayout
 from designer.search.request import PlanRequest
 from designer.search.rounding import dosable
 from designer.search.starts import evolved, scattered
@@ -38,14 +38,14 @@ class Dilution:
     stock: float
     made_up_to: float
     error: float
-    solution: Solution
+    solution: SolvedLayout
 
     @property
     def setting(self) -> str:
         return f'materials.{self.material}.dilution = ["{self.stock:g} g", "{self.made_up_to:g} g"]'
 
 
-def binding_limits(best: Solution) -> list[Binding]:
+def binding_limits(best: SolvedLayout) -> list[Binding]:
     """Largest gain first. A limit that the design only happens to touch is left out."""
     problem, request = best.problem, best.problem.request
     exact = problem.solve(best.x, {})  # the plan itself gives a little away for the sake of equal replicates
@@ -66,7 +66,7 @@ def binding_limits(best: Solution) -> list[Binding]:
     return sorted((binding for binding in found if binding.gain > 1e-3), key=lambda binding: -binding.gain)
 
 
-def dilution(best: Solution) -> Dilution | None:
+def dilution(best: SolvedLayout) -> Dilution | None:
     """For a stock that the plan takes too little of to weigh it well. Its two weighings are counted."""
     request, blends = best.problem.request, best.design()[1]
     small = well_weighed(request, 2)
@@ -98,7 +98,7 @@ def dilution(best: Solution) -> Dilution | None:
     return found
 
 
-def with_gls(best: Solution) -> float | None:
+def with_gls(best: SolvedLayout) -> float | None:
     """The error that a quick search reaches with the weighted fit, where the campaign asks for the unweighted one."""
     request = best.problem.request
     if request.campaign.fit != "ols":

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from designer.search.climb import FEW, Search
+from designer.search.compiled_layout import recording_of
 from designer.search.layout import suits
 from designer.search.limits import ADDITION, WITHIN_CURVE
 from designer.search.masses import best_from
-from designer.search.problem import Problem, Solution
-from designer.search.recording import recording_of
+from designer.search.problem import Problem, SolvedLayout
 from designer.search.request import PlanRequest, Practice, fewest, with_count
 from designer.search.starts import like, scattered
 
@@ -28,8 +28,8 @@ class Revision:
     """A safeguard that changed the design."""
 
     name: str
-    before: Solution
-    after: Solution
+    before: SolvedLayout
+    after: SolvedLayout
 
     @property
     def cost(self) -> float:
@@ -54,7 +54,7 @@ def _needed(request: PlanRequest, practice: Practice) -> int:
     return fewest(replace(request.rules, kinds=kinds, points=ruled.points), request.levels)
 
 
-def practised(least: Solution, most_blends: float) -> tuple[Solution, list[Revision]]:
+def practised(least: SolvedLayout, most_blends: float) -> tuple[SolvedLayout, list[Revision]]:
     """The design of least error under every rule that the campaign's own limits leave room for."""
     best, revisions = least, []
     for name in (CHECK, NO_EXTRAPOLATION, PRINTED):
@@ -70,7 +70,7 @@ def practised(least: Solution, most_blends: float) -> tuple[Solution, list[Revis
     return best, revisions
 
 
-def _differs(one: Solution, other: Solution) -> bool:
+def _differs(one: SolvedLayout, other: SolvedLayout) -> bool:
     pairs = list(zip(one.design()[1], other.design()[1], strict=False))
     return len(one.problem.layout.slots) != len(other.problem.layout.slots) or any(
         a.masses.keys() != b.masses.keys()
@@ -79,7 +79,7 @@ def _differs(one: Solution, other: Solution) -> bool:
     )
 
 
-def _with_checks(best: Solution, most_blends: float) -> Solution:
+def _with_checks(best: SolvedLayout, most_blends: float) -> SolvedLayout:
     request = best.problem.request
     for practice in _checks(request):
         count = request.blends if request.second_round else max(request.blends, _needed(request, practice))
@@ -94,7 +94,7 @@ def _with_checks(best: Solution, most_blends: float) -> Solution:
     return best
 
 
-def _without_extrapolation(best: Solution) -> Solution:
+def _without_extrapolation(best: SolvedLayout) -> SolvedLayout:
     """Two or three calibration blends are meant to bracket a sample closely. A curve of more levels is made wide."""
     best = _within(best, ADDITION, "most_addition", MOST_ADDITION, _FORCED_ADDITIONS)
     request = best.problem.request
@@ -102,7 +102,7 @@ def _without_extrapolation(best: Solution) -> Solution:
     return wide or _within(best, WITHIN_CURVE, "curve_margin", _CURVE_MARGIN, _FORCED_MARGINS)
 
 
-def _within(best: Solution, key: str, rule: str, wanted: float, forced: tuple[float, ...]) -> Solution:
+def _within(best: SolvedLayout, key: str, rule: str, wanted: float, forced: tuple[float, ...]) -> SolvedLayout:
     """Where the campaign's limits forbid the `wanted` value of a rule, the first of `forced` that they allow."""
     request, layout = best.problem.request, best.problem.layout
     if all(limit.key != key for limit in recording_of(request, layout).limits):
@@ -117,7 +117,7 @@ def _within(best: Solution, key: str, rule: str, wanted: float, forced: tuple[fl
     return best
 
 
-def _as_printed(best: Solution) -> Solution:
+def _as_printed(best: SolvedLayout) -> SolvedLayout:
     found = _under(_ruled(best.problem.request, printed=True), best, thorough=True)
     return found if found.feasible else best
 
@@ -126,13 +126,13 @@ def _ruled(request: PlanRequest, **rules: Any) -> PlanRequest:
     return replace(request, practice=replace(request.practice, **rules))
 
 
-def _under(request: PlanRequest, near: Solution, thorough: bool = False) -> Solution:
+def _under(request: PlanRequest, near: SolvedLayout, thorough: bool = False) -> SolvedLayout:
     """The best design for a stricter request. It cannot beat `near`, so one that comes close needs no search."""
     close = _nearby(request, near, _CLOSE_ENOUGH)
     return close or Search(request, 3 if thorough and request.blends <= FEW else 1).best(near)
 
 
-def _nearby(request: PlanRequest, near: Solution, price: float) -> Solution | None:
+def _nearby(request: PlanRequest, near: SolvedLayout, price: float) -> SolvedLayout | None:
     """`near` itself if it keeps the stricter request, or its masses solved afresh if that costs at most `price`."""
     if not suits(request, near.problem.layout):
         return None

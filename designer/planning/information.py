@@ -16,7 +16,7 @@ from simulators.analysis.gls import Linearised
 from simulators.engine import kernels
 from simulators.engine.kernels import Floats
 from simulators.methods import METHODS
-from simulators.methods.base import Kind
+from simulators.methods.base import BlendKind
 from simulators.model.campaign import Blend, Campaign
 from simulators.model.noise import Noiseless
 from simulators.simulate import Trial
@@ -61,7 +61,12 @@ class Probe:
 
     @recording()
     def __init__(
-        self, request: PlanRequest, campaign: Campaign, kind: Kind, planned: Sequence[Blend], most: dict[str, float]
+        self,
+        request: PlanRequest,
+        campaign: Campaign,
+        kind: BlendKind,
+        planned: Sequence[Blend],
+        most: dict[str, float],
     ) -> None:
         """`most` is the most of each resource that one blend can have."""
         graph, self._masses, self._capacity = Graph(), len(kind.materials), request.most_mass[1]

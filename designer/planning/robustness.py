@@ -10,7 +10,7 @@ from designer.search.climb import FEW
 from designer.search.layout import Layout, Slot, taking_turns
 from designer.search.masses import best_from, tidied, with_twins
 from designer.search.moves import resplittings
-from designer.search.problem import Problem, Solution
+from designer.search.problem import Problem, SolvedLayout
 from designer.search.request import Fault
 from designer.search.starts import like
 from designer.search.trades import Trade
@@ -28,13 +28,13 @@ _PRICE = 2.0  # in u of bias for each unit of log error: the last tenth of u mus
 _MOST_SPLITS = 2
 
 
-def exposed(best: Solution, faults: tuple[Fault, ...], most_error: float) -> Solution:
+def exposed(best: SolvedLayout, faults: tuple[Fault, ...], most_error: float) -> SolvedLayout:
     """The design with its biases at hand, and with its replicates kept equal from now on."""
     twinned = with_twins(best, most_error)
     return Problem(replace(twinned.problem.request, faults=faults), best.problem.layout).judged(twinned.x, {})
 
 
-def least_biased(best: Solution, start: Solution, unit: float, most_error: float) -> Solution:
+def least_biased(best: SolvedLayout, start: SolvedLayout, unit: float, most_error: float) -> SolvedLayout:
     """`start` is `best`, `exposed`. It is returned itself where nothing is worth changing."""
     trade, faults = Trade(unit, most_error, on_error=_PRICE, on_bias=1.0), start.problem.request.faults
     found, floor = _improved(start, trade), sum(fault.floor for fault in faults)
@@ -47,7 +47,7 @@ def least_biased(best: Solution, start: Solution, unit: float, most_error: float
     return min((r for r in rivals if r.bias < found.bias - WORTH_PAYING * unit), key=trade.cost, default=found)
 
 
-def _improved(start: Solution, trade: Trade) -> Solution:
+def _improved(start: SolvedLayout, trade: Trade) -> SolvedLayout:
     """The order first, then the masses, and both again if the new masses call for another order."""
     free = _reordered(start, trade)
     found = trade.made(free)
@@ -56,7 +56,7 @@ def _improved(start: Solution, trade: Trade) -> Solution:
     return found if found.bias < free.bias - WORTH_PAYING * trade.unit else free
 
 
-def _reordered(solution: Solution, trade: Trade) -> Solution:
+def _reordered(solution: SolvedLayout, trade: Trade) -> SolvedLayout:
     request, layout = solution.problem.request, solution.problem.layout
     for fault, biases in zip(request.faults, solution.problem.biases(solution.x[:, None])[:, :, 0], strict=True):
         if fault.by_order and np.abs(biases).max() > _WORTH_REORDERING * trade.unit:
@@ -70,7 +70,7 @@ def _reordered(solution: Solution, trade: Trade) -> Solution:
 
 
 @recording()
-def _slopes(solution: Solution, fault: Fault) -> Floats:
+def _slopes(solution: SolvedLayout, fault: Fault) -> Floats:
     """For each blend and result, what a drift adds to the relative bias when that blend moves one place later.
 
     A drift is linear in the place, so one swap with the first blend tells this, and replicates need no swap of their

@@ -13,10 +13,10 @@ from designer.planning.good_practice import CHECK, MOST_ADDITION, NO_EXTRAPOLATI
 from designer.planning.robustness import WORTH_PAYING
 from designer.planning.safeguards import ROBUSTNESS, THRIFT
 from designer.planning.tolerances import Exposure
+from designer.search.compiled_layout import costly
 from designer.search.layout import suits
 from designer.search.limits import additions, curve_spans
-from designer.search.problem import Problem, Solution
-from designer.search.recording import costly
+from designer.search.problem import Problem, SolvedLayout
 from simulators.engine.kernels import Floats
 from simulators.model.analytes import (
     each_analyte,
@@ -89,19 +89,19 @@ def _check(revision: Revision) -> _Words:
     return "Keeping the blends alike", _listed(equal or ["replicates have equal masses"]), figures
 
 
-def _largest_addition(solution: Solution) -> float:
+def _largest_addition(solution: SolvedLayout) -> float:
     problem = solution.problem
     return max(map(value_of, additions(problem.request, problem.layout, solution.design()[1])), default=0.0)
 
 
-def _beyond_curve(solution: Solution) -> float:
+def _beyond_curve(solution: SolvedLayout) -> float:
     """The largest factor by which a sample's ratio lies beyond the end of its curve: below 1 where all lie within."""
     spans = curve_spans(solution.problem.request, solution.problem.layout, *solution.design(), {})
     ratios = [[value_of(ratio) for ratio in span] for span in spans]
     return max((max(low / ratio, ratio / high) for ratio, low, high in ratios), default=0.0)
 
 
-def _no_extrapolation(revision: Revision, pure: Solution) -> _Words:
+def _no_extrapolation(revision: Revision, pure: SolvedLayout) -> _Words:
     before, after = max(map(_largest_addition, (pure, revision.before))), _largest_addition(revision.after)
     if before:
         most = revision.after.problem.request.practice.most_addition
@@ -116,14 +116,14 @@ def _no_extrapolation(revision: Revision, pure: Solution) -> _Words:
     return "Keeping the samples within the curve", bought, [Figure("ratio over the curve's end", before, after)]
 
 
-def _printed(revision: Revision, final: Solution) -> _Words:
+def _printed(revision: Revision, final: SolvedLayout) -> _Words:
     before = Problem(revision.after.problem.request, revision.before.problem.layout).judged(revision.before.x, {}).error
     after = final.error
     bought = f"that is then at most {100 * after:.2g} %, not {100 * before:.2g} %"
     return "Planning for the u that evaluate prints", bought, [Figure("expected u", before, after)]
 
 
-def _mismatch(solution: Solution) -> float:
+def _mismatch(solution: SolvedLayout) -> float:
     """The span of the blends' ratios, as a logarithm. Infinite for a method whose ratios must differ."""
     campaign, blends = solution.design()
     kinds, planned = solution.problem.request.rules.kinds, {blend.name for blend in blends}
@@ -136,7 +136,7 @@ def _mismatch(solution: Solution) -> float:
     return max(spans)
 
 
-def _sizes(solution: Solution) -> Floats:
+def _sizes(solution: SolvedLayout) -> Floats:
     """Each fault's bias, in units of the design's own error."""
     return np.asarray(np.abs(solution.problem.biases(solution.x[:, None])).max(axis=(1, 2)) / solution.error)
 
@@ -185,7 +185,7 @@ def _thrift(revision: Revision, blends: Sequence[Blend]) -> _Words:
     return f"Taking {taken}", f"it saves {savings}", figures
 
 
-def given_up(final: Solution, dof: int, checkable: int) -> list[Notice]:
+def given_up(final: SolvedLayout, dof: int, checkable: int) -> list[Notice]:
     """Says where the campaign's own limits, which always win, have left the plan without a safeguard."""
     request, notices = final.problem.request, []
     if not dof and not request.second_round:

@@ -9,7 +9,7 @@ import numpy as np
 
 from designer.planning import robustness, target
 from designer.planning.good_practice import CHECK, Revision, practised
-from designer.search.problem import Solution
+from designer.search.problem import SolvedLayout
 from designer.search.request import Fault, PlanRequest
 from designer.search.trades import Trade
 from simulators.model.errors import InputError, Notice
@@ -26,8 +26,8 @@ _WORTH_SAVING = 0.01
 class Selection:
     """`least` has the least error under the rules in force. `final` is to be weighed, and `trade` made it, if any."""
 
-    least: Solution
-    final: Solution
+    least: SolvedLayout
+    final: SolvedLayout
     trade: Trade | None = None
     revisions: list[Revision] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -38,7 +38,7 @@ def count_is_open(request: PlanRequest) -> bool:
     return not (request.campaign.limits.blends or request.guide or request.second_round)
 
 
-def safeguarded(pure: Solution, faults: tuple[Fault, ...]) -> Selection:
+def safeguarded(pure: SolvedLayout, faults: tuple[Fault, ...]) -> Selection:
     request = pure.problem.request
     if goal := request.campaign.limits.target:
         return _for_target(pure, faults, goal)
@@ -48,7 +48,7 @@ def safeguarded(pure: Solution, faults: tuple[Fault, ...]) -> Selection:
     return replace(selection, revisions=[*revisions, *selection.revisions])
 
 
-def _for_target(pure: Solution, faults: tuple[Fault, ...], goal: float) -> Selection:
+def _for_target(pure: SolvedLayout, faults: tuple[Fault, ...], goal: float) -> Selection:
     """The target is a limit that the user states. All the room below it goes to robustness, and then to thrift."""
     most = target.most_blends(pure.problem.request)
     (least, revisions), notices = practised(pure, most), []
@@ -71,7 +71,7 @@ def _for_target(pure: Solution, faults: tuple[Fault, ...], goal: float) -> Selec
     return replace(selection, revisions=[*revisions, *selection.revisions], notices=notices)
 
 
-def traded(least: Solution, faults: tuple[Fault, ...], unit: float, most_error: float | None = None) -> Selection:
+def traded(least: SolvedLayout, faults: tuple[Fault, ...], unit: float, most_error: float | None = None) -> Selection:
     """Robustness, and then thrift. Biases are counted in `unit`."""
     ceiling, revisions = most_error or _FOR_ROBUSTNESS * least.error, []
     start = robustness.exposed(least, faults, ceiling)

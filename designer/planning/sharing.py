@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designer.search.climb import Search
-from designer.search.problem import Solution
+from designer.search.problem import SolvedLayout
 from designer.search.request import PlanRequest
 from simulators.methods import METHODS
 from simulators.model.analytes import each_analyte
@@ -34,7 +34,7 @@ class Share:
     sets_design: bool
 
 
-def shares(least: Solution) -> list[Share]:
+def shares(least: SolvedLayout) -> list[Share]:
     request, objective = least.problem.request, least.problem.objective
     if not request.campaign.several:
         return []

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 from designer.search.climb import Search
 from designer.search.conflicts import conflict
-from designer.search.problem import Solution
+from designer.search.problem import SolvedLayout
 from designer.search.request import PlanRequest, fewest, with_count
 from designer.search.trades import Trade
 from simulators.model.analytes import (
@@ -29,7 +29,7 @@ def most_blends(request: PlanRequest) -> int:
     )
 
 
-def fewest_blends(request: PlanRequest, target: float, first: int = 0) -> list[Solution]:
+def fewest_blends(request: PlanRequest, target: float, first: int = 0) -> list[SolvedLayout]:
     """The designs that reach the target with the fewest blends, from `first` on. The one of least error comes first."""
     most = most_blends(request)
     count = first or (1 if request.second_round else fewest(request.rules, request.levels))
@@ -51,12 +51,12 @@ def fewest_blends(request: PlanRequest, target: float, first: int = 0) -> list[S
     raise _out_of_reach(Search(best.problem.request).best(), target)
 
 
-def least_spike(reaching: list[Solution], target: float) -> tuple[Solution, Trade]:
+def least_spike(reaching: list[SolvedLayout], target: float) -> tuple[SolvedLayout, Trade]:
     trade = Trade(target, target * MARGIN, on_spent=(1.0, 0.0))
     return min(map(trade.made, reaching), key=trade.cost), trade
 
 
-def _out_of_reach(best: Solution, target: float) -> InputError:
+def _out_of_reach(best: SolvedLayout, target: float) -> InputError:
     """The floor is what all blends share: no number of them averages it down."""
     layout, weights = best.problem.layout, best.problem.objective.weights
     trials = [Trial(view, Graph(), Noiseless(), varying=True) for view in each_analyte(best.design()[0])]

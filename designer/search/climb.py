@@ -8,7 +8,7 @@ from dataclasses import replace
 from designer.search.layout import Layout, first_counts, layout_of, suits
 from designer.search.masses import best_from, polished, tidied
 from designer.search.moves import most_repeats, reorderings, resplittings
-from designer.search.problem import Problem, Solution
+from designer.search.problem import Problem, SolvedLayout
 from designer.search.request import USUAL_DOSING, PlanRequest
 from designer.search.starts import evolved, like, scattered
 
@@ -22,10 +22,10 @@ class Search:
 
     def __init__(self, request: PlanRequest, effort: int = 3) -> None:
         self.request, self.effort = request, effort
-        self.solved: dict[Layout, Solution] = {}
+        self.solved: dict[Layout, SolvedLayout] = {}
         self._size = request.blends + len(request.fixed)
 
-    def best(self, near: Solution | None = None) -> Solution:
+    def best(self, near: SolvedLayout | None = None) -> SolvedLayout:
         """The best design found, which may break limits: the caller looks."""
         counts = first_counts(self.request)
         if near and suits(self.request, near.problem.layout):
@@ -48,12 +48,12 @@ class Search:
             return self.best(best)
         return tidied(best)
 
-    def _feels_dosing(self, best: Solution) -> bool:
+    def _feels_dosing(self, best: SolvedLayout) -> bool:
         """Nobody doses perfectly. A design that would feel it is planned again, across the usual scatter."""
         allowed = 1.005 if self.effort > 1 else 1.05
         return not self.request.dosing and best.with_dosing(USUAL_DOSING) > allowed * best.error
 
-    def _climbed(self, best: Solution) -> Solution:
+    def _climbed(self, best: SolvedLayout) -> SolvedLayout:
         blends = self.request.blends
         step = max(1, blends // 6)
         while step > blends // 50:
@@ -68,7 +68,7 @@ class Search:
             step, best = step // 2 if found is best else step, found
         return best
 
-    def _solve(self, layout: Layout, near: Solution | None, afresh: bool = True) -> Solution:
+    def _solve(self, layout: Layout, near: SolvedLayout | None, afresh: bool = True) -> SolvedLayout:
         if layout not in self.solved:
             problem = Problem(self.request, layout)
             starts = [like(problem, near) if near else problem.typical()]
@@ -77,7 +77,7 @@ class Search:
             self.solved[layout] = best_from(problem, starts)
         return self.solved[layout]
 
-    def _deepened(self, best: Solution) -> Solution:
+    def _deepened(self, best: SolvedLayout) -> SolvedLayout:
         """A longer look at the best few layouts. If another then wins, the climb goes on from there."""
         ceiling = _CLOSE * best.error if best.feasible else math.inf
         ranked = sorted(self.solved.values(), key=lambda solution: solution.rank)
@@ -87,7 +87,7 @@ class Search:
             found = deeper if deeper.beats(found) else found
         return self._climbed(found)
 
-    def _reordered(self, best: Solution) -> Solution:
+    def _reordered(self, best: SolvedLayout) -> SolvedLayout:
         while best.feasible:
             # The same blends in another order have their best masses nearby.
             tried = (self._solve(order, best, afresh=False) for order in reorderings(best) if order not in self.solved)
@@ -97,6 +97,6 @@ class Search:
         return best
 
 
-def _refined(rough: Solution) -> Solution:
+def _refined(rough: SolvedLayout) -> SolvedLayout:
     refined = rough.problem.solve(rough.x, {})
     return rough if rough.beats(refined, 1e-3) else refined

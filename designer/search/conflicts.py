@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from designer.search.limits import LEVELS
-from designer.search.problem import Solution
+from designer.search.problem import SolvedLayout
 from designer.search.starts import scattered
 from simulators.model.errors import InputError
 
 _LIFTED = 1e4
 
 
-def conflict(best: Solution) -> InputError:
+def conflict(best: SolvedLayout) -> InputError:
     """The refusal for a design that breaks limits. Limits are lifted one by one while the rest still conflict."""
     problem = best.problem
     lifted: dict[str, float] = {}

@@ -10,7 +10,7 @@ from functools import partial
 from designer.search.request import PlanRequest, Variable
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
-from simulators.methods.base import Kind
+from simulators.methods.base import BlendKind
 from simulators.model.analytes import (
     each_analyte,
     for_each_analyte,
@@ -24,7 +24,7 @@ ALL_ISOTOPES = 0
 
 @dataclass(frozen=True)
 class Slot:
-    kind: Kind
+    kind: BlendKind
     number: int
 
 

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from designer.search.problem import Problem, Solution
+from designer.search.problem import Problem, SolvedLayout
 from designer.search.request import ASSUMED_CAPACITY, is_mass
 from designer.search.starts import evolved, jumps, like, scattered
 from simulators.engine.kernels import Floats
@@ -18,7 +18,7 @@ _PRICE_OF_SIMPLICITY, _PRICE_OF_THRIFT = 0.003, 0.001
 _NEARLY_EQUAL = 0.3  # in the logarithm of each mass
 
 
-def best_from(problem: Problem, starts: Iterable[Floats]) -> Solution:
+def best_from(problem: Problem, starts: Iterable[Floats]) -> SolvedLayout:
     """The first start wins unless a later one is clearly better, so that ties stay near the file's masses."""
     best = None
     for start in starts:
@@ -34,7 +34,7 @@ def best_from(problem: Problem, starts: Iterable[Floats]) -> Solution:
     return best
 
 
-def polished(solution: Solution, effort: int) -> Solution:
+def polished(solution: SolvedLayout, effort: int) -> SolvedLayout:
     """More starts, and then jumps for as long as they help."""
     problem = solution.problem
     found = best_from(problem, [*scattered(problem, effort, 1), evolved(problem, 1)])
@@ -46,11 +46,11 @@ def polished(solution: Solution, effort: int) -> Solution:
     return solution
 
 
-def tidied(best: Solution) -> Solution:
+def tidied(best: SolvedLayout) -> SolvedLayout:
     return _smaller(_with_replicates(best))
 
 
-def _with_replicates(best: Solution) -> Solution:
+def _with_replicates(best: SolvedLayout) -> SolvedLayout:
     """Blends of a kind get the same masses: replicates are easier to make."""
     problem, simplest = best.problem, best
     places = problem.own_masses()
@@ -68,7 +68,7 @@ def _with_replicates(best: Solution) -> Solution:
     return simplest
 
 
-def with_twins(best: Solution, most_error: float) -> Solution:
+def with_twins(best: SolvedLayout, most_error: float) -> SolvedLayout:
     """Ties the masses of equal blends together, and of nearly equal ones where solving afresh makes up for it."""
     most_error, tried = min(most_error, (1 + _PRICE_OF_SIMPLICITY) * best.error), set()
     while True:
@@ -87,7 +87,7 @@ def with_twins(best: Solution, most_error: float) -> Solution:
             best = found
 
 
-def _smaller(best: Solution) -> Solution:
+def _smaller(best: SolvedLayout) -> SolvedLayout:
     """Where only an assumed limit ends the blends' growth, they shrink back towards the masses of the file."""
     problem, smallest = best.problem, best
     if problem.request.most_mass[0] != ASSUMED_CAPACITY:

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from designer.search.layout import Layout, allowed, blends_of, instrument_time, layout_of, order_matters
-from designer.search.problem import Solution
+from designer.search.problem import SolvedLayout
 from designer.search.request import PlanRequest
 from simulators.engine.kernels import Floats
 from simulators.methods import METHODS
@@ -47,7 +47,7 @@ def most_repeats(request: PlanRequest, counts: Sequence[int]) -> int:
     return max(1, min(fitting, max(_MOST_REPEATS, instrument.repeats)))
 
 
-def resplittings(solution: Solution, step: int, every: bool) -> Iterator[Layout]:
+def resplittings(solution: SolvedLayout, step: int, every: bool) -> Iterator[Layout]:
     """Other repeats, and `step` blends moved from one kind to another: `every` such move, or the most promising."""
     request, layout = solution.problem.request, solution.problem.layout
     counts = layout.counts(request)
@@ -79,7 +79,7 @@ def resplittings(solution: Solution, step: int, every: bool) -> Iterator[Layout]
 
 
 @recording()
-def _own_shares(solution: Solution) -> list[float]:
+def _own_shares(solution: SolvedLayout) -> list[float]:
     """For each kind, the relative variance that its blends' own inputs bring. The worst results count most."""
     request, (campaign, blends) = solution.problem.request, solution.design()
     kinds = {blend.name: slot.kind for slot, blend in zip(solution.problem.layout.slots, blends, strict=True)}
@@ -98,7 +98,7 @@ def _own_shares(solution: Solution) -> list[float]:
     return [shares[kind] for kind in request.rules.kinds]
 
 
-def reorderings(solution: Solution) -> list[Layout]:
+def reorderings(solution: SolvedLayout) -> list[Layout]:
     """The orders, one swap or one shift away, that do best with the masses as they are."""
     layout = solution.problem.layout
     if not order_matters(solution.problem.request.campaign) or len(layout.slots) > _MOST_TO_REORDER:
@@ -125,7 +125,7 @@ def reorderings(solution: Solution) -> list[Layout]:
 
 
 @recording()
-def _by_brackets(solution: Solution) -> Callable[[Layout], float] | None:
+def _by_brackets(solution: SolvedLayout) -> Callable[[Layout], float] | None:
     """The variance in any order from one recording, where the order only decides which blends share a bracket.
 
     A bracket's error reaches a result through the ratios on both sides of it, so its variance goes as the square of

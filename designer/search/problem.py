@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
+from designer.search.compiled_layout import recording_of
 from designer.search.layout import Layout, blends_of, campaign_of
 from designer.search.limits import Limit, practice_values
 from designer.search.objective import summed_bias
-from designer.search.recording import recording_of
 from designer.search.request import PlanRequest, Variable, material_of
 from simulators.engine.kernels import Floats
 from simulators.model.campaign import Blend, Campaign
@@ -37,7 +37,7 @@ Eased = Mapping[str, float]
 
 
 @dataclass(frozen=True)
-class Solution:
+class SolvedLayout:
     problem: Problem
     x: Floats  # logarithms of the variables
     error: float
@@ -51,7 +51,7 @@ class Solution:
     def rank(self) -> tuple[float, float]:
         return (0.0 if self.feasible else self.violation, self.error)
 
-    def beats(self, other: Solution, by: float = 1e-4) -> bool:
+    def beats(self, other: SolvedLayout, by: float = 1e-4) -> bool:
         if self.feasible and other.feasible:
             return self.error < other.error * (1 - by)
         return self.rank[0] < other.rank[0] * (1 - by)
@@ -152,15 +152,15 @@ class Problem:
             room = np.nan_to_num(room, nan=-30.0, posinf=30.0, neginf=-30.0)
         return errors, room, np.log(np.maximum(watched[0, -2:], 0.0) + 1e-12)
 
-    def judged(self, x: Floats, eased: Eased) -> Solution:
+    def judged(self, x: Floats, eased: Eased) -> SolvedLayout:
         errors, room, _ = self.evaluate(x[:, None], eased)
-        return Solution(self, x, math.exp(errors.max()), max(0.0, -float(room.min())))
+        return SolvedLayout(self, x, math.exp(errors.max()), max(0.0, -float(room.min())))
 
     def beyond_bounds(self, low: Floats, high: Floats) -> NDArray[np.bool_]:
         """Which limits these bounds do not hold anyway. The others would only slow a solver down."""
         return np.asarray((self._direct < 0) | (low >= high)[self._direct])
 
-    def solve(self, start: Floats, eased: Eased, margin: float = 0.0, rough: bool = False) -> Solution:
+    def solve(self, start: Floats, eased: Eased, margin: float = 0.0, rough: bool = False) -> SolvedLayout:
         """The nearest minimum of the worst error."""
         low, high = self.bounds(eased)
         kept, errors = self.beyond_bounds(low, high), self.errors
@@ -189,7 +189,7 @@ class Problem:
         )
         return self.judged(np.clip(found[:-1], low, high), eased)
 
-    def make_feasible(self, start: Floats, eased: Eased) -> Solution:
+    def make_feasible(self, start: Floats, eased: Eased) -> SolvedLayout:
         """The nearest point that breaks the limits least."""
         model = with_slopes(lambda x: self.evaluate(x, eased, 1e-5, dosed=False)[1], len(start))
 
@@ -213,7 +213,7 @@ class Problem:
                 places.setdefault((kind, replicate), []).append(k)
         return places
 
-    def binding(self, solution: Solution, within: float = 2e-3) -> list[Limit]:
+    def binding(self, solution: SolvedLayout, within: float = 2e-3) -> list[Limit]:
         room = self.evaluate(solution.x[:, None], {})[1][:, 0]
         return list({limit.key: limit for limit, left in zip(self.limits, room, strict=True) if left < within}.values())
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-from simulators.methods.base import Kind, Rules
+from simulators.methods.base import BlendKind, Rules
 from simulators.methods.needs import rules_of, with_ratio
 from simulators.model.analytes import (
     each_analyte,
@@ -125,7 +125,7 @@ class PlanRequest:
                 key = (key[0], key[1], 0)  # across a range, different spikings may serve better
         return self.practice.twins.get(key, key)
 
-    def least_of(self, kind: Kind) -> int:
+    def least_of(self, kind: BlendKind) -> int:
         return kind.least if kind.series else max(kind.least, self.practice.replicates)
 
     @property
@@ -142,13 +142,13 @@ class PlanRequest:
         portions = (min(self.available(n) / self.least(n)[1] for n in kind.materials) for kind in self.rules.kinds)
         return sum(portions) >= self.blends
 
-    def levels_of(self, kinds: list[Kind]) -> int:
+    def levels_of(self, kinds: list[BlendKind]) -> int:
         """How many different levels blends of these kinds, all of one series, can have."""
         zero = any(not kind.added for kind in kinds)
         undiluted = [kind for kind in kinds if self.is_undiluted(kind)]
         return zero + bool(undiluted) + sum(bool(kind.added) for kind in kinds) - len(undiluted)
 
-    def is_undiluted(self, kind: Kind) -> bool:
+    def is_undiluted(self, kind: BlendKind) -> bool:
         """Standard alone makes up λ, so this is the highest level there is."""
         return bool(self.rules.make_up and self.rules.make_up not in kind.materials)
 

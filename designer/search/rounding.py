@@ -12,7 +12,7 @@ from designer.search.conflicts import conflict
 from designer.search.layout import blends_of, campaign_of, plans_time
 from designer.search.limits import broken, in_force, level_limits, mass_limits, measurement_limits, practice_limits
 from designer.search.objective import Objective, ranged_samples
-from designer.search.problem import Solution
+from designer.search.problem import SolvedLayout
 from designer.search.request import PlanRequest, is_mass, material_of
 from simulators.engine.kernels import Floats
 from simulators.model.analytes import (
@@ -29,7 +29,7 @@ _MIXES = 256
 
 
 def rounded(
-    solution: Solution, again: Callable[[Solution, float], Solution] | None = None
+    solution: SolvedLayout, again: Callable[[SolvedLayout, float], SolvedLayout] | None = None
 ) -> tuple[Campaign, list[Blend]]:
     """The planned campaign, and those of its blends that are the plan's own.
 
@@ -52,7 +52,7 @@ def rounded(
     return min(kept, key=lambda rounding: rounding[0])[1:]
 
 
-def _losses(solution: Solution, x: Floats) -> Floats:
+def _losses(solution: SolvedLayout, x: Floats) -> Floats:
     """What each column of `x` loses in error or in bias, as a share of what rounding may cost."""
     problem = solution.problem
     error = (np.exp(problem.evaluate(x, {})[0].max(axis=0)) / solution.error - 1) / _PRICE_OF_ROUNDING
@@ -61,7 +61,7 @@ def _losses(solution: Solution, x: Floats) -> Floats:
     return np.asarray(np.maximum(error, (problem.summed_bias(x) - solution.bias) / solution.error / _BIAS_OF_ROUNDING))
 
 
-def _candidates(solution: Solution, digits: int) -> Iterator[Floats]:
+def _candidates(solution: SolvedLayout, digits: int) -> Iterator[Floats]:
     """Values rounded to the nearest, and all down. Where biases count, first the best mix of up and down."""
     problem, campaign = solution.problem, solution.problem.request.campaign
     steps = {key: _step(campaign, material_of(key)) for key in problem.variables if is_mass(key)}
@@ -92,7 +92,7 @@ def _up(steps: float) -> int:
 
 
 def _roundings(
-    solution: Solution, again: Callable[[Solution, float], Solution]
+    solution: SolvedLayout, again: Callable[[SolvedLayout, float], SolvedLayout]
 ) -> Iterator[tuple[Floats, Campaign, list[Blend]]]:
     """Those that keep every limit, with the logarithms of their variables, the roundest first."""
     problem = solution.problem

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from designer.search.problem import Eased, Problem, Solution
+from designer.search.problem import Eased, Problem, SolvedLayout
 from designer.search.request import Variable, is_mass, material_of
 from simulators.engine.kernels import Floats
 from simulators.tape.program import LANES
@@ -15,7 +15,7 @@ from simulators.tape.program import LANES
 _GENERATIONS = 40
 
 
-def like(problem: Problem, other: Solution) -> Floats:
+def like(problem: Problem, other: SolvedLayout) -> Floats:
     """Another layout's solution, as a start for this one."""
     known, x = other.values(), problem.typical()
     for k, key in enumerate(problem.variables):
@@ -50,7 +50,7 @@ def evolved(problem: Problem, seed: int) -> Floats:
     return x[:, scores.argmin()]
 
 
-def jumps(solution: Solution, count: int) -> list[Floats]:
+def jumps(solution: SolvedLayout, count: int) -> list[Floats]:
     """The most promising changes that a gradient cannot make."""
     if not (listed := list(_jumps(solution))):
         return []
@@ -59,7 +59,7 @@ def jumps(solution: Solution, count: int) -> list[Floats]:
     return [listed[k] for k in np.unique(scores.round(4), return_index=True)[1][:count]]
 
 
-def _jumps(solution: Solution) -> Iterator[Floats]:
+def _jumps(solution: SolvedLayout) -> Iterator[Floats]:
     """One blend takes the masses of another, or one of its masses goes to the end of its range."""
     groups, (low, high) = solution.problem.own_masses(), solution.problem.bounds({})
     for (kind, _), places in groups.items():

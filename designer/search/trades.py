@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.search.problem import Solution, slsqp, with_slopes
+from designer.search.problem import SolvedLayout, slsqp, with_slopes
 from designer.search.request import ASSUMED_MINIMUM, ASSUMED_VOLUME, is_mass, material_of
 from simulators.engine.kernels import Floats
 
@@ -29,21 +29,21 @@ class Trade:
     on_bias: float = 0.0
     on_spent: tuple[float, float] = (0.0, 0.0)
 
-    def cost(self, solution: Solution) -> float:
+    def cost(self, solution: SolvedLayout) -> float:
         """Infinite for a design that breaks a limit or a ceiling."""
         bias = solution.bias / self.unit
         if not (solution.feasible and solution.error <= self.most_error * _OVERSHOOT and bias <= self.most_bias + 0.01):
             return math.inf
         return self.on_error * math.log(solution.error) + self.on_bias * bias + float(solution.spent @ self.on_spent)
 
-    def made(self, start: Solution) -> Solution:
+    def made(self, start: SolvedLayout) -> SolvedLayout:
         """`start` itself where nothing better is found."""
         found = self.solve(start)
         if math.isinf(self.cost(found)):
             found = self.solve(found)  # with the curvature forgotten, the solver often gets out of a corner
         return min((start, found), key=self.cost)
 
-    def solve(self, start: Solution, margin: float = 0.0) -> Solution:
+    def solve(self, start: SolvedLayout, margin: float = 0.0) -> SolvedLayout:
         """After the masses come one variable above every log error, and one above each fault's biases."""
         problem = start.problem
         low, high = problem.bounds({})

@@ -13,7 +13,7 @@ from simulators.analysis.inputs import Input, Inputs
 from simulators.analysis.ols import Solve
 from simulators.analysis.precision import NoiseModel
 from simulators.analysis.run_inputs import RunInputs
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.lab.schedule import Step
 from simulators.model.campaign import Campaign, Fit, Material
 from simulators.model.errors import Notice
@@ -27,7 +27,7 @@ class AnalysedMethod(Protocol):
 
     def steps(self, campaign: Campaign) -> list[Step]: ...
     def unknowns(self, campaign: Campaign) -> list[Material]: ...
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome: ...
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome: ...
     def with_curve(self, campaign: Campaign) -> Campaign | None: ...
     def check(self, campaign: Campaign) -> list[Notice]: ...
 
@@ -53,10 +53,10 @@ class Analysis:
         self.method = method
         steps = method.steps(campaign)
         model = NoiseModel(campaign, steps, inputs.graph, contents, varying)
-        self.book = RunInputs(campaign, run, steps, inputs, model, not method.unknowns(campaign), weighing)
-        self.plain = Unweighted(method.estimate, self.book)
+        self.data = RunInputs(campaign, run, steps, inputs, model, not method.unknowns(campaign), weighing)
+        self.plain = Unweighted(method.estimate, self.data)
         self.dof = self.plain.dof
-        self.noise_known = not any(blend.name in self.book.readings.unknown_noise for blend in run.blends)
+        self.noise_known = not any(blend.name in self.data.readings.unknown_noise for blend in run.blends)
         self._varying, self._simulated = varying, simulated
         self._weighted: list[Weighted | None] = []
         self.fit: Fit = campaign.fit or ("gls" if self.noise_known and not self.plain.outcome.averaged else "ols")
@@ -82,9 +82,9 @@ class Analysis:
         tests = None if self._varying else self.blend_tests
         excess = tests.excess if tests and not (self._only_lines and len(tests.groups) == 1) else []
         if not self._simulated and any(map(value_of, excess)):
-            solved = weighted(self.method.estimate, self.book, self.plain, False, [*map(value_of, excess)])
+            solved = weighted(self.method.estimate, self.data, self.plain, False, [*map(value_of, excess)])
         elif (solved := self.weighted()) and self._simulated and excess:
-            return reweighted(self.method.estimate, self.book, self.plain, solved, excess)
+            return reweighted(self.method.estimate, self.data, self.plain, solved, excess)
         return solved.outcome if solved else None
 
     @property
@@ -94,13 +94,13 @@ class Analysis:
     def _rests_on_scatter(self, stage: Stage) -> bool:
         blends = {row.blend for row in stage.rows}
         # The scatter of procedural blanks is an input already, and other blends have it too.
-        asked = self.book.campaign.fit == "ols" and blends - {blend.name for blend in self.book.blanks}
-        return bool(stage.dof and (stage.line or asked or blends & self.book.readings.unknown_noise))
+        asked = self.data.campaign.fit == "ols" and blends - {blend.name for blend in self.data.blanks}
+        return bool(stage.dof and (stage.line or asked or blends & self.data.readings.unknown_noise))
 
     def weighted(self) -> Weighted | None:
         """The gls solution, whichever fit gives the result. None where a blend has no variance at all."""
         if not self._weighted:
-            self._weighted.append(weighted(self.method.estimate, self.book, self.plain, self._varying))
+            self._weighted.append(weighted(self.method.estimate, self.data, self.plain, self._varying))
         return self._weighted[0]
 
     @cached_property
@@ -114,14 +114,14 @@ class Analysis:
             else None
         )
         estimate = self.method.estimate
-        rows, unknowns = (solved.rows, solved.unknowns) if solved else steady_rows(estimate, self.book, self.plain)
-        return BlendTests(self.book, self.plain.stages, rows, unknowns, self.scattered)
+        rows, unknowns = (solved.rows, solved.unknowns) if solved else steady_rows(estimate, self.data, self.plain)
+        return BlendTests(self.data, self.plain.stages, rows, unknowns, self.scattered)
 
     @property
     def tests(self) -> list[ScatterTest]:
         """Of cycles, repeats and blends."""
         groups = self.blend_tests.groups if self.blend_tests else []
-        return [*self.book.readings.tests, *(group.test for group in groups)]
+        return [*self.data.readings.tests, *(group.test for group in groups)]
 
     @cached_property
     def _enlarging(self) -> BlendTests | None:
@@ -132,7 +132,7 @@ class Analysis:
     @cached_property
     def row_errors(self) -> list[RowError]:
         least = self._enlarging.from_blanks if self._enlarging else {}
-        own = [error for s in self._by_scatter for error in fit_scatter(self.book, s, least.get(s.name, 0.0))]
+        own = [error for s in self._by_scatter for error in fit_scatter(self.data, s, least.get(s.name, 0.0))]
         return own + (self._enlarging.errors if self._enlarging else [])
 
     @property
@@ -146,7 +146,7 @@ class Analysis:
 
         An unweighted fit takes its blends to be equally precise, so its u can be far from the real spread.
         """
-        inputs = self.book.inputs.by_node
+        inputs = self.data.inputs.by_node
         differentiate = sensitivities if nominal else gradient
         read: Callable[[Number], Number] = value_of if nominal else lambda x: x
         errors = {error for stage in self._by_scatter for error in stage.errors if isinstance(error, Node)}

@@ -9,8 +9,8 @@ from statistics import fmean
 
 from simulators.analysis.analysis import Analysis
 from simulators.analysis.budget import budget
-from simulators.analysis.lasting import LastingScatter
 from simulators.analysis.runs import mean_of_runs
+from simulators.analysis.scatter_across_runs import LastingScatter
 from simulators.model.campaign import Unit
 from simulators.model.stocks import BLANK
 from simulators.tape.graph import Node, substituted, value_of
@@ -34,26 +34,26 @@ class SubtractedBlank:
 
 def subtracted_blank(analyses: Sequence[Analysis], lasting: LastingScatter) -> SubtractedBlank | None:
     """The mean of the runs that have a blank. None where there is no blank, or no sample is weighed."""
-    with_blank = [a for a in analyses if a.outcome.blank or (a.book.campaign.blank and not a.book.blanks)]
+    with_blank = [a for a in analyses if a.outcome.blank or (a.data.campaign.blank and not a.data.blanks)]
     aliquots = [
-        value_of(analysis.book.mass(blend, sample.name))
+        value_of(analysis.data.mass(blend, sample.name))
         for analysis in with_blank
-        for blend in analysis.book.blends
-        for sample in analysis.book.campaign.held(blend, "sample")
+        for blend in analysis.data.blends
+        for sample in analysis.data.campaign.held(blend, "sample")
     ]
     if not aliquots:
         return None
-    book, aliquot = with_blank[0].book, fmean(aliquots)
-    masses = [a.outcome.blank() if a.outcome.blank else a.book.stocks.blank_mass() for a in with_blank]
-    mean = mean_of_runs("blank", substituted(masses, lasting.replacements), lasting.inputs, book.inputs.graph)
+    data, aliquot = with_blank[0].data, fmean(aliquots)
+    masses = [a.outcome.blank() if a.outcome.blank else a.data.stocks.blank_mass() for a in with_blank]
+    mean = mean_of_runs("blank", substituted(masses, lasting.replacements), lasting.inputs, data.inputs.graph)
     variances = [u * u for analysis in with_blank for u in _scatter(analysis)]
     scatter = math.sqrt(fmean(variances)) if variances else None
-    unit = next(sample for blend in book.blends for sample in book.campaign.held(blend, "sample")).unit
-    per_gram = value_of(book.stocks.moles_per_unit(BLANK)) if unit.molar else 1.0
+    unit = next(sample for blend in data.blends for sample in data.campaign.held(blend, "sample")).unit
+    per_gram = value_of(data.stocks.moles_per_unit(BLANK)) if unit.molar else 1.0
     return SubtractedBlank(
         mass=value_of(mean.value),
         u=budget(mean.value, mean.inputs).u,
-        measured=len({a.book.weighing(blend.name) for a in with_blank for blend in a.book.blanks}),
+        measured=len({a.data.weighing(blend.name) for a in with_blank for blend in a.data.blanks}),
         scatter=scatter,
         aliquot=aliquot,
         detection_limit=scatter and 3 * scatter * per_gram / aliquot,
@@ -63,7 +63,7 @@ def subtracted_blank(analyses: Sequence[Analysis], lasting: LastingScatter) -> S
 
 def _scatter(analysis: Analysis) -> Iterator[float]:
     """What the uncertainty of the result uses: the stated scatter, unless the procedural blanks show more."""
-    book = analysis.book
-    error = book.blank_error(next(filter(book.takes_blank, book.blends)))
+    data = analysis.data
+    error = data.blank_error(next(filter(data.takes_blank, data.blends)))
     if isinstance(error, Node):
-        yield value_of(analysis.changed.get(error, book.inputs.by_node[error]).u)
+        yield value_of(analysis.changed.get(error, data.inputs.by_node[error]).u)

@@ -15,7 +15,7 @@ from simulators.analysis.fitting import Stage
 from simulators.analysis.gls import Linearised
 from simulators.analysis.inputs import EXCESS, SCATTER, Input
 from simulators.analysis.run_inputs import RunInputs
-from simulators.analysis.scatter import CALIBRATION, PROCEDURAL_BLANKS, ScatterTest, group_of
+from simulators.analysis.scatter_rule import CALIBRATION, PROCEDURAL_BLANKS, ScatterTest, group_of
 from simulators.tape.graph import Node, Number, divide, hold, maximum, select, sqrt, sum_of_squares, value_of
 
 # Where an uncertain shared input could explain most of χ², the blends' own errors get no more than twice their share,
@@ -45,18 +45,18 @@ class Group:
     stages: list[str]  # of each row
 
 
-def fit_scatter(book: RunInputs, stage: Stage, least: Number) -> Iterator[RowError]:
+def fit_scatter(data: RunInputs, stage: Stage, least: Number) -> Iterator[RowError]:
     """After an unweighted fit, the residual scatter stands for all of the blends' own inputs.
 
     Its variance is at `least` what the procedural blanks have shown beyond their stated scatter.
     """
     variance = sum_of_squares(stage.solved.residuals) / stage.dof
     spread = hold(sqrt(maximum(variance, least) if least else variance))
-    name = f"{book.readings.prefix}scatter about the {stage.name}"
+    name = f"{data.readings.prefix}scatter about the {stage.name}"
     for row, error in zip(stage.rows, stage.errors, strict=True):
         assert isinstance(error, Node)
         made = Input(name, SCATTER, error, spread, stage.dof, name, from_scatter=True)
-        yield RowError(stage.name, book.weighing(row.blend), made)
+        yield RowError(stage.name, data.weighing(row.blend), made)
 
 
 class BlendTests:
@@ -68,13 +68,13 @@ class BlendTests:
 
     def __init__(
         self,
-        book: RunInputs,
+        data: RunInputs,
         stages: Sequence[Stage],
         rows: Sequence[Linearised],
         unknowns: Sequence[Node],
         scattered: set[str],
     ) -> None:
-        self._book, self._rows, self._scattered = book, list(rows), scattered
+        self._data, self._rows, self._scattered = data, list(rows), scattered
         self._stages = [stage for stage in stages for _ in stage.rows]
         self._errors = [error for stage in stages for error in stage.errors]
         owners = (stage.name for stage in stages for _ in stage.solved.unknowns)
@@ -107,12 +107,12 @@ class BlendTests:
 
     def _parts(self) -> dict[str, tuple[list[int], list[int]]]:
         """For each group, the rows that it rests on and its own."""
-        book, unknown = self._book, self._book.readings.unknown_noise
-        blends = {blend.name: blend for blend in (*book.blends, *book.blanks)}
+        data, unknown = self._data, self._data.readings.unknown_noise
+        blends = {blend.name: blend for blend in (*data.blends, *data.blanks)}
         members: dict[str, list[int]] = {}
-        order = {name: (book.takes_blank(blend), not blend.procedural_blank) for name, blend in blends.items()}
+        order = {name: (data.takes_blank(blend), not blend.procedural_blank) for name, blend in blends.items()}
         for k, row in sorted(enumerate(self._rows), key=lambda item: order[item[1].blend]):
-            subject = group_of(book.campaign, blends[row.blend]) + f", in their {row.measurand}," * bool(row.measurand)
+            subject = group_of(data.campaign, blends[row.blend]) + f", in their {row.measurand}," * bool(row.measurand)
             members.setdefault(subject, []).append(k)
         parts = {}
         bases: dict[str, list[int]] = {}
@@ -121,7 +121,7 @@ class BlendTests:
             if all(row.blend not in unknown and value_of(row.variance) > 0 for row in rows):
                 base = bases.setdefault(rows[0].measurand, [])
                 parts[subject] = list(base), own
-                base += [] if book.campaign.held(blends[rows[0].blend], "sample") else own
+                base += [] if data.campaign.held(blends[rows[0].blend], "sample") else own
         return parts
 
     def _free(self, listed: Sequence[int]) -> list[Node]:
@@ -139,7 +139,7 @@ class BlendTests:
         return gls.step(rows, self._free(listed))[1] if rows else 0.0
 
     def _input(self, node: Node) -> Input:
-        return self.changed.get(node) or self._book.inputs.by_node[node]
+        return self.changed.get(node) or self._data.inputs.by_node[node]
 
     def _tells(self, node: Node, measurand: str) -> bool:
         """Whether an input weighs most on this measurand. An uneven content casts no doubt on a measured δ."""
@@ -151,20 +151,20 @@ class BlendTests:
     def _test(self, subject: str, base: list[int], own: list[int], dof: int) -> None:
         if not (rows := self._reduced(base + own)):
             return
-        book, mine = self._book, rows[len(base) :]
+        data, mine = self._data, rows[len(base) :]
         chi2 = self._chi2(base + own) - self._chi2(base)
         weights: dict[Node, float] = {}
         for row in mine:
             for node, slope in row.own.items():
                 weights[node] = math.hypot(weights.get(node, 0.0), value_of(slope) / value_of(row.variance) ** 0.5)
         inputs = {node: self._input(node) for node in weights}
-        test = ScatterTest("blends", subject, chi2, dof, combined(weights, inputs, steady=True)[1], book.readings.run)
+        test = ScatterTest("blends", subject, chi2, dof, combined(weights, inputs, steady=True)[1], data.readings.run)
         blends = list(dict.fromkeys(row.blend for row in mine))
         self.groups.append(Group(test, blends, rows, [self._stages[k].name for k in base + own]))
 
         # Each row adds so much to the expected χ², and so shows so much of any further variance.
         shown = np.diag(gls.projector(rows))[len(base) :]
-        weighings = {book.weighing(row.blend) for row in mine}
+        weighings = {data.weighing(row.blend) for row in mine}
         enlarging = not weighings <= self._scattered
         if enlarging:
             doubted = (
@@ -179,13 +179,13 @@ class BlendTests:
         if value_of(more) > _GROSS and not any(self._stages[k].line for k in own):
             more = more * self._left_over(base, own, value_of(more), dof)
         self._calibration = (test, more) if subject == CALIBRATION else self._calibration
-        name, share = f"{book.readings.prefix}excess scatter of {subject}", 1 - 1 / value_of(test.times)
+        name, share = f"{data.readings.prefix}excess scatter of {subject}", 1 - 1 / value_of(test.times)
         for k, row in zip(own, mine, strict=True):
             self._add(k, more * row.variance)
             if enlarging and isinstance(error := self._errors[k], Node):
                 u = hold(sqrt(more) * sqrt(row.variance))
                 made = Input(name, EXCESS, error, u, tests=(test,), from_scatter=True)
-                self.errors.append(RowError(self._stages[k].name, book.weighing(row.blend), made, share))
+                self.errors.append(RowError(self._stages[k].name, data.weighing(row.blend), made, share))
 
     def _left_over(self, base: list[int], own: list[int], more: float, dof: int) -> float:
         """Replicates far apart fit better on a smaller scale, which hides part of their χ². Enlarged, they show it."""
@@ -211,9 +211,9 @@ class BlendTests:
 
     def _blame_the_blank(self, test: ScatterTest, rows: Sequence[Linearised], shown: np.ndarray) -> bool:
         """If the procedural blanks scatter more than stated, so does the blank of every blend."""
-        book = self._book
-        errors = [book.blank_error(blend) for blend in (*book.blanks, *book.blends) if book.takes_blank(blend)]
-        blanks = {node: self._book.inputs.by_node[node] for node in errors if isinstance(node, Node)}
+        data = self._data
+        errors = [data.blank_error(blend) for blend in (*data.blanks, *data.blends) if data.takes_blank(blend)]
+        blanks = {node: self._data.inputs.by_node[node] for node in errors if isinstance(node, Node)}
         expected = math.fsum(
             p * value_of(_variance(row, blanks)) / value_of(row.variance) for row, p in zip(rows, shown, strict=True)
         )

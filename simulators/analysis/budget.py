@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from simulators.analysis.inputs import SCATTERS, Input
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.tape.derivatives import sensitivities
 from simulators.tape.graph import Node, Number, divide, polynomial, select, sum_of_squares, total, value_of
 

@@ -14,8 +14,8 @@ from simulators.analysis.blend_scatter import Group
 from simulators.analysis.budget import budget
 from simulators.analysis.fitting import Stage
 from simulators.analysis.inputs import Inputs
-from simulators.analysis.ols import Row, least_squares
-from simulators.analysis.scatter import WARN_BELOW, ScatterTest, chance_of
+from simulators.analysis.ols import Equation, least_squares
+from simulators.analysis.scatter_rule import WARN_BELOW, ScatterTest, chance_of
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
 from simulators.tape.graph import Graph, value_of
@@ -83,7 +83,7 @@ def fit_notices(analysis: Analysis, run: Run, alarming: Sequence[ScatterTest]) -
 
 
 def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float, remedy: Callable[[str], str]) -> Notice:
-    book, test, chi2 = analysis.book, group.test, value_of(group.test.chi2)
+    data, test, chi2 = analysis.data, group.test, value_of(group.test.chi2)
     message = _scatters(test)
     drops = {blend: drop for blend, drop in gls.chi2_drops(group.rows).items() if blend in group.blends}
     best = max(drops.values())
@@ -108,14 +108,14 @@ def _lack_of_fit(analysis: Analysis, group: Group, line: str, bend: float, remed
             f"{suspects[0]} fits worst: check its masses and readings. If you find a cause, leave it out with "
             f"--blends, which removes {_share(best, chi2)} of χ². "
         )
-    if not curved and bend > chi2 / 2 and analysis.method.with_curve(book.campaign):
+    if not curved and bend > chi2 / 2 and analysis.method.with_curve(data.campaign):
         message += f"A bend in the line would explain {_share(bend, chi2)} of χ². {remedy(line)} "
-    if all(book.weighing(blend) in analysis.scattered for blend in group.blends):
+    if all(data.weighing(blend) in analysis.scattered for blend in group.blends):
         message += "u comes from their scatter"
         message += "." if curved else ', but an unweighted fit lets one blend pull the result: compare fit = "gls".'
     else:
         # Uneven aliquots weigh most on the least addition, where the stated noise is least.
-        uneven = line and not curved and any(b.name in group.blends and book.takes_blank(b) for b in book.blends)
+        uneven = line and not curved and any(b.name in group.blends and data.takes_blank(b) for b in data.blends)
         message += "If the sample may be uneven, state its heterogeneity. " * bool(uneven) + _FOLLOWS
     return Notice("lack-of-fit", message)
 
@@ -149,7 +149,7 @@ def _curved(line: str, p: float, remedy: str) -> Notice:
 def _remedy(analysis: Analysis, run: Run, line: str) -> str:
     """What to do about a line that bends, with the result that a curve gives where the method has one."""
     check = "Check the linearity of the response"
-    if not (campaign := analysis.method.with_curve(analysis.book.campaign)):
+    if not (campaign := analysis.method.with_curve(analysis.data.campaign)):
         return f"{check}."
     name = line.removeprefix("line of ")
     blends = tuple(blend for blend in run.blends if name in blend.masses)  # another sample may have too few
@@ -159,7 +159,7 @@ def _remedy(analysis: Analysis, run: Run, line: str) -> str:
         curved.outcome.verify()
     except InputError:
         return f"{check}."
-    if analysis.method.check(curved.book.campaign):
+    if analysis.method.check(curved.data.campaign):
         return f'{check}. To use curve = "rational", make the solutions with equally much sample in each.'
     return (
         f"The line gives {_quoted(analysis, name)}, and a rational curve gives {_quoted(curved, name)}. "
@@ -170,7 +170,7 @@ def _remedy(analysis: Analysis, run: Run, line: str) -> str:
 def _quoted(analysis: Analysis, name: str) -> str:
     """A result with two digits of its standard uncertainty."""
     result = next(result for result in analysis.outcome.results if result.name == name)
-    u = budget(result.value, reported(analysis.book.inputs, [analysis])).u / result.unit.factor
+    u = budget(result.value, reported(analysis.data.inputs, [analysis])).u / result.unit.factor
     value = value_of(result.value) / result.unit.factor
     if not 1e-9 * abs(value) < u < math.inf:
         return f"{value:.6g} {result.unit.label}"
@@ -219,7 +219,7 @@ def _chance_of_unweighted_bend(stage: Stage) -> float:
     if stage.dof < 2 or _levels(stage) <= len(stage.rows[0].x):
         return 1.0
     powers = _next_power(stage)
-    rows = [Row(row.blend, value_of(row.y), (*map(value_of, row.x), powers[row.blend])) for row in stage.rows]
+    rows = [Equation(row.blend, value_of(row.y), (*map(value_of, row.x), powers[row.blend])) for row in stage.rows]
     try:
         curved = least_squares(stage.name, rows)
     except InputError:
@@ -232,9 +232,9 @@ def _chance_of_unweighted_bend(stage: Stage) -> float:
 
 def _unused_noise(analysis: Analysis, groups: Sequence[Group]) -> Iterator[Notice]:
     """An unweighted fit sets aside the uncertainties that the data state."""
-    book, readings = analysis.book, analysis.book.readings
-    stated = sorted(name for name in readings.stated_noise if book.weighing(name) in analysis.scattered)
-    unknown = sorted(name for name in readings.unknown_noise if book.weighing(name) in analysis.scattered)
+    data, readings = analysis.data, analysis.data.readings
+    stated = sorted(name for name in readings.stated_noise if data.weighing(name) in analysis.scattered)
+    unknown = sorted(name for name in readings.unknown_noise if data.weighing(name) in analysis.scattered)
     tested = {blend: group.test for group in groups for blend in group.blends}
     if unknown and (unused := [name for name in stated if name not in tested]):
         yield Notice(
@@ -243,7 +243,7 @@ def _unused_noise(analysis: Analysis, groups: Sequence[Group]) -> Iterator[Notic
             f"the uncertainties given for {_some(unused)} are not used. Give one in every row.",
         )
     elif even := [
-        name for name, test in tested.items() if book.weighing(name) in analysis.scattered and test.p > 1 - _TOO_EVEN
+        name for name, test in tested.items() if data.weighing(name) in analysis.scattered and test.p > 1 - _TOO_EVEN
     ]:
         yield Notice(
             "stated-u-unused",
@@ -253,8 +253,8 @@ def _unused_noise(analysis: Analysis, groups: Sequence[Group]) -> Iterator[Notic
 
 
 def _unknown_noise(analysis: Analysis) -> Iterator[Notice]:
-    book = analysis.book
-    if unknown := sorted(name for name in book.readings.unknown_noise if book.weighing(name) not in analysis.scattered):
+    data = analysis.data
+    if unknown := sorted(name for name in data.readings.unknown_noise if data.weighing(name) not in analysis.scattered):
         yield Notice(
             "noise-unknown",
             f"Nothing says how precise the measurement of {_some(unknown)} is, so u leaves that out. "
@@ -264,29 +264,29 @@ def _unknown_noise(analysis: Analysis) -> Iterator[Notice]:
         blends = [row.blend for row in stage.rows]
         scatter = max(abs(value_of(residual)) for residual in stage.solved.residuals)
         exact = scatter <= 1e-13 * max(abs(value_of(row.y)) for row in stage.rows)
-        if stage.dof and exact and not book.readings.unknown_noise.isdisjoint(blends):
+        if stage.dof and exact and not data.readings.unknown_noise.isdisjoint(blends):
             yield Notice(
                 "noise-unknown",
                 f"{_some(blends)} agree to the last digit, so their scatter says nothing of the noise, and u leaves "
                 "that out. State the instrument's noise, or give more digits.",
             )
-    if half := book.readings.half_bracketed:
+    if half := data.readings.half_bracketed:
         yield Notice(
             "half-bracketed",
             f"There is a bracket on only one side of {_some(half)}, so a drift of the mass bias is not corrected "
             "there, and u leaves it out. Measure the reference before the first blend and after the last.",
         )
-    if len(book.blanks) == 1 and not (book.campaign.blank and book.campaign.blank.scatter):
+    if len(data.blanks) == 1 and not (data.campaign.blank and data.campaign.blank.scatter):
         message = "One procedural blank cannot show how blanks scatter, so u leaves that out. State blank.scatter."
         yield Notice("noise-unknown", message)
-    if book.campaign.fit == "gls" and analysis.fit == "ols":
+    if data.campaign.fit == "gls" and analysis.fit == "ols":
         message = "gls needs the noise of every blend, which is not known, so ols was used. State the noise to use gls."
         yield Notice("fit-changed", message)
 
 
 def unchecked(analyses: Sequence[Analysis]) -> Iterator[Notice]:
     first = analyses[0]
-    if len(analyses) == 1 and not (first.dof or first.book.readings.repeated or first.book.readings.unknown_noise):
+    if len(analyses) == 1 and not (first.dof or first.data.readings.repeated or first.data.readings.unknown_noise):
         yield Notice(
             "unchecked",
             "No blend, repeat or cycle is spare, so u rests on the stated noise alone and a mistake could not show. "

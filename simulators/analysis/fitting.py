@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from simulators.analysis import gls
-from simulators.analysis.ols import Row, Solve, Solved, least_squares
+from simulators.analysis.ols import Equation, Solve, Solved, least_squares
 from simulators.analysis.run_inputs import RunInputs
 from simulators.model.campaign import Unit
 from simulators.tape.graph import Node, Number, hold, value_of
@@ -58,7 +58,7 @@ class Stage:
     """Where there are rows to spare, each has an error of nominal size zero, which can stand for their scatter."""
 
     name: str
-    rows: Sequence[Row]
+    rows: Sequence[Equation]
     line: bool
     solved: Solved
     errors: Sequence[Number]
@@ -80,21 +80,21 @@ class Weighted:
 class Unweighted:
     """The papers' solution."""
 
-    def __init__(self, estimator: Estimator, book: RunInputs) -> None:
-        self._graph = book.inputs.graph
+    def __init__(self, estimator: Estimator, data: RunInputs) -> None:
+        self._graph = data.inputs.graph
         self.stages: list[Stage] = []
-        self.outcome = estimator(book, self._solve)
+        self.outcome = estimator(data, self._solve)
         self.dof = sum(stage.dof for stage in self.stages)
 
-    def _solve(self, name: str, rows: Sequence[Row], line: bool = False) -> Sequence[Number]:
+    def _solve(self, name: str, rows: Sequence[Equation], line: bool = False) -> Sequence[Number]:
         errors: list[Number] = [self._graph.mark(0.0) if len(rows) > len(row.x) else 0.0 for row in rows]
-        shifted = [Row(row.blend, row.y + error, row.x) for row, error in zip(rows, errors, strict=True)]
+        shifted = [Equation(row.blend, row.y + error, row.x) for row, error in zip(rows, errors, strict=True)]
         self.stages.append(Stage(name, rows, line, least_squares(name, shifted), errors))
         return self.stages[-1].solved.unknowns
 
 
 def weighted(
-    estimator: Estimator, book: RunInputs, start: Unweighted, varying: bool, excess: Sequence[Number] = ()
+    estimator: Estimator, data: RunInputs, start: Unweighted, varying: bool, excess: Sequence[Number] = ()
 ) -> Weighted | None:
     """Iterates from the unweighted solution until it stands still. None if a blend has no variance at all.
 
@@ -106,9 +106,9 @@ def weighted(
     settled = False
     values = [unknown for stage in start.stages for unknown in stage.solved.unknowns]
     for left in reversed(range(_MOST_ITERATIONS)):
-        unknowns = [book.inputs.graph.mark(hold(value) if varying or settled else value_of(value)) for value in values]
-        at_start, residuals = _at(estimator, book, start, unknowns)
-        rows = gls.linearise(residuals, unknowns, book.inputs, steady=left > 0 and not (varying or settled))
+        unknowns = [data.inputs.graph.mark(hold(value) if varying or settled else value_of(value)) for value in values]
+        at_start, residuals = _at(estimator, data, start, unknowns)
+        rows = gls.linearise(residuals, unknowns, data.inputs, steady=left > 0 and not (varying or settled))
         if not all(value_of(row.variance) > 0 for row in rows):
             return None
         rows = _with_excess(rows, excess) if excess else rows
@@ -123,15 +123,15 @@ def weighted(
         if settled or (varying and not moved > 1e-6 * max(before, 1.0)):
             break
         settled = not varying and not moved > 1e-12 * max(before, 1.0)
-    return Weighted(_at(estimator, book, start, values)[0], chi2, rows, unknowns, at_start)
+    return Weighted(_at(estimator, data, start, values)[0], chi2, rows, unknowns, at_start)
 
 
 def reweighted(
-    estimator: Estimator, book: RunInputs, start: Unweighted, solved: Weighted, excess: Sequence[Number]
+    estimator: Estimator, data: RunInputs, start: Unweighted, solved: Weighted, excess: Sequence[Number]
 ) -> Outcome:
     """A trial's last step again, with an `excess` in each row's variance."""
     steps = gls.step(_with_excess(solved.rows, excess), solved.unknowns)[0]
-    return _at(estimator, book, start, [unknown + step for unknown, step in zip(solved.unknowns, steps, strict=True)])[
+    return _at(estimator, data, start, [unknown + step for unknown, step in zip(solved.unknowns, steps, strict=True)])[
         0
     ]
 
@@ -140,22 +140,22 @@ def _with_excess(rows: Sequence[gls.Linearised], excess: Sequence[Number]) -> li
     return [replace(row, variance=hold(row.variance + more)) for row, more in zip(rows, excess, strict=True)]
 
 
-def steady_rows(estimator: Estimator, book: RunInputs, start: Unweighted) -> tuple[list[gls.Linearised], list[Node]]:
+def steady_rows(estimator: Estimator, data: RunInputs, start: Unweighted) -> tuple[list[gls.Linearised], list[Node]]:
     """The residuals of the unweighted solution with the design's weights, and their unknowns: enough to test it."""
-    unknowns = [book.inputs.graph.mark(value) for stage in start.stages for value in stage.solved.unknowns]
-    return gls.linearise(_at(estimator, book, start, unknowns)[1], unknowns, book.inputs, steady=True), unknowns
+    unknowns = [data.inputs.graph.mark(value) for stage in start.stages for value in stage.solved.unknowns]
+    return gls.linearise(_at(estimator, data, start, unknowns)[1], unknowns, data.inputs, steady=True), unknowns
 
 
 def _at(
-    estimator: Estimator, book: RunInputs, start: Unweighted, values: Sequence[Number]
-) -> tuple[Outcome, list[tuple[Row, Number]]]:
+    estimator: Estimator, data: RunInputs, start: Unweighted, values: Sequence[Number]
+) -> tuple[Outcome, list[tuple[Equation, Number]]]:
     """The outcome, and each blend's residual, with the unknowns given."""
     left, errors = iter(values), (error for stage in start.stages for error in stage.errors)
-    residuals: list[tuple[Row, Number]] = []
+    residuals: list[tuple[Equation, Number]] = []
 
-    def given(name: str, rows: Sequence[Row], line: bool = False) -> Sequence[Number]:
+    def given(name: str, rows: Sequence[Equation], line: bool = False) -> Sequence[Number]:
         unknowns = [next(left) for _ in rows[0].x]
         residuals.extend((row, row.residual(unknowns) + next(errors)) for row in rows)
         return unknowns
 
-    return estimator(book, given), residuals
+    return estimator(data, given), residuals

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulators.analysis.inputs import Inputs
-from simulators.analysis.ols import Row
+from simulators.analysis.ols import Equation
 from simulators.tape.derivatives import gradient, sensitivities
 from simulators.tape.graph import Node, Number, divide, hold, sum_of_squares, total, value_of
 
@@ -36,7 +36,7 @@ class Linearised:
 
 
 def linearise(
-    residuals: Sequence[tuple[Row, Number]], unknowns: Sequence[Node], inputs: Inputs, steady: bool = False
+    residuals: Sequence[tuple[Equation, Number]], unknowns: Sequence[Node], inputs: Inputs, steady: bool = False
 ) -> list[Linearised]:
     """With `steady`, only the residuals, and uncertainties that come from a scatter, vary by trial."""
     free, listed = dict.fromkeys(unknowns), inputs.by_node

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.model.campaign import Quantity
 from simulators.model.volumes import CALIBRATION, PIPETTING
 from simulators.tape.graph import Graph, Node, Number, hold, value_of

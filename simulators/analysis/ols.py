@@ -13,7 +13,7 @@ _SINGULAR = 1e-22  # of a squared length: the columns agree to eleven digits
 
 
 @dataclass(frozen=True)
-class Row:
+class Equation:
     """One blend's equation, linear in the unknowns: y = Σ x·θ.
 
     Where one measurement gives a ratio besides the content, the rows of each `measurand` are weighted and tested apart.
@@ -29,7 +29,7 @@ class Row:
 
 
 class Solve(Protocol):
-    def __call__(self, name: str, rows: Sequence[Row], line: bool = False) -> Sequence[Number]:
+    def __call__(self, name: str, rows: Sequence[Equation], line: bool = False) -> Sequence[Number]:
         """The unknowns of one stage of a method. A `line` is a regression: x begins with 1 and the abscissa."""
 
 
@@ -46,7 +46,7 @@ class Solved:
         return sum_of_squares(errors.values()) - total(map(divide, (x * x for x in along), self.pivots))
 
 
-def least_squares(name: str, rows: Sequence[Row]) -> Solved:
+def least_squares(name: str, rows: Sequence[Equation]) -> Solved:
     """By modified Gram–Schmidt: the normal equations would lose twice the digits near a singularity."""
     count = len(rows[0].x) if rows else 1
     columns = [[row.x[j] for row in rows] for j in range(count)] + [[row.y for row in rows]]

@@ -15,7 +15,7 @@ from simulators.analysis.matching import enclosed
 from simulators.analysis.precision import Channel, NoiseModel, Precision, channels
 from simulators.analysis.repeat_scatter import WITH_BRACKETS, Repeat, RepeatsTest, repeatability, repeats_test
 from simulators.analysis.repeats import Repeats
-from simulators.analysis.scatter import ScatterTest, group_of
+from simulators.analysis.scatter_rule import ScatterTest, group_of
 from simulators.lab.mass_bias import k_factor
 from simulators.lab.schedule import Step, reference_of
 from simulators.model.campaign import Pair, Quantity

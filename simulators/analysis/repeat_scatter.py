@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.tape.graph import Number, divide, dot, maximum, total, value_of
 
 WITH_BRACKETS = 1.5

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from simulators.analysis.precision import Channel, Precision, channels
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.model.observations import Measurement
 from simulators.tape.graph import Number, dot, mean, value_of
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from simulators.analysis.budget import combined, coverage_factor
 from simulators.analysis.inputs import SCATTER_OF_RUNS, Input
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.model.errors import Notice
 from simulators.model.observations import Run
 from simulators.tape.derivatives import sensitivities

@@ -10,7 +10,7 @@ import numpy as np
 from simulators.analysis.budget import combined
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.inversion import Matrix, inverse
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.model.campaign import Campaign, Pair
 from simulators.tape.derivatives import sensitivities
 from simulators.tape.graph import Number, dot, hold, sqrt, total, value_of

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from simulators.analysis.analysis import Analysis
 from simulators.analysis.blend_parts import NEARLY_SINGULAR
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.model.errors import Notice
 from simulators.tape.graph import value_of
 
@@ -15,10 +15,10 @@ _NEAR = 6.0  # in α and β
 
 
 def inversion_notices(analysis: Analysis, alarming: Sequence[ScatterTest] = ()) -> Iterator[Notice]:
-    unmixing = analysis.book.unmixing
+    unmixing = analysis.data.unmixing
     if unmixing is None:
         return
-    blanks = {blend.name for blend in analysis.book.blanks}
+    blanks = {blend.name for blend in analysis.data.blanks}
     for name, blend in unmixing.blends.items():
         if blend.first is None or name in blanks:
             continue

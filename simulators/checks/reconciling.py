@@ -127,7 +127,7 @@ def _with_first_estimates(campaign: Campaign, run: Run) -> Campaign:
         }
         masses = []
         for blend in blanks:
-            error = analysis.book.blank_error(blend)
+            error = analysis.data.blank_error(blend)
             assert isinstance(error, Node)
             masses.append(value_of(residuals[blend.name]) / sensitivities(residuals[blend.name], {error})[error])
         campaign = campaign.replaced(

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from simulators.checks.certificates import repeated_certificates
 from simulators.methods import METHODS
-from simulators.methods.base import Kind, Rules, in_use
+from simulators.methods.base import BlendKind, Rules, in_use
 from simulators.methods.needs import finds_content, measures_ratios, unknown_role, usual_steps, weighs, with_ratio
 from simulators.model.analytes import about, each_analyte, of_analyte, together
 from simulators.model.campaign import FINAL, Blend, Campaign
@@ -83,7 +83,7 @@ def only(campaign: Campaign, names: Sequence[str]) -> Campaign:
     return replace(campaign, blends=tuple(blend for blend in campaign.blends if blend.name in names))
 
 
-def kind_of(campaign: Campaign, rules: Rules, blend: Blend) -> Kind | None:
+def kind_of(campaign: Campaign, rules: Rules, blend: Blend) -> BlendKind | None:
     """The fullest kind that a blend is. Any standard of the element serves as the standard."""
     samples = campaign.held(blend, "sample")
     if len(samples) > 1:
@@ -95,7 +95,7 @@ def kind_of(campaign: Campaign, rules: Rules, blend: Blend) -> Kind | None:
             return any(z.element == wanted.element for z in campaign.held(blend, "standard"))
         return name in blend.masses or wanted.role == "diluent"
 
-    def explains(kind: Kind) -> bool:
+    def explains(kind: BlendKind) -> bool:
         """Only what is known, a standard or a diluent, may be there besides."""
         others = (campaign.materials[name].role for name in blend.masses if name not in kind.materials)
         return all(role == "diluent" or (role == "standard" and finds_content(campaign)) for role in others)
@@ -104,7 +104,7 @@ def kind_of(campaign: Campaign, rules: Rules, blend: Blend) -> Kind | None:
     return max(fitting, key=lambda kind: (len(kind.added), len(kind.materials)), default=None)
 
 
-def _check_counts(campaign: Campaign, rules: Rules, kinds: Sequence[Kind]) -> None:
+def _check_counts(campaign: Campaign, rules: Rules, kinds: Sequence[BlendKind]) -> None:
     counts = Counter(kinds)
 
     def refuse(what: str, least: int, found: int) -> InputError:

@@ -18,8 +18,8 @@ from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
-from simulators.engine.compiled import part
 from simulators.engine.vectors import DOUBLE, HALF_WORD, SINGLE, WORD, Lanes, data_of
+from simulators.tape.compiled import part
 from simulators.tape.program import LANES
 
 STATE_WORDS = 4 * LANES

@@ -13,9 +13,9 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from simulators.engine import vectors as v
-from simulators.engine.compiled import part
 from simulators.engine.vectors import DOUBLE, WORD, Lanes, data_of, load, store
 from simulators.tape import ops
+from simulators.tape.compiled import part
 from simulators.tape.instructions import OP, OUT, A, B, C
 from simulators.tape.program import VECTOR
 

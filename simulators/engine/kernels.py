@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.engine import generator, tally
-from simulators.engine.compiled import SOURCES, kernel
 from simulators.engine.generator import draw, start
 from simulators.engine.interpreter import run_block
 from simulators.engine.tally import SIGNALS, count_block
+from simulators.tape.compiled import SOURCES, kernel
 from simulators.tape.program import LANES, VECTOR, Program
 
 STREAM = 32 * LANES

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.engine import vectors as v
-from simulators.engine.compiled import part
 from simulators.engine.vectors import as_bits, as_float, load, store
+from simulators.tape.compiled import part
 from simulators.tape.program import LANES, VECTOR
 
 SIGNALS = 4

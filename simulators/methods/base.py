@@ -18,7 +18,7 @@ from simulators.tape.graph import Number
 
 
 @dataclass(frozen=True)
-class Kind:
+class BlendKind:
     """A kind of blend, by what it holds. The method needs at `least` so many.
 
     Blends of one `series` lie on one line or curve. Their level is the mass of what is `added` over the
@@ -37,7 +37,7 @@ class Kind:
 class Rules:
     """What a design must respect, or it would quietly become another method."""
 
-    kinds: tuple[Kind, ...]
+    kinds: tuple[BlendKind, ...]
     usual: int  # blends, where neither the limits nor the file say
     points: int = 0  # the least blends in each series
     levels: int = 0  # the default of limits.levels
@@ -65,7 +65,7 @@ class Method(ABC):
     def rules(self, campaign: Campaign) -> Rules: ...
 
     @abstractmethod
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome: ...
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome: ...
 
     def check(self, campaign: Campaign) -> list[Notice]:
         """Refuses materials that the method cannot work with, and warns of doubtful ones."""

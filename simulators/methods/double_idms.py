@@ -29,14 +29,14 @@ class DoubleIdms(SingleIdms):
         kinds = (*sample_kinds(campaign), calibration_kind(campaign))
         return Rules(kinds, usual=len(kinds))
 
-    def spike_contents(self, book: RunInputs, solve: Solve, unit: str) -> Callable[[str], Number]:
+    def spike_contents(self, data: RunInputs, solve: Solve, unit: str) -> Callable[[str], Number]:
         """In exact matching, each sample blend rests on the calibration blend that was injected around it."""
-        rows, matches = calibration_rows(book, unit), book.readings.matches
+        rows, matches = calibration_rows(data, unit), data.readings.matches
         if len(rows) == 1 or not matches:
             (c_y,) = solve("spike's content", rows)
             return lambda _: c_y
         own = {row.blend: solve(f"spike's content by {row.blend}", [row])[0] for row in rows}
         return lambda blend: mean(own[name] for name in matches.get(blend, own))
 
-    def spike_found(self, book: RunInputs, c_y: Number, unit: str) -> list[Result]:
-        return spike_of(book, c_y * book.q(unit, pair_of(book.campaign)))
+    def spike_found(self, data: RunInputs, c_y: Number, unit: str) -> list[Result]:
+        return spike_of(data, c_y * data.q(unit, pair_of(data.campaign)))

@@ -53,16 +53,16 @@ class DoubleSpike(Method):
         check_can_be_unmixed(campaign)
         return []
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        campaign, pair = book.campaign, pair_of(book.campaign)
-        blends, for_content = UnmixedBlends(book, solve, _calibrates(campaign)), campaign.limits.aim == "content"
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        campaign, pair = data.campaign, pair_of(data.campaign)
+        blends, for_content = UnmixedBlends(data, solve, _calibrates(campaign)), campaign.limits.aim == "content"
         standard = first(campaign, "standard")
-        zero = book.stocks.composition(standard).ratio(pair)
-        if spiked := calibrating(book):
+        zero = data.stocks.composition(standard).ratio(pair)
+        if spiked := calibrating(data):
             zero = zero * blends.ratio(standard, spiked, pair, zero)
         results = []
         for x in present(campaign, "sample"):
-            ratio = blends.ratio(x.name, holding(book, x.name), pair, zero)
+            ratio = blends.ratio(x.name, holding(data, x.name), pair, zero)
             results.append(Result(f"{x.name} delta", ratio - 1.0, DELTA, main=not for_content))
         return blends.outcome(results + (blends.contents(for_content) if blends.moles_per_gram else []))
 

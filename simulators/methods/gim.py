@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from simulators.analysis.fitting import Outcome
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Equation, Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.methods.base import Rules
 from simulators.methods.mixtures import Mixtures, pairs, parent_kinds, parents, results_from, telling_pair
@@ -14,30 +14,30 @@ from simulators.model.errors import InputError, Notice
 from simulators.tape.graph import Number, hold, sqrt, sum_of_squares
 
 
-def k_factors(book: RunInputs, solve: Solve, contents: Mapping[str, Number], molar: bool) -> dict[Pair, Number]:
+def k_factors(data: RunInputs, solve: Solve, contents: Mapping[str, Number], molar: bool) -> dict[Pair, Number]:
     """Each blend of parents p and k gives, for its ratio i and with K₀ = 1,
 
     Σ_j K_j M_j [m_p w_p (r_pi − r_Bi) r_kj + m_k w_k (r_ki − r_Bi) r_pj] = 0.
 
     M_j drops out where the `contents` count moles.
     """
-    campaign = book.campaign
+    campaign = data.campaign
     every, masses = pairs(campaign), campaign.elements[campaign.element].masses
     rows = []
-    for blend in book.blends:
+    for blend in data.blends:
         if len(held := campaign.held(blend, "parent")) == 2:
             p, k = (parent.name for parent in held)
             pair = telling_pair(campaign, p, k)
             from_p, from_k = (
-                book.mass(blend, n) * contents[n] * (book.pure_ratio(n, pair) - book.ratio(blend, pair)) for n in (p, k)
+                data.mass(blend, n) * contents[n] * (data.pure_ratio(n, pair) - data.ratio(blend, pair)) for n in (p, k)
             )
             x = [
-                (from_p * book.pure_ratio(k, (j, b)) + from_k * book.pure_ratio(p, (j, b)))
+                (from_p * data.pure_ratio(k, (j, b)) + from_k * data.pure_ratio(p, (j, b)))
                 * (1 if molar else masses[j] / masses[b])
                 for j, b in every
             ]
             size = hold(sqrt(sum_of_squares(x))) or 1.0  # so that no blend outweighs another by its mere size
-            rows.append(Row(blend.name, -(from_p + from_k) / size, tuple(term / size for term in x)))
+            rows.append(Equation(blend.name, -(from_p + from_k) / size, tuple(term / size for term in x)))
     return dict(zip(every, solve("K factors", rows), strict=True))
 
 
@@ -63,8 +63,8 @@ class Gim(Mixtures):
             )
         return super().check(campaign)
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        names = parents(book.campaign)
-        contents = {name: book.stocks.content(name) for name in names}
-        factors = k_factors(book, solve, contents, book.campaign.materials[names[0]].unit.molar)
-        return Outcome(results_from(book, factors))
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        names = parents(data.campaign)
+        contents = {name: data.stocks.content(name) for name in names}
+        factors = k_factors(data, solve, contents, data.campaign.materials[names[0]].unit.molar)
+        return Outcome(results_from(data, factors))

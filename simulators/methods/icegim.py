@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Equation, Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step
-from simulators.methods.base import Kind, Rules, first, in_use
+from simulators.methods.base import BlendKind, Rules, first, in_use
 from simulators.methods.gim import Gim, k_factors
 from simulators.methods.mixtures import (
     Mixtures,
@@ -33,7 +33,7 @@ class Icegim(Mixtures):
         standards = [z.name for z in campaign.with_role("standard")[:1] if in_use(campaign, z) or not campaign.blends]
         kinds = (
             *parent_kinds(campaign),
-            *(Kind(f"{name}+{y}", (name, y)) for name in (*parents(campaign), *standards)),
+            *(BlendKind(f"{name}+{y}", (name, y)) for name in (*parents(campaign), *standards)),
         )
         return Rules(kinds, usual=len(kinds))
 
@@ -42,23 +42,25 @@ class Icegim(Mixtures):
             return Step(blend.name, response="external")
         return super().reading(campaign, blend)
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        campaign, y = book.campaign, first(book.campaign, "internal_standard")
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        campaign, y = data.campaign, first(data.campaign, "internal_standard")
 
         def relative_content(name: str) -> Number:
-            blends = [blend for blend in book.blends if name in blend.masses and y in blend.masses]
-            rows = [Row(b.name, book.readings.response(b.name) * book.mass(b, y) / book.mass(b, name)) for b in blends]
+            blends = [blend for blend in data.blends if name in blend.masses and y in blend.masses]
+            rows = [
+                Equation(b.name, data.readings.response(b.name) * data.mass(b, y) / data.mass(b, name)) for b in blends
+            ]
             return solve(f"content of {name}", rows)[0]
 
         contents = {name: relative_content(name) for name in parents(campaign)}
-        factors = k_factors(book, solve, contents, molar=True)
-        results = results_from(book, factors)
+        factors = k_factors(data, solve, contents, molar=True)
+        results = results_from(data, factors)
         for z in [z.name for z in campaign.with_role("standard")[:1] if in_use(campaign, z)]:
-            scale = book.stocks.content(z) * moles_per_unit(book, z, factors) / relative_content(z)
+            scale = data.stocks.content(z) * moles_per_unit(data, z, factors) / relative_content(z)
             results += [
                 Result(
                     purity_name(campaign, n),
-                    c * scale / moles_per_unit(book, n, factors),
+                    c * scale / moles_per_unit(data, n, factors),
                     campaign.materials[n].unit,
                     False,
                 )

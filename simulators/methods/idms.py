@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from simulators.analysis.fitting import Result
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Equation, Solve
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Kind, Method, alike, counterpart, first, pair_of, present
+from simulators.methods.base import BlendKind, Method, alike, counterpart, first, pair_of, present
 from simulators.model.campaign import Blend, Campaign, Pair
 from simulators.model.errors import InputError, Notice
 from simulators.model.noise import Noiseless
@@ -75,87 +75,89 @@ def _check_contrast(stocks: Stocks, spike: str, samples: list[str], pair: Pair) 
             )
 
 
-def sample_kinds(campaign: Campaign) -> tuple[Kind, ...]:
+def sample_kinds(campaign: Campaign) -> tuple[BlendKind, ...]:
     spike = first(campaign, "spike")
-    return tuple(Kind(sample.name, (sample.name, spike)) for sample in present(campaign, "sample"))
+    return tuple(BlendKind(sample.name, (sample.name, spike)) for sample in present(campaign, "sample"))
 
 
-def calibration_kind(campaign: Campaign) -> Kind:
-    return Kind("calibration", (first(campaign, "standard"), first(campaign, "spike")))
+def calibration_kind(campaign: Campaign) -> BlendKind:
+    return BlendKind("calibration", (first(campaign, "standard"), first(campaign, "spike")))
 
 
-def holding(book: RunInputs, name: str) -> list[Blend]:
-    return [blend for blend in book.blends if name in blend.masses]
+def holding(data: RunInputs, name: str) -> list[Blend]:
+    return [blend for blend in data.blends if name in blend.masses]
 
 
-def calibrating(book: RunInputs) -> list[Blend]:
-    return [blend for blend in book.blends if not book.takes_blank(blend)]
+def calibrating(data: RunInputs) -> list[Blend]:
+    return [blend for blend in data.blends if not data.takes_blank(blend)]
 
 
 class MassBalance:
     """The terms of one blend's mass balance, in units of the q of the material `unit`."""
 
-    def __init__(self, book: RunInputs, blend: Blend, unit: str) -> None:
-        self._book, self._blend, self._unit = book, blend, unit
-        element = book.campaign.materials[unit].element
-        self._pair, self._spike = pair_of(book.campaign, element), first(book.campaign, "spike", element)
-        self.r = book.ratio(blend, self._pair)
-        self.m_y = book.mass(blend, self._spike)
-        self.known = self.term(book.known(blend, element))
+    def __init__(self, data: RunInputs, blend: Blend, unit: str) -> None:
+        self._data, self._blend, self._unit = data, blend, unit
+        element = data.campaign.materials[unit].element
+        self._pair, self._spike = pair_of(data.campaign, element), first(data.campaign, "spike", element)
+        self.r = data.ratio(blend, self._pair)
+        self.m_y = data.mass(blend, self._spike)
+        self.known = self.term(data.known(blend, element))
 
     def term(self, amounts: dict[str, Number]) -> Number:
-        return self._book.excess(amounts, self.r, self._pair, self._unit)
+        return self._data.excess(amounts, self.r, self._pair, self._unit)
 
     def of(self, name: str) -> Number:
         """The term of a weighed material, per unit of its content."""
-        return self.term({name: self._book.mass(self._blend, name)})
+        return self.term({name: self._data.mass(self._blend, name)})
 
     def spike(self, blank: Number = 0.0) -> Number:
         """m_y (r_y − r), less the measured `blank`, which is given in units of the spike's content."""
-        term = self.m_y * -self._book.gap(self._spike, self.r, self._pair)
-        return term - self.term({BLANK: blank}) if blank and self._book.takes_blank(self._blend) else term
+        term = self.m_y * -self._data.gap(self._spike, self.r, self._pair)
+        return term - self.term({BLANK: blank}) if blank and self._data.takes_blank(self._blend) else term
 
 
-def measured_blank(book: RunInputs, solve: Solve, unit: str, c_y: Number) -> Number:
+def measured_blank(data: RunInputs, solve: Solve, unit: str, c_y: Number) -> Number:
     """The mass of the procedural blanks over c_y = w_y·q_y/q_unit, the spike's content; 0 without any."""
-    if not book.blanks or book.campaign.materials[unit].element != book.campaign.element:
+    if not data.blanks or data.campaign.materials[unit].element != data.campaign.element:
         return 0.0
     rows = []
-    for blend in book.blanks:
-        balance = MassBalance(book, blend, unit)
-        rows.append(Row(blend.name, divide(balance.spike() * c_y - balance.known, balance.term({BLANK: 1.0}))))
+    for blend in data.blanks:
+        balance = MassBalance(data, blend, unit)
+        rows.append(Equation(blend.name, divide(balance.spike() * c_y - balance.known, balance.term({BLANK: 1.0}))))
     return divide(solve("blank", rows)[0], c_y)
 
 
-def calibration_rows(book: RunInputs, unit: str) -> list[Row]:
+def calibration_rows(data: RunInputs, unit: str) -> list[Equation]:
     """The spike's content, c_y = w_y·q_y/q_unit, from each blend of standard + spike."""
-    balances = {blend.name: MassBalance(book, blend, unit) for blend in calibrating(book)}
-    return [Row(name, divide(balance.known, balance.spike())) for name, balance in balances.items()]
+    balances = {blend.name: MassBalance(data, blend, unit) for blend in calibrating(data)}
+    return [Equation(name, divide(balance.known, balance.spike())) for name, balance in balances.items()]
 
 
-def spike_result(book: RunInputs, moles: Mapping[int, Number]) -> list[Result]:
+def spike_result(data: RunInputs, moles: Mapping[int, Number]) -> list[Result]:
     """The spike's content, from the moles of some isotopes in a g or mL of it. That takes its composition."""
-    spike = book.campaign.materials[first(book.campaign, "spike")]
-    if book.stocks.source(spike.name).composition is None:
+    spike = data.campaign.materials[first(data.campaign, "spike")]
+    if data.stocks.source(spike.name).composition is None:
         return []
-    standard = book.campaign.materials[first(book.campaign, "standard")]
+    standard = data.campaign.materials[first(data.campaign, "standard")]
     unit = spike.unit if spike.mass_fraction else rebased(standard.unit, spike.unit.per_volume)
-    composition = book.stocks.composition(spike.name)
+    composition = data.stocks.composition(spike.name)
     per_unit = total(map(composition.abundance if unit.molar else composition.per_gram, moles))
     return [Result(spike.name, divide(total(moles.values()), per_unit), unit, main=False)]
 
 
-def spike_of(book: RunInputs, moles: Number) -> list[Result]:
+def spike_of(data: RunInputs, moles: Number) -> list[Result]:
     """The same from w_y·q_y, which counts the ratio's denominator, or else the one isotope that the spike has."""
-    (a, b), spike = pair_of(book.campaign), first(book.campaign, "spike")
-    lacks = book.stocks.source(spike).composition and not book.stocks.composition(spike).has(b)
-    return spike_result(book, {a if lacks else b: moles})
+    (a, b), spike = pair_of(data.campaign), first(data.campaign, "spike")
+    lacks = data.stocks.source(spike).composition and not data.stocks.composition(spike).has(b)
+    return spike_result(data, {a if lacks else b: moles})
 
 
-def sample_rows(book: RunInputs, sample: str, unit: str, c_y: Callable[[str], Number], blank: Number) -> list[Row]:
+def sample_rows(data: RunInputs, sample: str, unit: str, c_y: Callable[[str], Number], blank: Number) -> list[Equation]:
     """w_x from each blend of a sample, where the spike's content c_y is known."""
     rows = []
-    for blend in holding(book, sample):
-        balance = MassBalance(book, blend, unit)
-        rows.append(Row(blend.name, divide(c_y(blend.name) * balance.spike(blank) - balance.known, balance.of(sample))))
+    for blend in holding(data, sample):
+        balance = MassBalance(data, blend, unit)
+        rows.append(
+            Equation(blend.name, divide(c_y(blend.name) * balance.spike(blank) - balance.known, balance.of(sample)))
+        )
     return rows

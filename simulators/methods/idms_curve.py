@@ -10,9 +10,9 @@ from typing import ClassVar
 import numpy as np
 
 from simulators.analysis.fitting import Outcome, Picture, Result
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Equation, Solve
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Kind, Rules, first, pair_of, present
+from simulators.methods.base import BlendKind, Rules, first, pair_of, present
 from simulators.methods.idms import Idms, calibrating, holding, sample_kinds, spike_result
 from simulators.model.campaign import Blend, Campaign, Curve
 from simulators.model.errors import InputError, Notice
@@ -26,17 +26,17 @@ _TERMS = {"rational": (0, 3), "line": (0, 2), "response-factor": (1, 2)}  # whic
 class CalibrationCurve:
     """r = a₀ + a₁t − a₂tr, with t = w_z·m_z/m_y. A line has no a₂, and a response factor no a₀ either."""
 
-    def __init__(self, book: RunInputs, solve: Solve) -> None:
-        self._book, campaign = book, book.campaign
+    def __init__(self, data: RunInputs, solve: Solve) -> None:
+        self._data, campaign = data, data.campaign
         self._pair, self._standard, self._spike = (
             pair_of(campaign),
             first(campaign, "standard"),
             first(campaign, "spike"),
         )
         self._points, rows, (start, stop) = {}, [], _TERMS[campaign.curve or "rational"]
-        for blend in calibrating(book):
-            r, (t_a, t_b) = book.ratio(blend, self._pair), self._abscissas(blend, book.known(blend))
-            rows.append(Row(blend.name, r, (1.0, t_a, -t_b * r)[start:stop]))
+        for blend in calibrating(data):
+            r, (t_a, t_b) = data.ratio(blend, self._pair), self._abscissas(blend, data.known(blend))
+            rows.append(Equation(blend.name, r, (1.0, t_a, -t_b * r)[start:stop]))
             self._points[blend.name] = value_of(t_a), value_of(r)
         coefficients: list[Number] = [0.0, 0.0, 0.0]
         coefficients[start:stop] = solve("calibration curve", rows, line=not start)
@@ -44,14 +44,14 @@ class CalibrationCurve:
 
     def _adjustment(self, name: str, isotope: int) -> Number:
         """x/M of a material over that of the standard (equation 13); the other isotope's, where it has none."""
-        stocks = self._book.stocks
+        stocks = self._data.stocks
         if not stocks.composition(self._standard).has(isotope):
             isotope = sum(self._pair) - isotope
         return stocks.isotope_per_unit(name, isotope) / stocks.isotope_per_unit(self._standard, isotope)
 
     def _abscissas(self, blend: Blend, amounts: Mapping[str, Number]) -> list[Number]:
         """t as each of the two isotopes sees it."""
-        m_y = self._book.mass(blend, self._spike)
+        m_y = self._data.mass(blend, self._spike)
         return [total(a * self._adjustment(name, i) for name, a in amounts.items()) / m_y for i in self._pair]
 
     def adjusted(self, name: str) -> tuple[Number, Number]:
@@ -59,7 +59,7 @@ class CalibrationCurve:
 
     def content(self, blend: Blend, name: str, mass: Number, known: Mapping[str, Number]) -> Number:
         """The content of the one unknown material of a blend (equation 15)."""
-        r = self._book.ratio(blend, self._pair)
+        r = self._data.ratio(blend, self._pair)
         explained, per_unit = (
             self.a1 * t_a - self.a2 * t_b * r
             for t_a, t_b in (self._abscissas(blend, known), self._abscissas(blend, {name: mass}))
@@ -68,25 +68,25 @@ class CalibrationCurve:
 
     def spike(self) -> list[Result]:
         """Reverse isotope dilution at the middle of the curve, with a₀ as the spike's ratio."""
-        (a, b), stocks = self._pair, self._book.stocks
+        (a, b), stocks = self._pair, self._data.stocks
         t = fmean(t for t, _ in self._points.values())
         r = divide(self.a0 + self.a1 * t, 1.0 + self.a2 * t)
         added_a, added_b = (t * stocks.isotope_per_unit(self._standard, isotope) for isotope in self._pair)
         moles = divide(added_a - r * added_b, r - self.a0)
-        return spike_result(self._book, {a: self.a0 * moles, b: moles})
+        return spike_result(self._data, {a: self.a0 * moles, b: moles})
 
     def picture(self, samples: list[str]) -> Picture:
-        unit = self._book.campaign.materials[self._standard].unit
+        unit = self._data.campaign.materials[self._standard].unit
 
         def ratio(t: float, a1: Number = self.a1, a2: Number = self.a2) -> float:
             return value_of(divide(value_of(self.a0) + value_of(a1) * t, 1 + value_of(a2) * t))
 
         points = self._points
         read_off = [
-            (value_of(self.content(blend, name, self._book.mass(blend, self._spike), {})), value_of(r))
+            (value_of(self.content(blend, name, self._data.mass(blend, self._spike), {})), value_of(r))
             for name in samples
-            for blend in holding(self._book, name)
-            for r in [self._book.ratio(blend, self._pair)]
+            for blend in holding(self._data, name)
+            for r in [self._data.ratio(blend, self._pair)]
         ]
         grid = np.linspace(0, 1.05 * max(t for t, _ in (*points.values(), *read_off)), 60).tolist()
         curves = {"as fitted": (self.a1, self.a2)} | {f"adjusted to {name}": self.adjusted(name) for name in samples}
@@ -116,8 +116,8 @@ class IdmsCurve(Idms):
         standard, spike = first(campaign, "standard"), first(campaign, "spike")
         samples, (start, stop) = sample_kinds(campaign), _TERMS[campaign.curve or "rational"]
         curve = (
-            Kind("calibration", (standard, spike), max(stop - start - 1, 1), "calibration", (standard,), spike),
-            Kind("zero", (spike,), 0, "calibration", (), spike),
+            BlendKind("calibration", (standard, spike), max(stop - start - 1, 1), "calibration", (standard,), spike),
+            BlendKind("zero", (spike,), 0, "calibration", (), spike),
         )
         return Rules((*samples, *curve), usual=len(samples) + 5, points=stop - start, levels=4)
 
@@ -144,27 +144,29 @@ class IdmsCurve(Idms):
                 )
         return notices
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        curve, samples = CalibrationCurve(book, solve), present(book.campaign, "sample")
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        curve, samples = CalibrationCurve(data, solve), present(data.campaign, "sample")
         blank: Number = 0.0
-        if book.blanks:
-            (blank,) = solve("blank", [Row(b.name, curve.content(b, BLANK, 1.0, book.known(b))) for b in book.blanks])
+        if data.blanks:
+            (blank,) = solve(
+                "blank", [Equation(b.name, curve.content(b, BLANK, 1.0, data.known(b))) for b in data.blanks]
+            )
         results, coefficients = [], {"a0": curve.a0, "a1": curve.a1, "a2": curve.a2}
         for x in samples:
             rows = []
-            for blend in holding(book, x.name):
-                known = book.known(blend)
+            for blend in holding(data, x.name):
+                known = data.known(blend)
                 if blank:
                     known[BLANK] = known.get(BLANK, 0.0) + blank
-                rows.append(Row(blend.name, curve.content(blend, x.name, book.mass(blend, x.name), known)))
+                rows.append(Equation(blend.name, curve.content(blend, x.name, data.mass(blend, x.name), known)))
             results.append(Result(x.name, solve(f"content of {x.name}", rows)[0], x.unit))
             coefficients[f"{x.name}.a1"], coefficients[f"{x.name}.a2"] = curve.adjusted(x.name)
-        factor = book.campaign.materials[first(book.campaign, "standard")].unit.factor
+        factor = data.campaign.materials[first(data.campaign, "standard")].unit.factor
         in_unit = {name: value if name == "a0" else value * factor for name, value in coefficients.items()}
         return Outcome(
             results,
             in_unit,
             lambda: [curve.picture([x.name for x in samples])],
-            spike=curve.spike if book.campaign.curve in (None, "rational") else list,
-            blank=(lambda: blank) if book.blanks else None,
+            spike=curve.spike if data.campaign.curve in (None, "rational") else list,
+            blank=(lambda: blank) if data.blanks else None,
         )

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.ols import Row, Solve, least_squares
+from simulators.analysis.ols import Equation, Solve, least_squares
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Kind, Rules, first, pair_of, present
+from simulators.methods.base import BlendKind, Rules, first, pair_of, present
 from simulators.methods.idms import Idms, MassBalance, holding, spike_of
 from simulators.methods.lines import Line, fit_line, labelled
 from simulators.model.campaign import Campaign
@@ -16,24 +16,24 @@ from simulators.model.stocks import BLANK
 from simulators.tape.graph import Number, divide, hold, mean, value_of
 
 
-def addition_kinds(campaign: Campaign) -> tuple[Kind, ...]:
+def addition_kinds(campaign: Campaign) -> tuple[BlendKind, ...]:
     standard, spike = first(campaign, "standard"), first(campaign, "spike")
     return tuple(
         kind
         for x in (sample.name for sample in present(campaign, "sample"))
         for kind in (
-            Kind(x, (x, spike), 0, x, (), x),
-            Kind(f"{x}-addition", (x, standard, spike), 1, x, (standard,), x),
+            BlendKind(x, (x, spike), 0, x, (), x),
+            BlendKind(f"{x}-addition", (x, standard, spike), 1, x, (standard,), x),
         )
     )
 
 
-def addition_line(book: RunInputs, solve: Solve, sample: str, masses: Mapping[str, Number]) -> Line:
+def addition_line(data: RunInputs, solve: Solve, sample: str, masses: Mapping[str, Number]) -> Line:
     """The line through the blends in `masses`, which gives each one's mass of sample.
 
     X carries w_z·q_z/q_x, so that every input is inside the residual and gls weighs them all.
     """
-    balances = {blend.name: MassBalance(book, blend, sample) for blend in book.blends if blend.name in masses}
+    balances = {blend.name: MassBalance(data, blend, sample) for blend in data.blends if blend.name in masses}
 
     def points(blank: Number) -> dict[str, tuple[Number, Number]]:
         terms = {name: balance.term({sample: masses[name]}) for name, balance in balances.items()}
@@ -41,24 +41,26 @@ def addition_line(book: RunInputs, solve: Solve, sample: str, masses: Mapping[st
             name: (divide(b.known, terms[name]), divide(b.spike(blank), terms[name])) for name, b in balances.items()
         }
 
-    if not book.blanks or book.campaign.materials[sample].element != book.campaign.element:
+    if not data.blanks or data.campaign.materials[sample].element != data.campaign.element:
         return fit_line(solve, sample, points(0.0))
     # The blanks give their mass in units of the spike's content. Their own scatter is in grams, and the
     # slope that converts it need only be roughly known.
-    slope = hold(least_squares(sample, [Row(name, y, (1.0, x)) for name, (x, y) in points(0.0).items()]).unknowns[1])
+    slope = hold(
+        least_squares(sample, [Equation(name, y, (1.0, x)) for name, (x, y) in points(0.0).items()]).unknowns[1]
+    )
     rows = []
-    for blend in book.blanks:
-        balance = MassBalance(book, blend, sample)
-        rows.append(Row(blend.name, divide(balance.spike() - slope * balance.known, balance.term({BLANK: 1.0}))))
+    for blend in data.blanks:
+        balance = MassBalance(data, blend, sample)
+        rows.append(Equation(blend.name, divide(balance.spike() - slope * balance.known, balance.term({BLANK: 1.0}))))
     (blank,) = solve("blank", rows)
     return replace(fit_line(solve, sample, points(blank)), blank=blank)
 
 
-def paper_coefficients(book: RunInputs, sample: str, line: Line) -> dict[str, Number]:
+def paper_coefficients(data: RunInputs, sample: str, line: Line) -> dict[str, Number]:
     """a₀ and a₁ as the papers define them, with X = (m_z/m_x)(r − r_z)/(r − r_x)."""
-    element = book.campaign.materials[sample].element
-    standard, pair = first(book.campaign, "standard", element), pair_of(book.campaign, element)
-    scale = book.stocks.content(standard) * book.q(standard, pair) / book.q(sample, pair)
+    element = data.campaign.materials[sample].element
+    standard, pair = first(data.campaign, "standard", element), pair_of(data.campaign, element)
+    scale = data.stocks.content(standard) * data.q(standard, pair) / data.q(sample, pair)
     return {"a0": line.intercept, "a1": value_of(line.slope) * value_of(scale)}
 
 
@@ -77,17 +79,17 @@ class IdmsStandardAddition(Idms):
         kinds = addition_kinds(campaign)
         return Rules(kinds, usual=5 * len(kinds) // 2, points=2, levels=3, same_aliquot=True)
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        samples, pair = present(book.campaign, "sample"), pair_of(book.campaign)
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        samples, pair = present(data.campaign, "sample"), pair_of(data.campaign)
         lines = {
-            x: addition_line(book, solve, x, {blend.name: book.mass(blend, x) for blend in holding(book, x)})
+            x: addition_line(data, solve, x, {blend.name: data.mass(blend, x) for blend in holding(data, x)})
             for x in (sample.name for sample in samples)
         }
         return Outcome(
             [Result(x.name, lines[x.name].content, x.unit) for x in samples],
-            labelled({x: paper_coefficients(book, x, line) for x, line in lines.items()}),
+            labelled({x: paper_coefficients(data, x, line) for x, line in lines.items()}),
             lambda: [lines[x.name].picture(x.unit.factor, f"added ({x.unit.label} of sample)", "Y") for x in samples],
             # A line's slope is 1/c_y.
-            spike=lambda: spike_of(book, mean(divide(book.q(x, pair), line.slope) for x, line in lines.items())),
-            blank=(lambda: mean(divide(line.blank, line.slope) for line in lines.values())) if book.blanks else None,
+            spike=lambda: spike_of(data, mean(divide(data.q(x, pair), line.slope) for x, line in lines.items())),
+            blank=(lambda: mean(divide(line.blank, line.slope) for line in lines.values())) if data.blanks else None,
         )

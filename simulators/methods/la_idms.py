@@ -6,7 +6,7 @@ from simulators.analysis.fitting import Outcome, Result
 from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step
-from simulators.methods.base import Kind, Rules, first, present
+from simulators.methods.base import BlendKind, Rules, first, present
 from simulators.methods.idms import Idms
 from simulators.methods.idms_standard_addition import addition_line, paper_coefficients
 from simulators.methods.lines import labelled
@@ -35,8 +35,8 @@ class LaIdms(Idms):
         standards = tuple(first(campaign, "standard", analyte.element) for analyte in campaign.analytes)
         spikes = tuple(first(campaign, "spike", analyte.element) for analyte in campaign.analytes)
         kinds = (
-            Kind("spiked", spikes, 0, "solutions"),
-            Kind("addition", (*standards, *spikes), 1, "solutions", standards),
+            BlendKind("spiked", spikes, 0, "solutions"),
+            BlendKind("addition", (*standards, *spikes), 1, "solutions", standards),
         )
         return Rules(kinds, usual=5, points=2, levels=3)
 
@@ -57,13 +57,13 @@ class LaIdms(Idms):
         solid = (first(campaign, "sample"), present(campaign, "matrix")[0].name)
         return Step(blend.name, "blend", tuple(campaign.pairs), ablated=solid)
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        sample, matrix = present(book.campaign, "sample")[0], present(book.campaign, "matrix")[0]
-        masses = {blend.name: book.solution_mass(blend) * book.ablated(blend) for blend in book.blends}
-        lines = {part.name: addition_line(book, solve, part.name, masses) for part in (sample, matrix)}
-        flow = divide(lines[matrix.name].content, book.stocks.content(matrix.name))
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        sample, matrix = present(data.campaign, "sample")[0], present(data.campaign, "matrix")[0]
+        masses = {blend.name: data.solution_mass(blend) * data.ablated(blend) for blend in data.blends}
+        lines = {part.name: addition_line(data, solve, part.name, masses) for part in (sample, matrix)}
+        flow = divide(lines[matrix.name].content, data.stocks.content(matrix.name))
         equivalent = lines[sample.name].content
-        coefficients = labelled({name: paper_coefficients(book, name, line) for name, line in lines.items()})
+        coefficients = labelled({name: paper_coefficients(data, name, line) for name, line in lines.items()})
         return Outcome(
             [Result(sample.name, divide(equivalent, flow), sample.unit)],
             coefficients | {"flow": flow, "equivalent_mass_fraction": equivalent / sample.unit.factor},

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulators.analysis.fitting import Picture
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Equation, Solve
 from simulators.model.errors import InputError
 from simulators.tape.graph import Number, divide, value_of
 
@@ -18,7 +18,7 @@ class Line:
     """Y = (intercept + slope·X)/(1 + bend·X), where X is the content added, as a content of the sample."""
 
     name: str
-    rows: Sequence[Row]
+    rows: Sequence[Equation]
     intercept: Number
     slope: Number
     bend: Number | None = None  # None: a straight line
@@ -63,13 +63,13 @@ class Line:
 
 
 def fit_line(solve: Solve, name: str, points: dict[str, tuple[Number, Number]]) -> Line:
-    rows = [Row(blend, y, (1.0, x)) for blend, (x, y) in points.items()]
+    rows = [Equation(blend, y, (1.0, x)) for blend, (x, y) in points.items()]
     return Line(name, rows, *solve(f"line of {name}", rows, line=True))
 
 
 def fit_curve(solve: Solve, name: str, points: dict[str, tuple[Number, Number]]) -> Line:
     """The Padé [1,1] curve, as Y = a₀ + a₁X − a₂XY. Since Y is on both sides, gls weights by (1 + a₂X)·u(Y)."""
-    rows = [Row(blend, y, (1.0, x, -x * y)) for blend, (x, y) in points.items()]
+    rows = [Equation(blend, y, (1.0, x, -x * y)) for blend, (x, y) in points.items()]
     return Line(name, rows, *solve(f"curve of {name}", rows, line=True))
 
 

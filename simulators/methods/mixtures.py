@@ -9,7 +9,7 @@ from simulators.analysis.fitting import Result
 from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.mass_bias import k_factor
 from simulators.lab.schedule import Step
-from simulators.methods.base import Kind, Method, alike, in_use, pair_of, present
+from simulators.methods.base import BlendKind, Method, alike, in_use, pair_of, present
 from simulators.model.campaign import Blend, Campaign, Material, Pair, Unit
 from simulators.model.composition import Composition
 from simulators.model.errors import InputError, Notice
@@ -100,9 +100,9 @@ def telling_pair(campaign: Campaign, one: str, other: str) -> Pair:
     return max(every, key=lambda pair: math.fabs(value_of(a.abundance(pair[0]) - b.abundance(pair[0]))))
 
 
-def parent_kinds(campaign: Campaign) -> tuple[Kind, ...]:
+def parent_kinds(campaign: Campaign) -> tuple[BlendKind, ...]:
     zero, *others = parents(campaign)
-    return tuple(Kind(f"{zero}+{name}", (zero, name)) for name in others)
+    return tuple(BlendKind(f"{zero}+{name}", (zero, name)) for name in others)
 
 
 def k_results(factors: Mapping[Pair, Number]) -> list[Result]:
@@ -113,15 +113,15 @@ def purity_name(campaign: Campaign, parent: str) -> str:
     return f"{parent} mass fraction" + ", as diluted" * bool(campaign.materials[parent].dilution)
 
 
-def corrected(book: RunInputs, name: str, factors: Mapping[Pair, Number]) -> Composition:
+def corrected(data: RunInputs, name: str, factors: Mapping[Pair, Number]) -> Composition:
     """The composition of a measured material, from its absolute ratios R = K·r."""
-    parts: dict[int, Number] = {pair[0]: k * book.pure_ratio(name, pair) for pair, k in factors.items()}
-    return Composition(parts | {pair_of(book.campaign)[1]: 1.0}, book.campaign.elements[book.campaign.element])
+    parts: dict[int, Number] = {pair[0]: k * data.pure_ratio(name, pair) for pair, k in factors.items()}
+    return Composition(parts | {pair_of(data.campaign)[1]: 1.0}, data.campaign.elements[data.campaign.element])
 
 
-def moles_per_unit(book: RunInputs, name: str, factors: Mapping[Pair, Number]) -> Number:
+def moles_per_unit(data: RunInputs, name: str, factors: Mapping[Pair, Number]) -> Number:
     """Moles in a gram of a measured material whose content is 1."""
-    return 1.0 if book.campaign.materials[name].unit.molar else 1.0 / corrected(book, name, factors).molar_mass
+    return 1.0 if data.campaign.materials[name].unit.molar else 1.0 / corrected(data, name, factors).molar_mass
 
 
 def composition_results(campaign: Campaign, name: str, composition: Composition) -> list[Result]:
@@ -134,10 +134,10 @@ def composition_results(campaign: Campaign, name: str, composition: Composition)
     ]
 
 
-def results_from(book: RunInputs, factors: Mapping[Pair, Number]) -> list[Result]:
+def results_from(data: RunInputs, factors: Mapping[Pair, Number]) -> list[Result]:
     """Every K, then the absolute ratios, abundances and molar mass of each sample that was measured."""
     results = k_results(factors)
-    for sample in book.campaign.with_role("sample"):
-        if book.readings.count(("pure", sample.name)):
-            results += composition_results(book.campaign, sample.name, corrected(book, sample.name, factors))
+    for sample in data.campaign.with_role("sample"):
+        if data.readings.count(("pure", sample.name)):
+            results += composition_results(data.campaign, sample.name, corrected(data, sample.name, factors))
     return results

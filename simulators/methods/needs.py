@@ -7,7 +7,7 @@ from itertools import chain
 
 from simulators.lab.schedule import Step
 from simulators.methods import METHODS
-from simulators.methods.base import Kind, Rules
+from simulators.methods.base import BlendKind, Rules
 from simulators.model.analytes import (
     about,
     each_analyte,
@@ -39,7 +39,7 @@ def rules_of(campaign: Campaign) -> Rules:
             every.append(METHODS[view.method].rules(view))
     if len(every) == 1:
         return every[0]
-    kinds: dict[str, Kind] = {}
+    kinds: dict[str, BlendKind] = {}
     for kind in (kind for rules in every for kind in rules.kinds):
         known = kinds.get(kind.name, kind)
         materials, added = ({*getattr(known, key), *getattr(kind, key)} for key in ("materials", "added"))

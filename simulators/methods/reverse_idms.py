@@ -24,7 +24,7 @@ class ReverseIdms(Idms):
     def rules(self, campaign: Campaign) -> Rules:
         return Rules((calibration_kind(campaign),), usual=3)
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        y = self.unknowns(book.campaign)[0]
-        (content,) = solve(f"content of {y.name}", calibration_rows(book, y.name))
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        y = self.unknowns(data.campaign)[0]
+        (content,) = solve(f"content of {y.name}", calibration_rows(data, y.name))
         return Outcome([Result(y.name, content, y.unit)], averaged=True)

@@ -31,13 +31,13 @@ class SingleIdms(Idms):
         kinds = sample_kinds(campaign)
         return Rules(kinds, usual=len(kinds))
 
-    def spike_contents(self, book: RunInputs, solve: Solve, unit: str) -> Callable[[str], Number]:
+    def spike_contents(self, data: RunInputs, solve: Solve, unit: str) -> Callable[[str], Number]:
         """c_y = w_y·q_y/q_unit, for the blend of each name."""
-        spike, pair = first(book.campaign, "spike"), pair_of(book.campaign)
-        c_y = book.stocks.content(spike) * book.q(spike, pair) / book.q(unit, pair)
+        spike, pair = first(data.campaign, "spike"), pair_of(data.campaign)
+        c_y = data.stocks.content(spike) * data.q(spike, pair) / data.q(unit, pair)
         return lambda _: c_y
 
-    def spike_found(self, book: RunInputs, c_y: Number, unit: str) -> list[Result]:
+    def spike_found(self, data: RunInputs, c_y: Number, unit: str) -> list[Result]:
         """Nothing: its content is certified."""
         return []
 
@@ -50,17 +50,17 @@ class SingleIdms(Idms):
     def truths(self, stocks: Stocks) -> dict[str, Number]:
         return super().truths(stocks) | radiogenic_truths(stocks)
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        if book.unmixing:
-            return normalised(book, solve, calibrated=bool(calibrating(book)))
-        samples = present(book.campaign, "sample")
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        if data.unmixing:
+            return normalised(data, solve, calibrated=bool(calibrating(data)))
+        samples = present(data.campaign, "sample")
         unit = samples[0].name
-        c_y = self.spike_contents(book, solve, unit)
-        blank = measured_blank(book, solve, unit, c_y(BLANK))
-        rows = {x.name: sample_rows(book, x.name, unit, c_y, blank) for x in samples}
+        c_y = self.spike_contents(data, solve, unit)
+        blank = measured_blank(data, solve, unit, c_y(BLANK))
+        rows = {x.name: sample_rows(data, x.name, unit, c_y, blank) for x in samples}
         return Outcome(
             [Result(x.name, solve(f"content of {x.name}", rows[x.name])[0], x.unit) for x in samples],
             averaged=True,
-            spike=lambda: self.spike_found(book, c_y(BLANK), unit),
-            blank=(lambda: blank * c_y(BLANK)) if book.blanks else None,
+            spike=lambda: self.spike_found(data, c_y(BLANK), unit),
+            blank=(lambda: blank * c_y(BLANK)) if data.blanks else None,
         )

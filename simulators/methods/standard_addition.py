@@ -9,7 +9,7 @@ from simulators.analysis.ols import Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.lab.schedule import Step
 from simulators.lab.weighing import final_mass
-from simulators.methods.base import Kind, Method, Rules, first, in_use, present
+from simulators.methods.base import BlendKind, Method, Rules, first, in_use, present
 from simulators.methods.idms import holding
 from simulators.methods.lines import fit_curve, fit_line, labelled
 from simulators.model.campaign import Blend, Campaign
@@ -45,11 +45,11 @@ class StandardAddition(Method):
         kinds = []
         for x in (sample.name for sample in present(campaign, "sample")):
             kinds += [
-                Kind(x, (x, *rest), 0, x, (), x),
-                Kind(f"{x}-addition", (x, z, *rest), 0 if make_up else 1, x, (z,), x),
+                BlendKind(x, (x, *rest), 0, x, (), x),
+                BlendKind(f"{x}-addition", (x, z, *rest), 0 if make_up else 1, x, (z,), x),
             ]
             if make_up:
-                kinds.append(Kind(f"{x}-undiluted", (x, z, *internal), 0, x, (z,), x))
+                kinds.append(BlendKind(f"{x}-undiluted", (x, z, *internal), 0, x, (z,), x))
         usual = 5 * len(present(campaign, "sample"))
         if campaign.curve != "rational":
             return Rules(tuple(kinds), usual, points=2, levels=3, same_aliquot=made_up, make_up=make_up)
@@ -87,10 +87,10 @@ class StandardAddition(Method):
     def reading(self, campaign: Campaign, blend: Blend) -> Step:
         return Step(blend.name, response="counted")
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        samples, fit = present(book.campaign, "sample"), fit_line if book.campaign.curve != "rational" else fit_curve
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        samples, fit = present(data.campaign, "sample"), fit_line if data.campaign.curve != "rational" else fit_curve
         lines = {
-            x.name: fit(solve, x.name, {b.name: _point(book, b, x.name) for b in holding(book, x.name)})
+            x.name: fit(solve, x.name, {b.name: _point(data, b, x.name) for b in holding(data, x.name)})
             for x in samples
         }
 
@@ -124,15 +124,15 @@ def _unequal_solutions(campaign: Campaign, sample: str) -> list[Notice]:
     return [Notice("curvature", message)]
 
 
-def _point(book: RunInputs, blend: Blend, sample: str) -> tuple[Number, Number]:
-    stocks, m_x = book.stocks, book.mass(blend, sample)
+def _point(data: RunInputs, blend: Blend, sample: str) -> tuple[Number, Number]:
+    stocks, m_x = data.stocks, data.mass(blend, sample)
     unit = stocks.moles_per_unit(sample)
-    added = total(amount * (stocks.moles_per_unit(name) / unit) for name, amount in book.known(blend).items())
-    response = book.readings.response(blend.name)
-    if internal := book.campaign.held(blend, "internal_standard"):
-        response = response * book.mass(blend, internal[0].name)
+    added = total(amount * (stocks.moles_per_unit(name) / unit) for name, amount in data.known(blend).items())
+    response = data.readings.response(blend.name)
+    if internal := data.campaign.held(blend, "internal_standard"):
+        response = response * data.mass(blend, internal[0].name)
     else:
-        response = response / book.recovery(blend)
-        if book.campaign.instrument.response == "concentration":
-            response = response * book.solution_mass(blend)
+        response = response / data.recovery(blend)
+        if data.campaign.instrument.response == "concentration":
+            response = response * data.solution_mass(blend)
     return added / m_x, response / m_x

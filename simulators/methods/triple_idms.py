@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Equation, Solve
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Kind, Rules, first, pair_of, present
+from simulators.methods.base import BlendKind, Rules, first, pair_of, present
 from simulators.methods.idms import Idms, MassBalance, sample_kinds, spike_result
 from simulators.model.campaign import Campaign
 from simulators.model.stocks import BLANK
@@ -23,27 +23,27 @@ class TripleIdms(Idms):
         standard, spike = first(campaign, "standard"), first(campaign, "spike")
         kinds = (
             *sample_kinds(campaign),
-            Kind("calibration", (standard, spike), 2, "calibration", (standard,), spike),
+            BlendKind("calibration", (standard, spike), 2, "calibration", (standard,), spike),
         )
         return Rules(kinds, usual=len(kinds) + 1, points=2, levels=2)
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        samples = present(book.campaign, "sample")
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        samples = present(data.campaign, "sample")
         rows = []
-        for blend in [*book.blends, *book.blanks]:
-            balance = MassBalance(book, blend, samples[0].name)
+        for blend in [*data.blends, *data.blanks]:
+            balance = MassBalance(data, blend, samples[0].name)
             unknown = [balance.of(sample.name) for sample in samples]
-            if book.blanks:
-                unknown.append(balance.term({BLANK: 1.0}) if book.takes_blank(blend) else 0.0)
+            if data.blanks:
+                unknown.append(balance.term({BLANK: 1.0}) if data.takes_blank(blend) else 0.0)
             x = (1.0, balance.r, *(term / balance.m_y for term in unknown))
-            rows.append(Row(blend.name, -balance.known / balance.m_y, x))
+            rows.append(Equation(blend.name, -balance.known / balance.m_y, x))
         alpha, beta, *contents = solve("sample's content", rows)
 
         def spike() -> list[Result]:
             """Its term is c_y (r − r_y), so β counts its denominator's isotope, and −α its numerator's."""
-            a, b = pair = pair_of(book.campaign)
-            q = book.q(samples[0].name, pair)
-            return spike_result(book, {a: -alpha * q, b: beta * q})
+            a, b = pair = pair_of(data.campaign)
+            q = data.q(samples[0].name, pair)
+            return spike_result(data, {a: -alpha * q, b: beta * q})
 
         results = [Result(x.name, w_x, x.unit) for x, w_x in zip(samples, contents, strict=False)]
-        return Outcome(results, spike=spike, blank=(lambda: contents[-1]) if book.blanks else None)
+        return Outcome(results, spike=spike, blank=(lambda: contents[-1]) if data.blanks else None)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Equation, Solve
 from simulators.analysis.run_inputs import RunInputs
-from simulators.methods.base import Kind, Rules, alike, pair_of
+from simulators.methods.base import BlendKind, Rules, alike, pair_of
 from simulators.methods.mixtures import (
     Mixtures,
     corrected,
@@ -54,7 +54,7 @@ class TwoStandardGim(Mixtures):
     source = "Flierl et al., Anal. Bioanal. Chem. (2024), doi:10.1007/s00216-024-05465-9, equations 2 to 4"
 
     def rules(self, campaign: Campaign) -> Rules:
-        calibrations = (Kind(f"{parent}+{z}", (parent, z)) for parent, z in _standards(campaign).items())
+        calibrations = (BlendKind(f"{parent}+{z}", (parent, z)) for parent, z in _standards(campaign).items())
         return Rules((*parent_kinds(campaign), *calibrations), usual=3)
 
     def check(self, campaign: Campaign) -> list[Notice]:
@@ -80,29 +80,31 @@ class TwoStandardGim(Mixtures):
             notices.append(Notice("standards-alike", message))
         return notices
 
-    def estimate(self, book: RunInputs, solve: Solve) -> Outcome:
-        campaign, (pair,) = book.campaign, pairs(book.campaign)
+    def estimate(self, data: RunInputs, solve: Solve) -> Outcome:
+        campaign, (pair,) = data.campaign, pairs(data.campaign)
         standards = _standards(campaign)
         (a, z), (b, z2) = standards.items()
 
-        def diluted(unknown: str, known: str, content: Number) -> list[Row]:
+        def diluted(unknown: str, known: str, content: Number) -> list[Equation]:
             """The apparent content of one material, by isotope dilution with another."""
             rows = []
-            for blend in book.blends:
+            for blend in data.blends:
                 if unknown in blend.masses and known in blend.masses:
-                    r = book.ratio(blend, pair)
-                    gaps = divide(book.pure_ratio(known, pair) - r, r - book.pure_ratio(unknown, pair))
-                    rows.append(Row(blend.name, content * book.mass(blend, known) / book.mass(blend, unknown) * gaps))
+                    r = data.ratio(blend, pair)
+                    gaps = divide(data.pure_ratio(known, pair) - r, r - data.pure_ratio(unknown, pair))
+                    rows.append(
+                        Equation(blend.name, content * data.mass(blend, known) / data.mass(blend, unknown) * gaps)
+                    )
             return rows
 
-        c = {p: solve(f"content of {p}", diluted(p, s, book.stocks.content(s)))[0] for p, s in standards.items()}
+        c = {p: solve(f"content of {p}", diluted(p, s, data.stocks.content(s)))[0] for p, s in standards.items()}
         (closure,) = solve("K factor", diluted(a, b, divide(c[b], c[a])))
         masses = campaign.elements[campaign.element].masses
-        r_z, r_z2 = book.pure_ratio(z, pair), book.pure_ratio(z2, pair)
+        r_z, r_z2 = data.pure_ratio(z, pair), data.pure_ratio(z2, pair)
         factors = {pair: masses[pair[1]] / masses[pair[0]] * divide(closure - 1.0, r_z2 - closure * r_z)}
-        results = results_from(book, factors)
+        results = results_from(data, factors)
         for parent, standard in standards.items():
-            q_parent, q_standard = (corrected(book, name, factors).per_gram(pair[1]) for name in (parent, standard))
+            q_parent, q_standard = (corrected(data, name, factors).per_gram(pair[1]) for name in (parent, standard))
             purity = c[parent] * divide(q_standard, q_parent)
             results.append(Result(purity_name(campaign, parent), purity, campaign.materials[parent].unit, main=False))
         return Outcome(results)

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulators.analysis.blend_parts import reported_ratios
 from simulators.analysis.fitting import Outcome, Result
-from simulators.analysis.ols import Row, Solve
+from simulators.analysis.ols import Equation, Solve
 from simulators.analysis.run_inputs import RunInputs
 from simulators.analysis.unmixing import Unmixed
 from simulators.methods.base import first, present
@@ -25,57 +25,61 @@ _SINGULAR = 1e-9
 class UnmixedBlends:
     """With `calibrated`, the spike's content comes from the blends with standard, and else from the campaign."""
 
-    def __init__(self, book: RunInputs, solve: Solve, calibrated: bool) -> None:
-        assert book.unmixing is not None
-        self._book, self._solve, self._unmixing = book, solve, book.unmixing
+    def __init__(self, data: RunInputs, solve: Solve, calibrated: bool) -> None:
+        assert data.unmixing is not None
+        self._data, self._solve, self._unmixing = data, solve, data.unmixing
         self._calibrated = calibrated
-        self._spike = spike = first(book.campaign, "spike")
+        self._spike = spike = first(data.campaign, "spike")
         self.moles_per_gram: Number = 0.0
         """Of the spike; 0 where that is not known."""
         if calibrated:
-            self.moles_per_gram = solve("spike's content", [self._calibration(b) for b in calibrating(book)])[0]
-        elif book.stocks.has_content(spike) or book.blanks or book.campaign.blank:
-            self.moles_per_gram = book.stocks.content(spike) * book.stocks.moles_per_unit(spike)
-        rows = [Row(b.name, self._unmixing.of(b).amount * self._moles(b) - book.blank_error(b)) for b in book.blanks]
-        self._blank = solve("blank", rows)[0] if rows else book.stocks.blank_mass()
+            self.moles_per_gram = solve("spike's content", [self._calibration(b) for b in calibrating(data)])[0]
+        elif data.stocks.has_content(spike) or data.blanks or data.campaign.blank:
+            self.moles_per_gram = data.stocks.content(spike) * data.stocks.moles_per_unit(spike)
+        rows = [
+            Equation(b.name, self._unmixing.of(b).amount * self._moles(b) - data.blank_error(b)) for b in data.blanks
+        ]
+        self._blank = solve("blank", rows)[0] if rows else data.stocks.blank_mass()
 
-    def _calibration(self, blend: Blend) -> Row:
-        book, standard = self._book, self._book.campaign.held(blend, "standard")[0].name
-        added = book.mass(blend, standard) * book.stocks.content(standard)
-        return Row(blend.name, divide(added, self._unmixing.of(blend).amount * book.mass(blend, self._spike)))
+    def _calibration(self, blend: Blend) -> Equation:
+        data, standard = self._data, self._data.campaign.held(blend, "standard")[0].name
+        added = data.mass(blend, standard) * data.stocks.content(standard)
+        return Equation(blend.name, divide(added, self._unmixing.of(blend).amount * data.mass(blend, self._spike)))
 
     def _moles(self, blend: Blend) -> Number:
-        return self.moles_per_gram * self._book.mass(blend, self._spike)
+        return self.moles_per_gram * self._data.mass(blend, self._spike)
 
     def of(self, blend: Blend) -> Unmixed:
-        blank = self._blank + self._book.blank_error(blend) if self._book.takes_blank(blend) else 0.0
+        blank = self._blank + self._data.blank_error(blend) if self._data.takes_blank(blend) else 0.0
         return self._unmixing.of(blend, blank and divide(blank, self._moles(blend)))
 
     def outcome(self, results: list[Result]) -> Outcome:
-        blank = (lambda: self._blank) if self._book.blanks else None
+        blank = (lambda: self._blank) if self._data.blanks else None
         return Outcome(results, averaged=True, spike=self._spike_found, blank=blank)
 
     def _spike_found(self) -> list[Result]:
         if not self._calibrated:
             return []
-        campaign, stocks = self._book.campaign, self._book.stocks
+        campaign, stocks = self._data.campaign, self._data.stocks
         own, standard = (campaign.materials[name].unit for name in (self._spike, first(campaign, "standard")))
         if not stocks.has_content(self._spike) and (own.molar, own.per_volume) == (standard.molar, standard.per_volume):
             own = standard
         return [Result(self._spike, self.moles_per_gram / stocks.moles_per_unit(self._spike), own, main=False)]
 
     def contents(self, main: bool) -> list[Result]:
-        book, results = self._book, []
-        for x in present(book.campaign, "sample"):
-            blends = holding(book, x.name)
-            rows = [Row(b.name, divide(self.of(b).amount * self._moles(b), book.mass(b, x.name))) for b in blends]
+        data, results = self._data, []
+        for x in present(data.campaign, "sample"):
+            blends = holding(data, x.name)
+            rows = [Equation(b.name, divide(self.of(b).amount * self._moles(b), data.mass(b, x.name))) for b in blends]
             results.append(Result(x.name, self._solve(f"content of {x.name}", rows)[0], x.unit, main))
         return results
 
     def ratio(self, name: str, blends: list[Blend], pair: Pair, over: Number = 1.0) -> Number:
         """The mean of one ratio of what these blends hold beside the spike, in units of `over`."""
         measurand = f"ratio {pair[0]}/{pair[1]}"
-        rows = [Row(blend.name, divide(self.of(blend).ratios[pair], over), measurand=measurand) for blend in blends]
+        rows = [
+            Equation(blend.name, divide(self.of(blend).ratios[pair], over), measurand=measurand) for blend in blends
+        ]
         return self._solve(f"{measurand} of {name}", rows)[0]
 
 
@@ -83,12 +87,12 @@ def ratio_name(sample: str, pair: Pair) -> str:
     return f"{sample} R {pair[0]}/{pair[1]}"
 
 
-def normalised(book: RunInputs, solve: Solve, calibrated: bool) -> Outcome:
+def normalised(data: RunInputs, solve: Solve, calibrated: bool) -> Outcome:
     """Internal normalisation: each sample's content, and then its radiogenic ratios."""
-    campaign, blends = book.campaign, UnmixedBlends(book, solve, calibrated)
+    campaign, blends = data.campaign, UnmixedBlends(data, solve, calibrated)
     for_ratio = campaign.limits.aim == "ratio"
     ratios = [
-        Result(ratio_name(x.name, pair), blends.ratio(x.name, holding(book, x.name), pair), main=for_ratio)
+        Result(ratio_name(x.name, pair), blends.ratio(x.name, holding(data, x.name), pair), main=for_ratio)
         for x in present(campaign, "sample")
         for pair in reported_ratios(campaign, x)
     ]

@@ -1,6 +1,6 @@
 """Choosing the kernel's instructions for a graph. Each one reads and writes memory, so fewer is faster.
 
-A plan lowers dozens of large graphs, so these passes are compiled. They work on a `Table`, whose rows are
+A plan lowers dozens of large graphs, so these passes are compiled. They work on a `NodeTable`, whose rows are
 instructions: until registers are allocated, an operand is the number of an earlier row, and −1 is none.
 """
 
@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.engine.compiled import part
 from simulators.tape import ops
+from simulators.tape.compiled import part
 
 OP, A, B, C, OUT = range(5)
 """The columns of `code`."""
@@ -33,7 +33,7 @@ class Listing(NamedTuple):
     constants: NDArray[np.float64]
 
 
-class Table(NamedTuple):
+class NodeTable(NamedTuple):
     """`bits` is `numbers` seen as integers. `slots` is a hash table of rows, and `size` holds the number of rows."""
 
     code: NDArray[np.int32]
@@ -44,14 +44,14 @@ class Table(NamedTuple):
 
 
 @part
-def _put(table: Table, row: int, op: int, a: int, b: int, c: int, f: float, g: float) -> None:
+def _put(table: NodeTable, row: int, op: int, a: int, b: int, c: int, f: float, g: float) -> None:
     code = table.code
     code[row, OP], code[row, A], code[row, B], code[row, C] = op, a, b, c
     table.numbers[row, 0], table.numbers[row, 1] = f, g
 
 
 @part
-def _entered(table: Table, op: int, a: int, b: int, c: int, f: float, g: float) -> int:
+def _entered(table: NodeTable, op: int, a: int, b: int, c: int, f: float, g: float) -> int:
     """The row that computes this, which is a new one unless it has been seen before."""
     if op == ops.AFFINE and f == 1 and g == 0:
         return a
@@ -75,7 +75,7 @@ def _entered(table: Table, op: int, a: int, b: int, c: int, f: float, g: float) 
 
 
 @part
-def _unscaled(table: Table, row: int) -> tuple[Any, Any]:
+def _unscaled(table: NodeTable, row: int) -> tuple[Any, Any]:
     """Another row and a factor on it. A constant is a factor on row −1."""
     op = table.code[row, OP]
     if op == ops.FILL or (op == ops.AFFINE and table.numbers[row, 1] == 0):
@@ -84,7 +84,7 @@ def _unscaled(table: Table, row: int) -> tuple[Any, Any]:
 
 
 @part
-def _arithmetic(table: Table, op: int, left: int, right: int, shared: bool) -> Any:
+def _arithmetic(table: NodeTable, op: int, left: int, right: int, shared: bool) -> Any:
     """Constant factors pass into the instruction that uses them, and a `shared` divisor is inverted once."""
     (a, f), (b, g) = _unscaled(table, left), _unscaled(table, right)
     if op == ops.DIV:
@@ -124,7 +124,7 @@ def find_needed(nodes: Listing) -> None:
 
 
 @part
-def simplify(nodes: Listing, table: Table, rows: Integers) -> None:
+def simplify(nodes: Listing, table: NodeTable, rows: Integers) -> None:
     """Enters every needed node, and notes in `rows` which row gives it. The inputs are there already."""
     code, at, constants = table.code, 0, 0
     for node in range(len(nodes.op)):
@@ -156,7 +156,7 @@ def simplify(nodes: Listing, table: Table, rows: Integers) -> None:
 
 
 @part
-def add_outputs(table: Table, rows: Integers, outputs: Integers) -> None:
+def add_outputs(table: NodeTable, rows: Integers, outputs: Integers) -> None:
     """Each output gets a row of its own, also where it is an input or equals another."""
     for output in outputs:
         _put(table, table.size[0], ops.AFFINE, rows[output], -1, -1, 1.0, 0.0)
@@ -164,7 +164,7 @@ def add_outputs(table: Table, rows: Integers, outputs: Integers) -> None:
 
 
 @part
-def _count_uses(table: Table, outputs: int, uses: Integers) -> None:
+def _count_uses(table: NodeTable, outputs: int, uses: Integers) -> None:
     size = table.size[0]
     for row in range(size):
         uses[row] = row >= size - outputs
@@ -175,7 +175,7 @@ def _count_uses(table: Table, outputs: int, uses: Integers) -> None:
 
 
 @part
-def fuse(table: Table, outputs: int, uses: Integers) -> None:
+def fuse(table: NodeTable, outputs: int, uses: Integers) -> None:
     """A row takes in an operand that nothing else uses, where one instruction can do the work of both."""
     _count_uses(table, outputs, uses)
     code, numbers = table.code, table.numbers
@@ -198,7 +198,7 @@ def fuse(table: Table, outputs: int, uses: Integers) -> None:
 
 
 @part
-def allocate(table: Table, inputs: int, outputs: int, uses: Integers, free: Integers, places: Integers) -> int:
+def allocate(table: NodeTable, inputs: int, outputs: int, uses: Integers, free: Integers, places: Integers) -> int:
     """Keeps the rows that are needed, with registers for operands, and returns the number of registers.
 
     They are reused last freed first, which keeps the working set small. `places` gets those of the outputs.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.engine.compiled import SOURCES, kernel
 from simulators.tape import ops
+from simulators.tape.compiled import SOURCES, kernel
 from simulators.tape.graph import Graph, Node, Number
 from simulators.tape.instructions import (
     OP,
@@ -19,7 +19,7 @@ from simulators.tape.instructions import (
     C,
     Integers,
     Listing,
-    Table,
+    NodeTable,
     add_outputs,
     allocate,
     find_needed,
@@ -74,7 +74,7 @@ def lower(outputs: Sequence[Number], inputs: Sequence[Node]) -> Program:
     code, numbers = np.full((most, OUT + 1), -1, np.int32), np.zeros((most, 2))
     code[: len(inputs), OP] = ops.LEAF
     slots = np.full(2 << int(most).bit_length(), -1, np.int32)
-    table = Table(code, numbers, numbers.view(np.int64), slots, np.array([len(inputs)]))
+    table = NodeTable(code, numbers, numbers.view(np.int64), slots, np.array([len(inputs)]))
     work = np.empty((3, most), np.int64)
     registers = _lower(listing, table, rows, places, len(inputs), *work)[0]
     size = table.size[0]

@@ -8,9 +8,9 @@ import openpyxl
 import pytest
 
 import blendplan
-from blendplan.presentation.effects import likely_and_other
+from blendplan.presentation.omitted_effects import likely_and_other
 from blendplan.presentation.page import page
-from blendplan.presentation.spelling import encodable
+from blendplan.presentation.symbol_fallbacks import encodable
 from blendplan.presentation.workbook import workbook
 from tests.blendplan.support import EXAMPLES, LEAD, fill_in_as_planned
 from tests.released.test_released import FORMATS

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.engine import tally
 from simulators.evaluate import evaluate
 from simulators.model.observations import CycleScatter, Measurement, Run

@@ -13,7 +13,7 @@ from simulators.analysis.analysis import Analysis
 from simulators.analysis.blend_scatter import RowError
 from simulators.analysis.budget import covariance
 from simulators.analysis.inputs import EXCESS, Input
-from simulators.analysis.scatter import ScatterTest
+from simulators.analysis.scatter_rule import ScatterTest
 from simulators.tape.graph import Node, Number, mean, substituted, value_of
 
 
@@ -31,7 +31,7 @@ class LastingScatter:
             for stage in analysis.plain.stages:
                 dofs[stage.name] = stage.dof
                 for row, residual in zip(stage.rows, stage.solved.residuals, strict=True):
-                    residuals[stage.name][analysis.book.weighing(row.blend)].append(residual)
+                    residuals[stage.name][analysis.data.weighing(row.blend)].append(residual)
             for error in analysis.row_errors:
                 errors[error.stage][error.weighing].append(error)
         for name, by_weighing in errors.items():

@@ -19,8 +19,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def _digest() -> str:
     here = Path(__file__).parent
-    tape = [here.parent / "tape" / name for name in ("ops.py", "instructions.py", "program.py")]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in [*sorted(here.glob("*.py")), *tape])).hexdigest()
+    tape = [here / name for name in ("compiled.py", "ops.py", "instructions.py", "program.py")]
+    engine = sorted((here.parent / "engine").glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in [*engine, *tape])).hexdigest()
 
 
 SOURCES = _digest()
