@@ -33,6 +33,7 @@ RANKING = (
     "isotopic-mismatch",
     "negative",
     "disagrees-with-certificate",
+    "curvature",
     "lack-of-fit",
     "runs-disagree",
     # The uncertainty may be too small.
