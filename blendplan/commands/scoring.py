@@ -61,10 +61,10 @@ class _Case:
 
 def score(source: Any, truth_path: Place, out: Place | None) -> ScoreReport:
     path = Path(truth_path)
-    about, hidden = _truth(path / "truth.json" if path.is_dir() else path)
+    about, hidden, unscored = _truth(path / "truth.json" if path.is_dir() else path)
     table = read_table(source, ("campaign", "value", "u"))
     with naming(table.name):
-        cases = _cases(table, hidden)
+        cases = _cases(table, hidden, unscored)
     units = {name: result.unit for results in hidden.values() for name, result in results.items()}
     notices = []
     if missing := sorted(set(hidden) - {case.campaign for own in cases.values() for case in own}):
@@ -86,12 +86,15 @@ def score(source: Any, truth_path: Place, out: Place | None) -> ScoreReport:
     return report
 
 
-def _truth(path: Path) -> tuple[_About, dict[int, dict[str, _Truth]]]:
+def _truth(path: Path) -> tuple[_About, dict[int, dict[str, _Truth]], set[str]]:
+    """Also gives the materials that have no truth. `evaluate` reports a spike's content beside the samples'."""
     fix = "Give the truth.json that `blendplan synth` wrote."
     try:
         truth = json.loads(path.read_bytes())
         if truth["format"] > FORMAT:
             raise InputError("format", "A newer blendplan wrote this file.", "Upgrade.", str(path))
+        weighed = {name for blend in truth.get("blends", ()) for name in blend["masses"]}
+        unscored = weighed - {r["name"] for one in truth["campaigns"] for r in one["results"]}
         several = len(truth.get("analytes", ())) > 1
         hidden = {
             int(one["campaign"]): {
@@ -112,7 +115,7 @@ def _truth(path: Path) -> tuple[_About, dict[int, dict[str, _Truth]]]:
         raise InputError("", f"It cannot be read: {error.strerror}.", fix, str(path)) from None
     except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
         raise InputError("", "It does not hold the truth of synthetic campaigns.", fix, str(path)) from None
-    return _About(method=truth.get("method"), title=truth.get("title"), seed=truth.get("seed")), hidden
+    return _About(method=truth.get("method"), title=truth.get("title"), seed=truth.get("seed")), hidden, unscored
 
 
 def _title(name: object, analyte: object) -> str:
@@ -129,7 +132,7 @@ def _which(results: Iterable[str], name: str, analyte: str) -> str:
     return name or (analyte if several else titles[0])
 
 
-def _cases(table: Table, hidden: dict[int, dict[str, _Truth]]) -> dict[str, list[_Case]]:
+def _cases(table: Table, hidden: dict[int, dict[str, _Truth]], unscored: set[str]) -> dict[str, list[_Case]]:
     """By result. The column `name` says which result a row is, and `k` its coverage factor for 95 %."""
     header = [name.strip().lower() for name in table.header]
     campaign, value, u = (table.column(name) for name in ("campaign", "value", "u"))
@@ -143,6 +146,8 @@ def _cases(table: Table, hidden: dict[int, dict[str, _Truth]]) -> dict[str, list
                 table.where(row, campaign), f"The truth has no campaign {label!r}.", "Give its number or file name."
             )
         number, results = int(match[1]), hidden[int(match[1])]
+        if "name" in header and table.text(row, header.index("name")) in unscored:
+            continue
         name = _which(
             results, *(table.text(row, header.index(key)) if key in header else "" for key in ("name", "analyte"))
         )

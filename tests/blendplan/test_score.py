@@ -131,3 +131,9 @@ def test_a_spreadsheet_that_forgets_the_mass_bias_is_caught(tmp_path):
     assert (len(forgetful["disagreements"]), forgetful["coverage"]) == (20, 0.0)
     assert forgetful["bias"] == pytest.approx(3 * (k_factor - 1), abs=3.5 * 0.0077 / math.sqrt(20))
     assert (tmp_path / "score" / "report.html").exists()
+
+
+def test_a_row_for_the_spike_is_passed_over(truth):
+    truth.write_text(json.dumps(json.loads(truth.read_text()) | {"blends": [{"masses": {"tea": 1, "spike": 1}}]}))
+    (result,) = scored(truth, "campaign,name,value,u\n4,tea,10.5,0.2\n4,spike,3,0.1\n").results
+    assert (result.name, result.cases) == ("tea", 1)
