@@ -89,6 +89,8 @@ class Readings:
         return len(self._rows[key])
 
     def is_corrected(self, key: Key, pair: Pair) -> bool:
+        if self._campaign.mass_bias.correction == "internal":
+            return key[0] == "blend"  # each was corrected from its own beams
         by_row = all(pair in self._all[row].factors for row in self._rows_with(key, pair))
         return by_row or self._campaign.mass_bias.correction in ("known", "bracketing")
 
@@ -167,8 +169,13 @@ class Readings:
         return rows
 
     def _alone_with_its_factor(self, row: int, pair: Pair) -> list[str]:
-        """The weighing of a row, if no other solution has the same K."""
+        """The weighing of a row, if no other solution has the same K.
+
+        An unweighted fit is given none, or its scatter would silently take the place of the stated u(K).
+        """
         own = self._all[row]
+        if self._campaign.fit == "ols" or own.label in self.unknown_noise:
+            return []
         others = self._listed(self._sharing[pair, own.factors[pair]])
         return [self._weighing(own.label)] if all((m.kind, m.label) == ("blend", own.label) for m in others) else []
 

@@ -204,7 +204,10 @@ def test_the_kernels_compile_once_and_run_on_a_processor_without_wide_vectors(tm
     for _ in range(2):
         with process("simulate", LEAD, "--trials", 5000, "--json", env=plain) as running:
             there = json.loads(running.communicate()[0])["results"][0]["monte_carlo"]
-        assert (there["mean"], there["sd"]) == pytest.approx((here["mean"], here["sd"]), rel=1e-9)
+        # Draws are made in single precision, where a fused product may differ by a few units in the last place.
+        assert (there["mean"], there["sd"]) == pytest.approx(
+            (here["mean"], here["sd"]), abs=4 * 2**-23 * here["sd"], rel=0
+        )
         stamps.append({path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")})
     assert stamps[0]
     assert stamps[1] == stamps[0]
