@@ -1,22 +1,28 @@
 """Generalised least squares: one Gauss–Newton step on residuals weighted by their full covariance.
 
-The covariance is never formed. An input that one row alone feels adds to that row's variance; one that
-several rows feel becomes an unknown with its stated uncertainty as a prior. The normal equations are then
-sparse (a band for bracketing, and a border for what all blends share), so time is linear in the blends.
+The covariance V + SSᵀ is never formed as a whole. V holds each row's own variance, and S the effect of one u of each
+input that rows share. With the residuals f and their slopes A to the unknowns, the step x solves
+
+    ⎡ V   A   S ⎤ ⎡  λ ⎤   ⎡ f ⎤
+    ⎢ Aᵀ  0   0 ⎥ ⎢ −x ⎥ = ⎢ 0 ⎥        and χ² = fᵀλ.
+    ⎣ Sᵀ  0  −I ⎦ ⎣  p ⎦   ⎣ 0 ⎦
+
+That is sparse (a band for bracketing, and a border for what all blends share), so time is linear in the blends.
 """
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simulators.analysis.elimination import solve_symmetric
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.ols import Equation
 from simulators.tape.derivatives import gradient, sensitivities
-from simulators.tape.graph import Node, Number, divide, hold, sum_of_squares, total, value_of
+from simulators.tape.graph import Node, Number, hold, sum_of_squares, value_of
 
 _FLOOR = 1e-10  # a row's own variance is at least this share of its total, or the system would be singular
 _NO_SCATTER = 1e-4  # what one u of a shared input may add to χ² and yet be left out
@@ -60,40 +66,15 @@ def linearise(
 
 def step(rows: Sequence[Linearised], unknowns: Sequence[Node]) -> tuple[list[Number], Number]:
     """The correction to each unknown, and χ² after it."""
-    degree = Counter(node for row in rows for node in row.shared)
-    degree.update(node for row in rows for node in row.unknowns)
-    free = set(unknowns)
-    # Eliminating what few rows feel first keeps the fill-in small. Priors go before unknowns of equal reach.
-    order = sorted(degree, key=lambda node: (degree[node], node in free, node.index))
-    place = {node: k for k, node in enumerate(order)}
-    normal: list[dict[int, Number]] = [defaultdict(float, {k: float(node not in free)}) for k, node in enumerate(order)]
-    right: list[Number] = [0.0] * len(order)
-    chi2: Number = 0.0
+    places = {node: len(rows) + k for k, node in enumerate(unknowns)}
     for row in rows:
-        terms = sorted(
-            ((place[node], slope) for node, slope in (row.shared | row.unknowns).items()), key=lambda t: t[0]
-        )
-        weight = divide(1.0, row.variance)
-        chi2 = chi2 + row.residual * row.residual * weight
-        for at, (j, slope) in enumerate(terms):
-            weighted = slope * weight
-            right[j] = right[j] - weighted * row.residual
-            for k, other in terms[at:]:
-                normal[j][k] = normal[j][k] + weighted * other
-
-    for j, line in enumerate(normal):
-        inverse = divide(1.0, line.pop(j))
-        later = sorted(line.items(), key=lambda t: t[0])
-        for at, (k, entry) in enumerate(later):
-            line[k] = entry * inverse
-            right[k] = right[k] - line[k] * right[j]
-            for m, other in later[at:]:
-                normal[k][m] = normal[k][m] - line[k] * other
-        chi2 = chi2 - right[j] * right[j] * inverse
-        right[j] = right[j] * inverse
-    for j in reversed(range(min(place[node] for node in unknowns), len(order))):
-        right[j] = right[j] - total(factor * right[k] for k, factor in normal[j].items())
-    return [right[place[node]] for node in unknowns], chi2
+        for node in row.shared:
+            places.setdefault(node, len(rows) + len(places))
+    diagonal = [*(row.variance for row in rows), *[0.0] * len(unknowns), *[-1.0] * (len(places) - len(unknowns))]
+    entries = [{places[node]: slope for node, slope in (row.shared | row.unknowns).items()} for row in rows]
+    wanted = [places[node] for node in unknowns]
+    solution, chi2 = solve_symmetric(diagonal, entries, [row.residual for row in rows], wanted)
+    return [-correction for correction in solution], chi2
 
 
 def _whitened(rows: Sequence[Linearised], slopes: Sequence[Mapping[Node, Number]]) -> tuple[list[Node], np.ndarray]:
