@@ -239,6 +239,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=SPELL_OUT)  # a Windows code page lacks some of the symbols
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         app(prog_name="blendplan")
     finally:

@@ -17,7 +17,7 @@ from simulators.engine.vectors import DOUBLE, WORD, Lanes, data_of, load, store
 from simulators.tape import ops
 from simulators.tape.compiled import part
 from simulators.tape.instructions import OP, OUT, A, B, C
-from simulators.tape.program import VECTOR
+from simulators.tape.program import LANES, VECTOR
 
 _FEW_COUNTS = 100.0
 _EXP = [1 / math.factorial(k) for k in range(11, -1, -1)]
@@ -72,12 +72,22 @@ def _emit_loop(builder: Any, formula: Callable[..., Lanes], code: Any, numbers: 
         for k, name in enumerate("fg")
         if name in names
     }
-    before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+
+    def work(lane: Any) -> None:
+        values = {name: Lanes.load(builder, builder.gep(start, [lane])) for name, start in operands.items()}
+        formula(**values, **constants).store(builder.gep(out, [lane]))
+
+    loop, after = builder.append_basic_block(), builder.append_basic_block()
+    if formula is not _exp:
+        with builder.if_then(builder.icmp_signed("==", width, WORD(LANES))):
+            for first in range(0, LANES, VECTOR):
+                work(WORD(first))
+            builder.branch(after)
+    before = builder.block
     builder.branch(loop)
     builder.position_at_end(loop)
     lane = builder.phi(WORD)
-    values = {name: Lanes.load(builder, builder.gep(start, [lane])) for name, start in operands.items()}
-    formula(**values, **constants).store(builder.gep(out, [lane]))
+    work(lane)
     following = builder.add(lane, WORD(VECTOR))
     lane.add_incoming(WORD(0), before)
     lane.add_incoming(following, loop)

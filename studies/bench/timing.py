@@ -27,8 +27,11 @@ def example(name: str, *settings: str) -> Campaign:
 
 
 def python(*arguments: str, code: Path = ROOT, **environment: str) -> str:
-    """What a new process prints that runs in the folder `code`, and takes blendplan from there."""
-    environment = {**os.environ, **environment, "PYTHONPATH": str(code)}
+    """What a new process prints that runs in the folder `code`, and takes blendplan from there.
+
+    It keeps its bytecode, as an installed copy does, and as the libraries that it is compared with do.
+    """
+    environment = {**os.environ, **environment, "PYTHONPATH": str(code), "PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, *arguments]
     return subprocess.run(command, cwd=code, env=environment, check=True, capture_output=True, text=True).stdout
 
