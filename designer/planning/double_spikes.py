@@ -7,11 +7,12 @@ counts as calibrated, and no limit on masses applies: the plan that follows sees
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from scipy.special import expit
 
 from designer.search.request import PlanRequest, request_for
 from simulators.analysis.blend_parts import covariance_of, expected_beta, inversion_of
@@ -34,9 +35,12 @@ from simulators.tape.graph import Graph, Node, Number, dot, exp, recording, sqrt
 from simulators.tape.program import lower
 
 _USUAL_BATCH = 10.0  # g of mixed spike, where nothing says how much of the parents there is
-_REACH, _ROUNDS = 4.6, 13  # shares run from 1 to 99 %, and the search ends with steps of 10⁻⁴ in their logits
+_REACH, _ROUNDS = 4.6, 14  # shares run from 1 to 99 %, and the search ends with steps of 10⁻⁴ in their logits
 _VERY_NOISY = 0.1  # a relative variance
 _HOPELESS = 1.0  # an error of 1000 ‰
+
+Choice = tuple[tuple[str, str], tuple[int, ...]]
+"""Two parents, and the isotopes to evaluate."""
 
 
 @dataclass(frozen=True)
@@ -97,35 +101,55 @@ class Candidates:
         error = _error(replace(probe, blends=(blend,), balance=Balance()), graph, sample.name, spike.name, left_out)
         self._program = lower([error], [*shares, p, *left_out.values()])
 
-    def errors(self, choices: Sequence[tuple[tuple[str, str], tuple[int, ...]]], shares: Floats, p: Floats) -> Floats:
-        """`shares` and `p` have a row for each choice of parents and isotopes."""
-        inputs = np.zeros((len(self.parents) + 1 + len(self.isotopes), *p.shape))
-        rows = np.arange(len(choices))
-        for side, own in enumerate((shares, 1 - shares)):
-            inputs[[self.parents.index(pair[side]) for pair, _ in choices], rows] = own
-        inputs[len(self.parents)] = p
+    def errors(self, choices: Sequence[Choice]) -> Callable[[Floats, Floats], Floats]:
+        """As a function of the first parent's share and of p. Both have a row for each choice."""
+        first, second = (np.array([[name == pair[k] for pair, _ in choices] for name in self.parents]) for k in (0, 1))
         left_out = np.array([[i not in isotopes for _, isotopes in choices] for i in self.isotopes])
-        inputs[len(self.parents) + 1 :] = left_out[:, :, None]
-        found = kernels.evaluate(self._program, inputs.reshape(len(inputs), -1))[0].reshape(p.shape)
-        return np.where(found > 0, found, math.inf)
 
-    def best(self, choices: Sequence[tuple[tuple[str, str], tuple[int, ...]]]) -> list[Candidate]:
-        """All at once, on a grid of logits that closes in on its best point."""
-        centres, rows, step = np.zeros((2, len(choices), 1)), np.arange(len(choices)), _REACH / 5
-        for reach in (5, *[2] * _ROUNDS):
-            grid = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, 1, -1)
-            logits = np.clip(centres + step * grid, -_REACH, _REACH)
-            errors = self.errors(choices, *(1 / (1 + np.exp(-logits))))
-            centres, step = logits[:, rows, errors.argmin(axis=1), None], step / 2
-        found = zip(choices, *(1 / (1 + np.exp(-centres[:, :, 0]))).tolist(), errors.min(axis=1).tolist(), strict=True)
+        def at(shares: Floats, p: Floats) -> Floats:
+            mixed = first[:, :, None] * shares + second[:, :, None] * (1 - shares)
+            inputs = np.concatenate([mixed, p[None], np.broadcast_to(left_out[:, :, None], (len(left_out), *p.shape))])
+            found = kernels.evaluate(self._program, inputs.reshape(len(inputs), -1))[0].reshape(p.shape)
+            return np.where(found > 0, found, math.inf)
+
+        return at
+
+    def best(self, choices: Sequence[Choice]) -> list[Candidate]:
+        """Each mixture is judged at its own best p. A search in both at once stalls in a narrow, slanting valley."""
+        errors, count = self.errors(choices), len(choices)
+
+        def at_best_p(shares: Floats) -> tuple[Floats, Floats]:
+            def by_p(p: Floats) -> Floats:
+                return errors(np.repeat(shares, p.shape[-1], axis=1), p.reshape(count, -1)).reshape(p.shape)
+
+            return _least(by_p, shares.shape)
+
+        shares = _least(lambda tried: at_best_p(tried)[1], (count,))[0]
+        found = zip(choices, shares.tolist(), *(x[:, 0].tolist() for x in at_best_p(shares[:, None])), strict=True)
         return [Candidate(pair, isotopes, share, p, error) for (pair, isotopes), share, p, error in found]
 
     def error_map(self, best: Candidate) -> ErrorMap:
-        choice, shares, fine = [(best.parents, best.isotopes)], np.linspace(0.01, 0.99, 99), np.arange(1, 1000) / 1000
+        errors = self.errors([(best.parents, best.isotopes)])
+        shares, fine = np.linspace(0.01, 0.99, 99), np.arange(1, 1000) / 1000
         mixtures, p = (axis.reshape(1, -1) for axis in np.meshgrid(shares, shares, indexing="ij"))
-        good = fine[self.errors(choice, np.full((1, len(fine)), best.share), fine[None])[0] <= 1.1 * best.error]
-        errors = self.errors(choice, mixtures, p).reshape(len(shares), -1)
-        return ErrorMap(best, shares, errors, (float(good.min(initial=best.p)), float(good.max(initial=best.p))))
+        good = fine[errors(np.full((1, len(fine)), best.share), fine[None])[0] <= 1.1 * best.error]
+        window = float(good.min(initial=best.p)), float(good.max(initial=best.p))
+        return ErrorMap(best, shares, errors(mixtures, p).reshape(len(shares), -1), window)
+
+
+def _least(errors: Callable[[Floats], Floats], shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The share of least error, and that error, for an array of searches at once. Their trials lie along a last axis.
+
+    Each begins on a grid of logits, and then tries half as far on either side of its best point.
+    """
+    best, least, offsets = np.zeros(shape), np.full(shape, math.inf), np.linspace(-_REACH, _REACH, 11)
+    for halvings in range(_ROUNDS):
+        logits = np.clip(best[..., None] + offsets, -_REACH, _REACH)
+        found = errors(expit(logits))
+        there = np.take_along_axis(logits, found.argmin(axis=-1)[..., None], axis=-1)[..., 0]
+        best, least = np.where(found.min(axis=-1) < least, there, best), np.minimum(found.min(axis=-1), least)
+        offsets = np.array([-_REACH, _REACH]) / 10 / 2**halvings
+    return expit(best), least
 
 
 def _aliquot(request: PlanRequest, sample: Material) -> float:

@@ -4,13 +4,14 @@ import math
 import tomllib
 from dataclasses import replace
 
+import doublespike
 import pytest
 from pytest import approx
 
 import blendplan
 from designer.planning.double_spikes import Candidates, mixing
 from simulators.model.campaign import Material, Quantity
-from studies.double_spike import campaign_like, our_best, their_best, toolbox
+from studies.double_spike import campaign_like, our_best, outermost, their_best, toolbox
 from tests.blendplan.support import EXAMPLES, fill_in_as_planned
 
 
@@ -31,6 +32,21 @@ def test_the_best_designs_are_those_of_the_toolbox(symbol, place, pair, four, sh
     assert (best.share, best.p) == approx((share, p), abs=3e-4)
     assert best.error / math.log(data.mass[-1] / data.mass[0]) == approx(sigma, rel=1e-4)
     assert candidates.error_map(best).window == approx(window, abs=0.002)
+
+
+@pytest.mark.parametrize(("symbol", "sigma"), [("Ca", 0.0015263), ("Mo", 0.0014559)])
+def test_all_isotopes_gain_what_a_separate_model_says(symbol, sigma):
+    data = toolbox(symbol)
+    best = our_best(data, "pure").ranking[0][0]
+    assert best.error / math.log(data.mass[-1] / data.mass[0]) == approx(sigma, rel=3e-4)
+
+
+def test_every_pair_finds_the_bottom_of_a_narrow_valley():
+    """Two of cerium's isotopes are so rare that the best p lies in a narrow valley that bends with the mixture."""
+    data = toolbox("Ce")
+    theirs = doublespike.optimalspike(data, "pure", errorratio=outermost(data))["opterr"]
+    ours = [own.error for own, _ in our_best(data, "pure").ranking]
+    assert ours == approx(theirs * data.standard[0] / data.standard[-1], rel=1e-4)
 
 
 def test_real_spikes_and_an_unspiked_measurement_agree_with_the_toolbox():

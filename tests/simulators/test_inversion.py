@@ -152,6 +152,45 @@ def test_a_second_root_and_a_nearly_singular_spike_are_told():
     assert "β = 6.97" in notices["second-root"]
 
 
+@pytest.mark.parametrize(("singular", "step"), [(0.84186, 2e-4), (0.926, 6e-3)])
+def test_u_has_its_pole_at_the_singular_design(singular, step):
+    """For iron that is a share of ⁵⁶Fe in the spike, and for strontium a share of spike in the blend."""
+
+    def inverse_u(share):
+        if singular > 0.9:
+            content = beams("Sr", SR, SR_SPIKE, share, 0.0)[1]
+            campaign = strontium(blends=[{"name": "b1", "sample": f"{content} g", "spike": "1 g"}])
+        else:
+            spike = {54: (1 - share) / 2, 56: share, 58: (1 - share) / 2}
+            campaign = iron(spike, blends=[{"name": "b1", "sample": "1 g", "spike": "1 g"}])
+        return 1 / next(finding for finding in first_order(campaign) if finding.main).budget.u
+
+    for side in (-1, 1):
+        shares = singular + side * step * np.array([1, 1.5, 2])
+        roots = np.roots(np.polyfit(shares, [*map(inverse_u, shares)], 2))
+        assert np.abs(roots - singular).min() < step / 10
+
+
+def test_the_content_of_strontium_is_best_from_an_eighth_of_spike_and_its_ratio_from_the_least():
+    def errors(p):
+        blend = {"name": "b1", "sample": f"{beams('Sr', SR, SR_SPIKE, p, 0.0)[1]} g", "spike": "1 g"}
+        found = {finding.name: finding.error for finding in first_order(strontium(blends=[blend]))}
+        return found["sample"], found["sample R 87/86"]
+
+    shares = np.arange(3, 35) / 100
+    content, ratio = np.array([*map(errors, shares)]).T
+    assert shares[content.argmin()] == approx(0.13, abs=0.011)
+    assert shares[content < 1.1 * content.min()][[0, -1]] == approx([0.06, 0.26], abs=0.011)
+    assert (np.diff(ratio) > 0).all()
+
+
+def test_the_molar_mass_follows_the_measured_strontium_87():
+    """With the guess in its place, the content would be 0.87 % low."""
+    volts, content = beams("Sr", SR | {87: 0.8}, SR_SPIKE, 0.1, 1.5)
+    found, _ = evaluated(normalised("Sr", "86/84", "86/88", SR | {87: 0.71 / 1.1}, SR_SPIKE, [87]), row("b1", volts))
+    assert (1e6 * found["sample"].value, found["sample R 87/86"].value) == approx((content, 0.8), rel=1e-9)
+
+
 def test_trials_without_a_root_are_counted_as_failed():
     campaign = iron({54: 0.08, 56: 0.84, 58: 0.08}, blends=[{"name": "b1", "sample": "1 g", "spike": "1 g"}])
     assert 0.1 < simulate(campaign, Sampling(4096)).findings[0].distribution.failed < 0.7
