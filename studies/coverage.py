@@ -93,18 +93,20 @@ def _designs() -> Iterator[tuple[str, Campaign, int]]:
         yield f"double-idms, {count} + {count}", double_idms(count), MANY if count == 3 else FEW
     for label, campaign in {
         "single-idms, 3": copper("single-idms", _SPIKED * 3),
+        "reverse-idms, 3": copper("reverse-idms", [(0.0, 0.8, 2.0)] * 3),
         "triple-idms, 3 + 4": copper("triple-idms", calibrated(0.4, 0.4, 1.2, 1.2)),
         "quadruple-idms, 3 + 6": copper("quadruple-idms", calibrated(0.3, 0.3, 0.8, 0.8, 1.5, 1.5)),
         "idms-curve, 3 + 6": copper("idms-curve", calibrated(0.2, 0.5, 0.7, 0.9, 1.2, 1.6)),
         "idms-standard-addition, 6": copper("idms-standard-addition", _ADDED),
         "three-blend, 6": copper("three-blend", [(1.0, 0.0, 1.0), (1.0, 0.0, 4.0), (1.0, 2.0, 3.0)] * 2),
         "standard-addition, 5": _example("arsenic-digest"),
+        "double-spike, 2 + 2": _example("iron-double-spike"),
         "la-idms, 5": _example("boron-glass"),
         "gim, 3": _example("copper-gim", 3),
         "icegim, 3 × 3": _example("copper-icegim", 3),
         "two-standard-gim, 3 × 3": _example("lithium-two-standards", 3),
     }.items():
-        yield label, campaign, FEWEST if "la-idms" in label or "gim" in label else FEW
+        yield label, campaign, FEWEST if any(word in label for word in ("spike", "la-idms", "gim")) else FEW
 
 
 def _truth(campaign: Campaign, condition: Condition) -> Campaign:
