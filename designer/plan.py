@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -92,8 +93,8 @@ class Plan:
 
 
 @on_one_thread()
-def design(campaign: Campaign, measured: Evaluation | None = None, workers: Workers | None = None) -> Design:
-    """The best design. With `measured`, the best blends to add."""
+def design(campaign: Campaign, measured: Sequence[Evaluation] = (), workers: Workers | None = None) -> Design:
+    """The best design. With each analyte's evaluation in `measured`, the best blends to add."""
     mixed = None if measured else mixing(campaign)
     campaign = mixed.campaign if mixed else campaign
     ranking = [] if measured else spike_choices.ranked(campaign, workers or Workers(1))
@@ -152,7 +153,7 @@ def _least_error(request: PlanRequest) -> SolvedLayout:
 
 
 @on_one_thread()
-def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = None) -> Plan:
+def plan(campaign: Campaign, sampling: Sampling, measured: Sequence[Evaluation] = ()) -> Plan:
     found = design(campaign, measured, sampling.workers)
     prediction, baseline = simulate(found.campaign, sampling), None
     # The file's own blends may be only a sketch, or those of another method.
@@ -183,8 +184,8 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Evaluation | None = N
         explained(found.selection.revisions, found.blends, exposures),
         exposures,
         weighted and max(1 - weighted / least.error, 0.0),
-        shares(least),
-        _mixed(campaign, found),
+        shares(least, found.solution),
+        None if measured else _mixed(campaign, found),
         [] if measured else list(label_choices(least.problem.request)),
         [
             *diluted_apart(found.campaign),
@@ -237,15 +238,16 @@ def unconfirmed(prediction: Prediction) -> list[Notice]:
     return notices
 
 
-def _excess(measured: Evaluation | None, baseline: Prediction | None) -> list[Notice]:
+def _excess(measured: Sequence[Evaluation], baseline: Prediction | None) -> list[Notice]:
     """A second round's promise rests on the stated noise, which the first round may have exceeded."""
     if not (measured and baseline):
         return []
-    expected = {finding.name: finding.budget.u for finding in baseline.findings if finding.main and finding.budget.u}
-    times = max((f.budget.u / expected[f.name] for f in measured.findings if f.name in expected), default=0.0)
+    expected = {f.title: f.budget.u for f in baseline.findings if f.main and f.budget.u}
+    found = [f for evaluation in measured for f in evaluation.findings if f.title in expected]
+    times, title = max(((f.budget.u / expected[f.title], f.title) for f in found), default=(0.0, ""))
     message = (
-        f"The measured blends give {times:.1f} times the uncertainty that the stated noise explains, and the promise "
-        "rests on the stated noise. Find the cause before you weigh more."
+        f"The measured blends give {f'{title} ' * (len(found) > 1)}{times:.1f} times the uncertainty that the stated "
+        "noise explains, and the promise rests on the stated noise. Find the cause before you weigh more."
     )
     return [Notice("excess-scatter", message)] if times > _EXCESS else []
 

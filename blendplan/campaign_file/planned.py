@@ -14,6 +14,7 @@ from simulators.model.volumes import by_volume, shown_unit
 from simulators.tape.graph import Number
 
 _GRAMS, _MILLILITRES, _SECONDS = MASS.scale("g"), PORTION.scale("mL"), TIME.scale("s")
+_NOT_COPIED = ("composition", "ratio", "ratios", "correlation", "certified", "range")
 
 
 def planned_document(document: Table, before: Campaign, after: Campaign) -> Table:
@@ -29,6 +30,7 @@ def planned_document(document: Table, before: Campaign, after: Campaign) -> Tabl
         changes["ratio",] = after.ratio and "{}/{}".format(*after.ratio)
     changes |= _instrument_changes(before.instrument, after.instrument)
     for name, material in after.materials.items():
+        changes |= _named_by_data(document, material)
         changes |= _material_changes(before.materials.get(name) or Material(name, material.role), material)
     if before.analytes[0].isotopes != after.analytes[0].isotopes:
         changes["isotopes",] = list(after.analytes[0].isotopes)
@@ -54,7 +56,7 @@ def _blend_changes(document: Table, before: Campaign, after: Campaign) -> dict[t
 
 def _with_analytes(document: Table, before: Campaign, after: Campaign) -> Table:
     """What a plan chose for one analyte goes into that analyte's table."""
-    changes, keys = _blend_changes(document, before, after), list(analyte_documents(document))
+    changes, keys = _blend_changes(document, before, after), analyte_documents(document)
     for key, was, now in zip(keys, each_analyte(before), each_analyte(after), strict=True):
         own = _instrument_changes(was.instrument, now.instrument)
         if ("instrument", "repeats") in own:
@@ -63,7 +65,8 @@ def _with_analytes(document: Table, before: Campaign, after: Campaign) -> Table:
             document = with_pairs_named(document, ("analytes", key))
             own["ratio",] = now.ratio and "{}/{}".format(*now.ratio)
         for name, material in ((name, m) for name, m in now.materials.items() if not m.otherwise):
-            earlier = was.materials.get(name)
+            own |= _named_by_data(keys[key], material)
+            earlier = Material(name, material.role) if material.copy_of else was.materials.get(name)
             own |= _material_changes(earlier, material) if earlier else _mixture(material)
             if earlier is None or earlier.role != material.role:
                 in_own = value_at(document, ("analytes", key, "materials", name, "role"))
@@ -77,6 +80,15 @@ def _with_analytes(document: Table, before: Campaign, after: Campaign) -> Table:
         if loaded.limits.target != now.limits.target:
             document = put(document, ("analytes", key, "limits", "target"), now.limits.target)
     return document
+
+
+def _named_by_data(document: Table, material: Material) -> dict[tuple[str, ...], object]:
+    """A sample that a `sample_id` brought in gets the table of the one that it takes after."""
+    if not material.copy_of:
+        return {}
+    table = {key: value for key, value in document["materials"][material.copy_of].items() if key not in _NOT_COPIED}
+    same_as = {"same_as": material.same_as} if material.same_as else {}
+    return {("materials", material.name): table | {"role": material.role} | same_as}
 
 
 def _mixture(material: Material) -> dict[tuple[str, ...], object]:

@@ -59,8 +59,9 @@ from designer.search.layout import instrument_time
 from designer.stress.natural_variation import mismatch_notices
 from simulators.analysis.findings import Finding
 from simulators.checks.ranking import ranked
+from simulators.evaluate import Evaluation
 from simulators.methods import METHODS
-from simulators.model.analytes import each_analyte, stock_dilutions
+from simulators.model.analytes import each_analyte, for_each_analyte, of_analyte, stock_dilutions
 from simulators.model.campaign import Campaign as Stated
 from simulators.model.errors import InputError
 from simulators.model.volumes import dilution_units
@@ -78,17 +79,15 @@ def plan(
     targets = [target_ratio] if isinstance(target_ratio, float | int) else list(target_ratio)
     if not all(0 < ratio < math.inf for ratio in targets):
         raise InputError("--target-ratio", "A ratio is above zero.", "Give one such as 1.")
-    for option, asked in (("--data", source is not None), ("--recipe", recipe), ("--target-ratio", targets)):
-        if asked and call.file.model.several:
-            fix = "Leave it out, or switch the other analytes off with --set analytes.NAME=off."
-            raise InputError(option, "This plans for one analyte, and the campaign has several.", fix)
-    measured = first_round = None
+    measured: list[Evaluation] = []
+    first_round = None
     if source is not None:
         from blendplan.commands.evaluating import evaluated
 
-        ((data, measured),) = evaluated(call, source, None, names(blends))
-        so_far = (reported_results.result(finding, measured.runs[0].campaign, None) for finding in measured.findings)
-        first_round = FirstRound(data.name, tuple(so_far))
+        every = evaluated(call, source, None, names(blends))
+        measured = [own for _, own in every]
+        so_far = (reported_results.result(f, own.runs[0].campaign, None) for own in measured for f in own.findings)
+        first_round = FirstRound(", ".join(dict.fromkeys(data.name for data, _ in every)), tuple(so_far))
     elif blends is not None:
         raise InputError("--blends", "In a plan it chooses among measured blends.", "Add --data, or leave it out.")
     call.check("plan.toml", "weighing.xlsx")
@@ -96,8 +95,8 @@ def plan(
     found = planner.plan(call.file.model, call.sampling, measured)
     design, findings, text = found.design, found.prediction.findings, call.file.planned(found.design.campaign)
 
-    notices = [*(measured.notices if measured else ()), *found.notices, *mismatch_notices(design.campaign)]
-    common = header(call, design.campaign, notices)
+    notices = [notice for own in measured for notice in of_analyte(own.runs[0].campaign, own.notices)]
+    common = header(call, design.campaign, [*notices, *found.notices, *mismatch_notices(design.campaign)])
     common["campaign"] = Campaign(parse_campaign(text, "plan.toml"))
     mixed = _mixed_stocks(call, found.mixed) if found.mixed else None
     best = found.curve.errors[found.curve.planned]
@@ -151,12 +150,8 @@ def _bench_files(found: Plan, report: PlanReport, text: str) -> Iterator[tuple[s
     campaign = shown = replace(found.design.campaign, truth=None)
     summary = [f"Expect {headline(result)}" for result in report.results if result.main][:4]
     if found.design.request.second_round:
-        # A diluted stock was made in the first round.
-        materials = {
-            name: replace(material, dilution=None, mixed_from={}) for name, material in campaign.materials.items()
-        }
-        shown = campaign.replaced(blends=tuple(found.design.blends), materials=materials)
-        campaign = replace(campaign, blends=shown.blends)
+        campaign = replace(campaign, blends=tuple(found.design.blends))
+        shown = for_each_analyte(campaign, _already_made)
         summary.append("A second round. Evaluate both together: blendplan evaluate plan.toml FIRST_DATA weighing.xlsx")
     summary += [f"blendplan {__version__}", *(f"Measure for {times}." for times in counting(report.measuring))]
     yield "plan.toml", text.encode()
@@ -170,6 +165,12 @@ def _bench_files(found: Plan, report: PlanReport, text: str) -> Iterator[tuple[s
         summary = ["Evaluate it with: blendplan evaluate mixed-spike.toml mixed-spike.xlsx", f"blendplan {__version__}"]
         yield "mixed-spike.toml", report.mixed_spike.campaign.encode()
         yield "mixed-spike.xlsx", weighing_sheet(mixed.campaign, expected, windows, summary)
+
+
+def _already_made(view: Stated) -> Stated:
+    """A second round takes the dilutions and mixtures of the first, so its sheet has no cells for them."""
+    materials = {name: replace(material, dilution=None, mixed_from={}) for name, material in view.materials.items()}
+    return view.replaced(materials=materials)
 
 
 def _mixed_spike(mixing: Mixing) -> MixedSpike:

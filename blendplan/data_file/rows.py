@@ -232,7 +232,7 @@ class RowReader:
         return label, "blend"
 
     def _default_kind(self, label: str, weighing: Weighing, run: RunBuilder, where: str) -> str:
-        if label in run.weighings:
+        if label in run.weighings or (label in self._planned and len(weighing.masses) > 1):
             return "blend"
         if self.materials.is_stated(label):
             return "pure"

@@ -182,7 +182,8 @@ class MaterialNames:
             raise InputError(where, f"{quoted(name)} cannot name a sample of this campaign.", "Use another name.")
         root = self._campaign.source_of(model)
         same_as = root.name if root.composition else None
-        self._all[name] = replace(self._all[model], name=name, composition=None, same_as=same_as, certified=None)
+        copy = replace(self._all[model], name=name, copy_of=model)
+        self._all[name] = replace(copy, composition=None, same_as=same_as, certified=None)
         self._folded[name.casefold()] = name
         return name
 

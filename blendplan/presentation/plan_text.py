@@ -110,14 +110,16 @@ def _sharing(report: PlanReport) -> Iterator[Block]:
     if not report.sharing:
         return
     setting = [own.analyte for own in report.sharing if own.sets_design]
-    header = ["analyte", "together", "alone", "cost of sharing", "target"][: 4 + bool(report.target)]
+    header = ["analyte", "this plan", "at best, alone", "cost", "target"][: 4 + bool(report.target)]
     rows = [
         [s.analyte, percent(s.error, 3), percent(s.alone, 3), share(s.cost), percent(s.target)] for s in report.sharing
     ]
-    caption = (
-        f"{' and '.join(setting)} set{'s' * (len(setting) == 1)} the design. The least relative uncertainty of each"
-    )
+    caption = f"{' and '.join(setting)} set{'s' * (len(setting) == 1)} the design. The relative uncertainty of each"
+    caption += ", at the worst end of any range" * bool(report.range)
     yield TextTable(caption, header, [row[: len(header)] for row in rows])
+    besides = ["what the safeguards give up"] * bool(report.safeguards and not report.target)
+    besides += ["stopping at the target"] * bool(report.target)
+    yield Facts([("Cost", " and of ".join(["is that of sharing the blends", *besides]))])
 
 
 def _mixed_spike(report: PlanReport) -> Iterator[Block]:
@@ -175,8 +177,9 @@ def _safeguards(report: PlanReport) -> Iterator[Line]:
 
 def _standing(report: PlanReport) -> Iterator[Line]:
     """How the plan compares with what there was, and with what there could be."""
-    for result in report.measured.results[:3] if report.measured else ():
-        yield "So far", f"{result._title} = {measured(result.value, result.u, result.unit)}, from the data"
+    so_far = report.measured.results if report.measured else ()
+    shown = result_lines.main(so_far) if result_lines.several_analytes(so_far) else so_far[:3]
+    yield from labelled("So far", (f"{r._title} = {measured(r.value, r.u, r.unit)}, from the data" for r in shown))
     if dilution := report.dilution:
         steps = f"Make {dilution.stock:g} g of {dilution.material} up to {dilution.made_up_to:g} g"
         yield "Dilute", f"{steps} and reach {_shown(report)(dilution.error)}. To plan that, set {dilution.setting}"
@@ -264,8 +267,13 @@ def _recipes(report: PlanReport) -> Iterator[Block]:
     for recipe in report.recipes or ():
         yield blend_table(f"Recipe {recipe.name}. {recipe.description}", recipe.blends)
         own, best = (_shown(report)(error(worst(recipe.results))), _shown(report)(error(worst(report.results))))
-        text = f"{own}, beside the plan's {best}"
-        yield Facts([("Gives", text + f"; but it breaks {', '.join(recipe.breaks)}" * bool(recipe.breaks))])
+        lines = [f"{own}, beside the plan's {best}"]
+        if result_lines.several_analytes(recipe.results):
+            planned = {result._title: percent(error(result)) for result in report.results}
+            given = (r for r in result_lines.main(recipe.results) if r._title in planned)
+            lines = [f"{r._title}: {percent(error(r))}, beside the plan's {planned[r._title]}" for r in given]
+        lines[-1] += f"; but it breaks {', '.join(recipe.breaks)}" * bool(recipe.breaks)
+        yield Facts(labelled("Gives", lines))
 
 
 def _shown(report: PlanReport) -> FractionFormat:

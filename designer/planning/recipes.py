@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,8 @@ from simulators.checks.suitability import prepared
 from simulators.lab.weighing import final_mass
 from simulators.methods.base import counterpart, first, pair_of
 from simulators.methods.needs import weighs
-from simulators.model.campaign import Blend, Campaign, Pair
+from simulators.model.analytes import each_analyte, for_each_analyte
+from simulators.model.campaign import Blend, Campaign, Pair, Role
 from simulators.model.errors import InputError
 from simulators.model.noise import Noiseless
 from simulators.model.stocks import BLANK, Stocks
@@ -26,6 +27,7 @@ from simulators.tape.graph import value_of
 Masses = dict[str, dict[str, float]]
 Made = Iterator[tuple[str, str, Masses]]
 _INSIDE = (0.0, 0.006, 0.02)  # room left under the limits: more, if rounding the aliquots breaks one
+_AS_ASKED = 1.005  # a mass within this factor of what an analyte asks for needs no remark
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,18 @@ class Recipe:
 
 
 class _Shelf:
-    """The stated contents and compositions, as plain numbers."""
+    """One analyte's stated contents and compositions, as plain numbers."""
 
     def __init__(self, campaign: Campaign) -> None:
         self.campaign, self._stocks = campaign, Stocks(campaign, Noiseless().stated, {})
+        self.blends = {blend.name: blend for blend in campaign.blends}  # those that serve this analyte
+
+    @property
+    def pair(self) -> Pair:
+        return pair_of(self.campaign)
+
+    def holds(self, blend: str, role: Role) -> bool:
+        return bool(self.campaign.held(self.blends[blend], role))
 
     def w(self, name: str) -> float:
         """For each gram that the balance shows."""
@@ -51,11 +61,11 @@ class _Shelf:
 
     def moles(self, name: str, isotope: int) -> float:
         """Of an isotope, in a gram of the material."""
-        return self.w(name) * value_of(self._stocks.isotope_per_unit(name, isotope))
+        return (w := self.w(name)) and w * value_of(self._stocks.isotope_per_unit(name, isotope))
 
     def element(self, name: str) -> float:
         """Moles of the element in a gram of the material."""
-        return self.w(name) * value_of(self._stocks.moles_per_unit(name))
+        return (w := self.w(name)) and w * value_of(self._stocks.moles_per_unit(name))
 
     def g(self, name: str, pair: Pair, ratio: float) -> float:
         """w·(R·x_b − x_a)/M: what a gram adds to the mass balance of a blend whose ratio is R."""
@@ -64,6 +74,16 @@ class _Shelf:
     def ratio(self, masses: dict[str, float], pair: Pair) -> float:
         above, below = (sum(mass * self.moles(name, i) for name, mass in masses.items()) for i in pair)
         return above / below if below else math.inf
+
+    def ends(self) -> list[float]:
+        """The ratios of the spike and of the material that it is set against."""
+        names = first(self.campaign, "spike"), counterpart(self.campaign)
+        return [self.ratio({name: 1.0}, self.pair) for name in names]
+
+    def diluting(self, additions: Mapping[str, float], sample: str, diluent: str) -> float:
+        """The diluent that brings the additions to the content of the sample."""
+        w_x, w_d = self.element(sample), self.element(diluent)
+        return sum(mass * (self.element(name) - w_x) for name, mass in additions.items()) / (w_x - w_d)
 
     def with_blank(self, masses: dict[str, float]) -> dict[str, float]:
         """The blank counts as one gram of a material whose content is its mass."""
@@ -84,7 +104,8 @@ def recipes(request: PlanRequest, given: Campaign, planned: Campaign, targets: S
     renamed = (b if b.procedural_blank else replace(b, name=f"b{k}") for k, b in enumerate(planned.blends, 1))
     base = replace(planned, truth=None, blends=tuple(renamed))
     with suppress(InputError):
-        own = prepared(given.replaced(truth=None, ratio=planned.ratio))[0]
+        chosen = [replace(a, ratio=b.ratio) for a, b in zip(given.analytes, planned.analytes, strict=True)]
+        own = prepared(given.replaced(truth=None, analytes=chosen))[0]
         base = own if {n for b in own.blends for n in b.masses} <= set(planned.materials) else base
     blends = {
         b.name: {name: value_of(mass) for name, mass in b.masses.items()} for b in base.blends if not b.procedural_blank
@@ -93,25 +114,33 @@ def recipes(request: PlanRequest, given: Campaign, planned: Campaign, targets: S
     for k, (name, _, masses) in enumerate(_made(request, base, blends, targets)):
         if not _can_be_mixed(masses):
             if targets:
-                raise InputError(
-                    "--target-ratio", "These materials cannot be mixed to it.", "Give one between their ratios."
-                )
+                raise _out_of_reach(base, targets)
             continue
         with suppress(InputError):  # the same ratio in every blend leaves some methods nothing to solve
             description, campaign = _at_best_size(request, base, blends, targets, k)
             found.append(Recipe(name, description, campaign, first_order(campaign), broken_keys(request, campaign)))
-    if planned.curve == "rational" and not weighs(base, "spike"):
-        found.append(_straight_line(replace(planned, truth=None, curve="line")))
+    if any(view.curve == "rational" and not weighs(view, "spike") for view in each_analyte(planned)):
+        lines = for_each_analyte(replace(planned, truth=None), lambda view: replace(view, curve="line"))
+        found.append(_straight_line(lines))
     return found
 
 
 def _made(request: PlanRequest, base: Campaign, blends: Masses, targets: Sequence[float]) -> Made:
-    shelf = _Shelf(base)
+    shelves = [_Shelf(view) for view in each_analyte(base)]
     if base.ablation:
-        return _ablation(shelf, blends, targets)
-    if weighs(base, "spike"):
-        return _dilution(shelf, blends, targets, bool(request.rules.points))
-    return _kelly(shelf, blends) if request.rules.make_up else iter(())
+        return _ablation(shelves[0], blends, targets)
+    if weighs(shelves[0].campaign, "spike"):
+        return _dilution(shelves, blends, targets, bool(request.rules.points))
+    return _kelly(shelves, blends, request.rules.make_up) if request.rules.make_up else iter(())
+
+
+def _out_of_reach(base: Campaign, targets: Sequence[float]) -> InputError:
+    cause = "These materials cannot be mixed to it."
+    for shelf in map(_Shelf, each_analyte(base)) if base.several else ():
+        low, high = sorted(shelf.ends())
+        if not all(low < ratio < high for ratio in targets):
+            cause += f" For {shelf.campaign.analyte_name} they span {low:.4g} to {high:.4g}."
+    return InputError("--target-ratio", cause, "Give one between their ratios.")
 
 
 def _can_be_mixed(masses: Masses) -> bool:
@@ -166,55 +195,104 @@ def _with_masses(blend: Blend, masses: dict[str, float]) -> Blend:
     return replace(blend, masses=kept, own={name: own for name, own in blend.own.items() if name in kept})
 
 
-def _dilution(shelf: _Shelf, blends: Masses, targets: Sequence[float], curve: bool) -> Made:
-    campaign = shelf.campaign
-    pair, spike, sample = pair_of(campaign), first(campaign, "spike"), counterpart(campaign)
-    mean = math.sqrt(shelf.ratio({sample: 1.0}, pair) * shelf.ratio({spike: 1.0}, pair))
-    roles = {name: {campaign.materials[m].role for m in masses} for name, masses in blends.items()}
-    samples = [name for name in blends if "sample" in roles[name]]
-    spiked, what = (samples, "sample") if samples else (list(blends), "standard")
-    for ratio in targets or [mean if 0 < mean < math.inf else 1.0]:
-        why = "" if targets or ratio != mean else f", the geometric mean of {what} and spike"
-        made = {name: shelf.missing(blends[name], spike, pair, ratio) for name in spiked}
-        yield "target-ratio", f"Spike for a ratio of {ratio:.4g} in every {what} blend{why}.", made
+def _compromise(masses: Sequence[float]) -> float:
+    """One mass for several analytes: it misses what any of them asks for by the least factor.
 
-    calibrations = [name for name in blends if "sample" not in roles[name] and "standard" in roles[name]]
-    if samples and calibrations:
-        made = {name: shelf.missing(blends[name], spike, pair, targets[0]) for name in samples} if targets else {}
-        model = made.get(samples[0], blends[samples[0]])
-        ratio = shelf.ratio(shelf.with_blank(model), pair)
-        if curve:  # the other levels must stay different
-            calibrations = [min(calibrations, key=lambda name: abs(math.log(shelf.ratio(blends[name], pair) / ratio)))]
-        for name in calibrations:
-            made[name] = shelf.missing({spike: model[spike]}, first(campaign, "standard"), pair, ratio)
-        yield "exact-matching", f"Calibration with the spike and the ratio ({ratio:.4g}) of {samples[0]}.", made
+    It is negative if one of them asks for that, and so cannot be served.
+    """
+    low, high = min(masses), max(masses)
+    return math.sqrt(low * high) if 0 < low < high else low
 
 
-def _kelly(shelf: _Shelf, blends: Masses) -> Made:
-    """Kelly, MacDonald and Guthrie (2008), cases B2 and B1, for evenly spaced additions."""
-    campaign = shelf.campaign
-    x, z, d = first(campaign, "sample"), first(campaign, "standard"), first(campaign, "diluent")
-    w_x, w_z, w_d = (shelf.element(name) for name in (x, z, d))
-    series = sorted(
-        (name for name in blends if x in blends[name]), key=lambda name: blends[name].get(z, 0.0) / blends[name][x]
+def _solved(
+    masses: dict[str, float], role: Role, ratios: Mapping[_Shelf, float], asked: list[list[float]]
+) -> dict[str, float]:
+    """A blend with the spikes or standards that give each analyte its ratio, as nearly as their bottles allow.
+
+    `asked` gains, for each bottle, the masses that its analytes ask for.
+    """
+    bottles: dict[str, list[float]] = {}
+    for shelf, ratio in ratios.items():
+        name = first(shelf.campaign, role)
+        bottles.setdefault(name, []).append(shelf.missing(masses, name, shelf.pair, ratio)[name])
+    asked += bottles.values()
+    return masses | {name: _compromise(own) for name, own in bottles.items()}
+
+
+def _shortfall(asked: Sequence[Sequence[float]], what: str) -> str:
+    factor = max((math.sqrt(max(own) / min(own)) for own in asked if min(own) > 0), default=1.0)
+    words = (
+        f" One mass of {what} must serve several analytes, and is within a factor of {factor:.3g} of what each needs."
     )
-    top = blends[series[-1]]
-    lam = (top[z] + top.get(d, 0.0)) / top[x]
-    highest = (top[z] * w_z + top.get(d, 0.0) * w_d) / top[x]
-    equal_lambda, equal_response = {}, {}
+    return words * (factor > _AS_ASKED)
+
+
+def _dilution(shelves: Sequence[_Shelf], blends: Masses, targets: Sequence[float], curve: bool) -> Made:
+    users = {name: [shelf for shelf in shelves if name in shelf.blends] for name in blends}
+    samples = [name for name in blends if any(shelf.holds(name, "sample") for shelf in users[name])]
+    spiked, what = (samples, "sample") if samples else (list(blends), "standard")
+    means = {shelf: math.sqrt(math.prod(shelf.ends())) for shelf in shelves}
+    usual = {shelf: mean if 0 < mean < math.inf else 1.0 for shelf, mean in means.items()}
+
+    def spiked_for(ratios: Mapping[_Shelf, float], asked: list[list[float]]) -> Masses:
+        return {name: _solved(blends[name], "spike", {s: ratios[s] for s in users[name]}, asked) for name in spiked}
+
+    for ratios in [dict.fromkeys(shelves, target) for target in targets] or [usual]:
+        why = f", the geometric mean of {what} and spike" * (not targets and ratios == means)
+        asked: list[list[float]] = []
+        made = spiked_for(ratios, asked)
+        sizes = f"{ratios[shelves[0]]:.4g}" if targets else _listed(ratios)
+        words = f"Spike for a ratio of {sizes} in every {what} blend{why}."
+        yield "target-ratio", words + _shortfall(asked, "spike"), made
+
+    calibrations = [n for n in blends if n not in samples and any(shelf.holds(n, "standard") for shelf in users[n])]
+    if samples and calibrations:
+        made = spiked_for(dict.fromkeys(shelves, targets[0]), []) if targets else {}
+        models = {shelf: next(name for name in samples if name in shelf.blends) for shelf in shelves}
+        sized, asked = blends | made, []
+        ratios = {shelf: shelf.ratio(shelf.with_blank(sized[name]), shelf.pair) for shelf, name in models.items()}
+
+        def mismatch(name: str) -> float:
+            return max(abs(math.log(s.ratio(blends[name], s.pair) / ratios[s])) for s in users[name])
+
+        if curve:  # the other levels must stay different
+            calibrations = [min((name for name in calibrations if name in s.blends), key=mismatch) for s in shelves]
+        for name in calibrations:
+            spikes = {(y := first(shelf.campaign, "spike")): sized[models[shelf]][y] for shelf in users[name]}
+            made[name] = _solved(spikes, "standard", {shelf: ratios[shelf] for shelf in users[name]}, asked)
+        of = " and ".join(dict.fromkeys(models.values()))
+        words = f"Calibration with the spike and the ratio ({_listed(ratios)}) of {of}."
+        yield "exact-matching", words + _shortfall(asked, "standard"), made
+
+
+def _listed(ratios: Mapping[_Shelf, float]) -> str:
+    named = len(ratios) > 1
+    return ", ".join(f"{r:.4g}" + f" for {shelf.campaign.analyte_name}" * named for shelf, r in ratios.items())
+
+
+def _kelly(shelves: Sequence[_Shelf], blends: Masses, diluent: str) -> Made:
+    """Kelly, MacDonald and Guthrie (2008), cases B2 and B1, for evenly spaced additions."""
+    x = first(shelves[0].campaign, "sample")
+    standards = list(dict.fromkeys(first(shelf.campaign, "standard") for shelf in shelves))
+
+    def added(masses: dict[str, float]) -> float:
+        return sum(masses.get(z, 0.0) for z in standards) / masses[x]
+
+    series = sorted((name for name in blends if x in blends[name]), key=lambda name: added(blends[name]))
+    top, shelves = blends[series[-1]], [shelf for shelf in shelves if series[-1] in shelf.blends]
+    lam = added(top) + top.get(diluent, 0.0) / top[x]
+    equal_lambda, equal_response, asked = {}, {}, []
     for k, name in enumerate(series):
         m_x = blends[name][x]
-        added = lam * w_d + (highest - lam * w_d) * k / (len(series) - 1)
-        m_z = max(m_x * (added - lam * w_d) / (w_z - w_d), 0.0)
-        equal_lambda[name] = blends[name] | {z: m_z, d: max(lam * m_x - m_z, 0.0)}
-        equal_response[name] = blends[name] | {z: m_z, d: m_z * (w_z - w_x) / (w_x - w_d)}
-    yield (
-        "constant-lambda",
-        f"Evenly spaced additions, each made up to λ = {lam:.4g}, so the matrix is the same.",
-        equal_lambda,
-    )
-    if campaign.instrument.response == "concentration":
-        yield "constant-response", "The same additions, each diluted to the response of the sample.", equal_response
+        additions = {z: top.get(z, 0.0) / top[x] * m_x * k / (len(series) - 1) for z in standards}
+        asked.append([shelf.diluting(additions, x, diluent) for shelf in shelves])
+        equal_lambda[name] = blends[name] | additions | {diluent: max(lam * m_x - sum(additions.values()), 0.0)}
+        equal_response[name] = blends[name] | additions | {diluent: _compromise(asked[-1])}
+    words = f"Evenly spaced additions, each made up to λ = {lam:.4g}, so the matrix is the same."
+    yield "constant-lambda", words, equal_lambda
+    if all(shelf.campaign.instrument.response == "concentration" for shelf in shelves):
+        words = "The same additions, each diluted to the response of the sample."
+        yield "constant-response", words + _shortfall(asked, "diluent"), equal_response
 
 
 def _ablation(shelf: _Shelf, blends: Masses, targets: Sequence[float]) -> Made:

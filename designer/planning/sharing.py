@@ -20,10 +20,10 @@ _AS_BAD = 0.995  # of the worst error: analytes that are balanced against each o
 
 @dataclass(frozen=True)
 class Share:
-    """Errors are relative, of the analyte's worst result, and before robustness and thrift take their part.
+    """Errors are relative, and of the analyte's worst result. `error` is that of the plan.
 
-    `alone` is what the same number of blends gives if they are planned for this analyte only, and `cost` is the
-    share by which `error` lies above that.
+    `alone` is the least that the same number of blends gives if they are planned for this analyte only. `cost` is
+    the share by which `error` lies above that, so it includes what robustness and thrift take.
     """
 
     analyte: str
@@ -34,27 +34,36 @@ class Share:
     sets_design: bool
 
 
-def shares(least: SolvedLayout) -> list[Share]:
-    request, objective = least.problem.request, least.problem.objective
+def shares(least: SolvedLayout, final: SolvedLayout) -> list[Share]:
+    """`final` is to be weighed. `least` is the design before robustness and thrift, and shows which analyte sets it."""
+    request = least.problem.request
     if not request.campaign.several:
         return []
-    judged = np.exp(least.problem.evaluate(least.x[:, None], {})[0]).reshape(-1, len(objective.contents)).max(axis=1)
-    owners = np.array(objective.owners[: len(judged)])
-    found = []
-    for view in each_analyte(request.campaign):
-        weighted = float(judged[owners == view.analyte_name].max())
-        error, alone = weighted / objective.weights[view.analyte_name], least_error(request, view)
+    setting, errors, found = _weighted_errors(least), _weighted_errors(final), []
+    for view in each_analyte(replace(request.campaign, blends=request.fixed)):
+        name = view.analyte_name
+        error = errors[name] / final.problem.objective.weights[name]
+        alone = least_error(replace(request, fixed=view.blends), replace(view, blends=()))
         alone = alone and min(alone, error)
-        sets = weighted >= _AS_BAD * judged.max()
-        found.append(
-            Share(view.analyte_name, error, alone, alone and error / alone - 1, view.limits.target, bool(sets))
-        )
+        sets = setting[name] >= _AS_BAD * max(setting.values())
+        found.append(Share(name, error, alone, alone and error / alone - 1, view.limits.target, sets))
     return found
+
+
+def _weighted_errors(solution: SolvedLayout) -> dict[str, float]:
+    """Each analyte's worst error, as the search weighs it against the others."""
+    objective = solution.problem.objective
+    logs = solution.problem.evaluate(solution.x[:, None], {})[0].reshape(-1, len(objective.contents)).max(axis=1)
+    owners = np.array(objective.owners[: len(logs)])
+    return {name: float(np.exp(logs[owners == name].max())) for name in objective.weights}
 
 
 def least_error(request: PlanRequest, view: Campaign) -> float | None:
     """What a quick search reaches for one analyte, with the limits and the practice of `request`."""
     practice, rules = replace(request.practice, twins={}), METHODS[view.method].rules(view)
+    if request.second_round:
+        known = {kind.name for kind in request.rules.kinds}
+        rules = replace(rules, kinds=tuple(kind for kind in rules.kinds if kind.name in known), fixed=False)
     with suppress(InputError):
         best = Search(replace(request, campaign=view, rules=rules, practice=practice, faults=()), effort=1).best()
         return best.error if best.feasible else None

@@ -16,7 +16,7 @@ from simulators.lab.signal import peak
 from simulators.lab.weighing import final_mass
 from simulators.methods import METHODS
 from simulators.methods.needs import measures_ratios
-from simulators.model.analytes import concerns, each_analyte
+from simulators.model.analytes import each_analyte
 from simulators.model.campaign import FINAL, Blend, Campaign
 from simulators.model.dilutions import supply
 from simulators.model.noise import Noiseless
@@ -149,7 +149,9 @@ def curve_spans(
         ends += [*plain, *(b for b in request.fixed if not (b.procedural_blank or campaign.held(b, "sample")))]
     samples = [b for slot, b in zip(layout.slots, blends, strict=True) if not slot.kind.series]
     for view in each_analyte(campaign):
-        yield from _spans(view, ends, [b for b in samples if concerns(view, b)], own_contents(view, contents))
+        own = {blend.name for blend in view.blends}
+        curve, read = ([blend for blend in listed if blend.name in own] for listed in (ends, samples))
+        yield from _spans(view, curve, read, own_contents(view, contents)) if curve else ()
 
 
 def _spans(

@@ -26,7 +26,9 @@ def each_analyte(campaign: Campaign) -> list[Campaign]:
         view = _alone(campaign, analyte)
         kept = {blend.name for blend in campaign.blends if concerns(view, blend)} - analyte.unused
         truth = _alone(campaign.truth, real) if campaign.truth and real else None
-        views.append(replace(_with_only(view, kept), truth=truth and _with_only(truth, kept)))
+        done = analyte.repeats
+        blends = (replace(b, repeats=done[b.name]) if b.name in done else b for b in view.blends if b.name in kept)
+        views.append(replace(view, blends=tuple(blends), truth=truth and _with_only(truth, kept)))
     return views
 
 
@@ -47,7 +49,7 @@ def _alone(campaign: Campaign, analyte: Analyte) -> Campaign:
         key: replace(getattr(campaign, key), **value) if key in _KEY_BY_KEY else value
         for key, value in analyte.differences.items()
     }
-    alone = replace(analyte, differences={}, unused=frozenset())
+    alone = replace(analyte, differences={}, unused=frozenset(), repeats={})
     return replace(campaign, analytes=(alone,), one_of_several=True, **own)
 
 
@@ -66,6 +68,7 @@ def together(views: Sequence[Campaign], whole: Campaign) -> Campaign:
             view.analytes[0],
             differences=_differences(base, view),
             unused=frozenset({b.name for b in whole.blends if concerns(view, b)} - {b.name for b in view.blends}),
+            repeats={blend.name: blend.repeats for blend in view.blends if blend.repeats},
         )
         for view in views
     )

@@ -105,6 +105,7 @@ class Material:
     suppression: float = 0.0
     enrichment: tuple[int, float] | None = None  # in a truth: a factor on one isotope, on top of the same draw
     otherwise: Role | None = None  # it holds none of this analyte and so is a diluent, but has this role for others
+    copy_of: str | None = None  # of a sample that only the data name: the stated one that it takes after
 
 
 OF_THE_BOTTLE = ("role", "density", "available", "per_blend", "dry_mass")
@@ -240,6 +241,7 @@ class Analyte:
     key: str = ""  # of its table in the file
     differences: Mapping[str, Any] = field(default_factory=dict)  # where its method, instrument or limits are its own
     unused: frozenset[str] = frozenset()  # blends that only the others have a use for
+    repeats: Mapping[str, int] = field(default_factory=dict)  # of the blends in which it has been measured already
 
 
 @dataclass(frozen=True)

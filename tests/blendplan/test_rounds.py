@@ -59,6 +59,15 @@ def test_a_second_round_counts_the_material_of_every_run(tmp_path, spike):
     assert "last-run" in codes(plan)
 
 
+def test_a_second_round_keeps_the_samples_that_the_data_name(tmp_path):
+    rows = [{"blend": x, "sample_id": x, "sample": 2, "spike": 1, "ratio": copper.ratio()} for x in ("tea", "cocoa")]
+    first = pd.DataFrame(rows)
+    promise = blendplan.plan(copper.load(tmp_path, STOCKS), data=first, out=tmp_path / "2", trials=100, jobs=1)
+    fill_in_as_planned(sheet := tmp_path / "2" / "weighing.xlsx")
+    both = blendplan.evaluate(tmp_path / "2" / "plan.toml", [first, sheet], trials=100, jobs=1)
+    assert {r.name: r.u for r in both.results} == pytest.approx({r.name: r.u for r in promise.results}, rel=0.002)
+
+
 def test_files_that_disagree_about_a_blend_are_refused(tmp_path):
     one, other = (pd.DataFrame([{"blend": "b", "sample": mass, "spike": 1, "ratio": 0.9}]) for mass in (2, 3))
     with pytest.raises(blendplan.InputError, match="other masses"):
