@@ -104,6 +104,20 @@ def _measurand(campaign: Campaign, method: Method) -> str:
     return f"a {unknowns[0].role}'s content"
 
 
+def _check_noise_stated(campaign: Campaign) -> None:
+    views, lacking, key = each_analyte(campaign), [], ""
+    for view in views:
+        ratios, instrument = measures_ratios(view), view.instrument
+        noise = instrument.ratio_noise if ratios else instrument.response_noise
+        other = instrument.response_noise if ratios else instrument.ratio_noise
+        if other and not noise and not (ratios and instrument.detector):
+            key = "ratio_noise" if ratios else "response_noise"
+            lacking.append(view.analyte_name)
+    if lacking:
+        whose = f" for {', '.join(lacking)}" * (len(lacking) < len(views))
+        raise InputError("", f"instrument.{key} is not stated{whose}, so it would look better than it is.", "")
+
+
 def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:
     instrument, other_method = campaign.instrument, method.name != campaign.method
     campaign = campaign.changed(method=method.name, curve=None if other_method else campaign.curve)
@@ -112,12 +126,7 @@ def _for(campaign: Campaign, method: Method, blends: int) -> Campaign:
     if campaign.ablation and other_method and weighs(campaign, "sample"):
         raise InputError("", "It needs a sample that can be weighed, and this one is ablated.", "")
     if other_method:
-        ratios = measures_ratios(campaign)
-        noise = instrument.ratio_noise if ratios else instrument.response_noise
-        other = instrument.response_noise if ratios else instrument.ratio_noise
-        if other and not noise and not (ratios and instrument.detector):
-            key = "ratio_noise" if ratios else "response_noise"
-            raise InputError("", f"instrument.{key} is not stated, so it would look better than it is.", "")
+        _check_noise_stated(campaign)
     bare = replace(with_ratio(campaign), blends=())
     rules = rules_of(bare)
     if any(map(nominal_contents, each_analyte(bare))):

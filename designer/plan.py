@@ -253,11 +253,15 @@ def _excess(measured: Sequence[Evaluation], baseline: Prediction | None) -> list
 
 
 def _futile(before: Prediction, after: Prediction) -> list[Notice]:
-    was, will_be = (max(finding.error for finding in one.findings if finding.main) for one in (before, after))
-    message = (
-        "These blends would lower the uncertainty by less than 5 %. See what is largest before you spend material."
-    )
-    return [Notice("little-gain", message)] if will_be > 0.95 * was else []
+    """Blends that count alike in a mean can do harm, if they are poorer than those measured."""
+    was, will_be = ({f.title: f.error for f in one.findings if f.main} for one in (before, after))
+    if worse := [title for title, error in will_be.items() if error > 1.01 * was.get(title, math.inf)]:
+        effect = f"raise the uncertainty of {', '.join(worse)}"
+    elif max(will_be.values()) > 0.95 * max(was.values()):
+        effect = f"lower the {'largest ' * (len(will_be) > 1)}uncertainty by less than 5 %"
+    else:
+        return []
+    return [Notice("little-gain", f"These blends would {effect}. See what is largest before you spend material.")]
 
 
 def _assumed(solution: SolvedLayout) -> list[Notice]:

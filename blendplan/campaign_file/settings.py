@@ -12,6 +12,7 @@ from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import BLENDS, field_at
 from blendplan.campaign_file.source import parse_toml
 from blendplan.campaign_file.truth import displaced_by, is_replaced_whole
+from simulators.model.campaign import OF_THE_BOTTLE
 from simulators.model.errors import InputError
 
 Settings: TypeAlias = Sequence[str] | Mapping[str, object]
@@ -154,6 +155,8 @@ def _changed(document: Table, path: KeyPath, value: object) -> Table:
         path = ("analytes", path[2], "truth", *path[3:])
     if path[0] == "analytes" and len(path) > 1:
         return _analyte_changed(document, path, value)
+    if path[0] == "materials" and len(path) == 3 and path[2] in OF_THE_BOTTLE:
+        document = _moved_out_of_analytes(document, path)
     in_truth = path[0] == "truth" and len(path) > 1
     place = path[1:] if in_truth else path
     _check_named(document, place, adds=value not in (None, OFF) and not in_truth)
@@ -172,6 +175,14 @@ def _changed(document: Table, path: KeyPath, value: object) -> Table:
             if other != "correlation" or depth == len(place):
                 document = put(document, (*root, *place[: depth - 1], other), None)
     return dict(put(document, path, value))
+
+
+def _moved_out_of_analytes(document: Table, path: KeyPath) -> Table:
+    """What all analytes share of a material may stand in their own tables, where it would outlast a setting."""
+    for key in document["analytes"] if isinstance(document.get("analytes"), dict) else ():
+        if (value := value_at(document, ("analytes", key, *path))) is not None:
+            document = put(put(document, ("analytes", key, *path), None), path, value)
+    return document
 
 
 def _analyte_changed(document: Table, path: KeyPath, value: object) -> Table:

@@ -10,7 +10,7 @@ from typing import Any
 
 from blendplan.commands import reported_results
 from blendplan.commands.invocation import Invocation
-from blendplan.commands.joined_analytes import joined_evaluation
+from blendplan.commands.joined_analytes import joined_assumptions, joined_evaluation
 from blendplan.commands.options import names
 from blendplan.commands.other_curves import with_curves
 from blendplan.commands.report_header import header
@@ -99,7 +99,7 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
     notices = [notice for view, (_, own) in zip(firsts, parts, strict=True) for notice in of_analyte(view, own)]
     weighed = replace(firsts[0], blends=tuple({blend.name: blend for view in firsts for blend in view.blends}.values()))
     common = header(call, together(firsts, weighed), [*notices, *unused_blends(weighed.method, unused)])
-    common["assumed"] = tuple(dict.fromkeys(line for part, _ in parts for line in part.assumed))
+    common["assumed"] = joined_assumptions([part for part, _ in parts])
     common["record"] = _record(call.file.record, [signed for data, _ in every for signed in data.signed])
     matrix = joint_covariance(findings, [found.covariance for _, found in every])
     order = sorted(range(len(findings)), key=lambda k: not findings[k].main)

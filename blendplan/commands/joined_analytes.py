@@ -30,6 +30,15 @@ def joined_evaluation(parts: Sequence[EvaluationReport]) -> EvaluationReport:
     )
 
 
+def joined_assumptions(parts: Sequence[EvaluationReport]) -> tuple[str, ...]:
+    """One that does not hold for every analyte says for which it does."""
+    whose: dict[str, list[str]] = {}
+    for part in parts:
+        for line in dict.fromkeys(part.assumed):
+            whose.setdefault(line, []).append(part.analytes[0].name)
+    return tuple(line + f" (for {', '.join(names)})" * (len(names) < len(parts)) for line, names in whose.items())
+
+
 def _blends(by_analyte: dict[str, tuple[MeasuredBlend, ...]]) -> tuple[MeasuredBlend, ...]:
     alone: dict[str, dict[str, float]] = {}
     for name, blend in ((name, blend) for name, blends in by_analyte.items() for blend in blends):

@@ -271,7 +271,7 @@ def _with_tolerances(blend: DesignedBlend, found: Plan) -> PlannedBlend:
 
 
 def _faults(exposures: Iterable[Exposure]) -> tuple[ReportedFault, ...]:
-    return tuple(ReportedFault(e.fault.name, e.fault.description, e.bias, e.in_u) for e in exposures)
+    return tuple(ReportedFault(e.fault.name, e.fault.description, e.bias, e.in_u, e.analyte or None) for e in exposures)
 
 
 def _advised(dilution: Dilution) -> AdvisedDilution:

@@ -93,8 +93,8 @@ def _truth(path: Path) -> tuple[_About, dict[int, dict[str, _Truth]], set[str]]:
         truth = json.loads(path.read_bytes())
         if truth["format"] > FORMAT:
             raise InputError("format", "A newer blendplan wrote this file.", "Upgrade.", str(path))
-        weighed = {name for blend in truth.get("blends", ()) for name in blend["masses"]}
-        unscored = weighed - {r["name"] for one in truth["campaigns"] for r in one["results"]}
+        held = {name for blend in truth.get("blends", ()) for name in (*blend["masses"], *blend.get("volumes", ()))}
+        unscored = held - {r["name"] for one in truth["campaigns"] for r in one["results"]}
         several = len(truth.get("analytes", ())) > 1
         hidden = {
             int(one["campaign"]): {

@@ -118,7 +118,7 @@ def _fit(report: EvaluationReport) -> Iterator[Line]:
     if len(report.analytes) > 1:
         tested = (analyte.name for analyte in report.analytes if f"{analyte.name}.chi2" in fit)
         parts = [f"{name} χ² = {digits(fit[f'{name}.chi2'])} on {fit[f'{name}.dof']}" for name in tested]
-        parts[:1] = [f"{parts[0]} degrees of freedom"] if parts else []
+        parts[:1] = [f"{parts[0]} degree{'s' * (not parts[0].endswith(' 1'))} of freedom"] if parts else []
     parts = parts if len(parts) <= 9 else [*parts[:7], "…"]
     if "chi2" in fit:
         parts.append(f"χ² = {digits(fit['chi2'])} on {fit.dof} degree{'s' * (fit.dof > 1)} of freedom")

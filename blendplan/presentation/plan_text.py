@@ -172,7 +172,8 @@ def _safeguards(report: PlanReport) -> Iterator[Line]:
         yield "Exposed", "to none of the ordinary faults by as much as 0.1 u"
     else:
         shift = f"{_shown(report)(abs(fault.bias))}, or {fault.in_u:.1f} u"
-        yield "Exposed", f"most to {fault.description}, which would shift the result by {shift}"
+        struck = "the result" + f" for {fault.analyte}" * (len(report.analytes) > 1)
+        yield "Exposed", f"most to {fault.description}, which would shift {struck} by {shift}"
 
 
 def _standing(report: PlanReport) -> Iterator[Line]:
@@ -200,6 +201,7 @@ def _standing(report: PlanReport) -> Iterator[Line]:
     if span := report.range:
         errors = [value for value in span.errors if value is not None]
         ends = f"{digits(span.values[0], 2)} to {digits(span.values[-1], 2)} {with_micro(span.unit)}"
+        ends += f" of {span.name}" * (len(report.analytes) > 1)
         yield "Range", f"at worst {_shown(report)(max(errors, default=None))} from {ends}"
 
 
@@ -267,12 +269,13 @@ def _recipes(report: PlanReport) -> Iterator[Block]:
     for recipe in report.recipes or ():
         yield blend_table(f"Recipe {recipe.name}. {recipe.description}", recipe.blends)
         own, best = (_shown(report)(error(worst(recipe.results))), _shown(report)(error(worst(report.results))))
-        lines = [f"{own}, beside the plan's {best}"]
+        breaks = f"but it breaks {', '.join(recipe.breaks)}" * bool(recipe.breaks)
+        lines = [f"{own}, beside the plan's {best}" + f"; {breaks}" * bool(breaks)]
         if result_lines.several_analytes(recipe.results):
             planned = {result._title: percent(error(result)) for result in report.results}
             given = (r for r in result_lines.main(recipe.results) if r._title in planned)
             lines = [f"{r._title}: {percent(error(r))}, beside the plan's {planned[r._title]}" for r in given]
-        lines[-1] += f"; but it breaks {', '.join(recipe.breaks)}" * bool(recipe.breaks)
+            lines += [breaks] * bool(breaks)
         yield Facts(labelled("Gives", lines))
 
 
@@ -286,12 +289,14 @@ def compare(report: ComparisonReport) -> Iterator[Block]:
         result = worst(entry.results)
         bias = shown(relative(result, result.bias), sign=True) if abs(result.bias or 0) > 0.01 * result.u else MISSING
         fault = entry.faults[0]
-        exposed = f"{shown(abs(fault.bias))} ({fault.name})" if fault.in_u >= 0.05 else MISSING
+        name = f"{fault.analyte}: " * (len(report.analytes) > 1) + fault.name
+        exposed = f"{shown(abs(fault.bias))} ({name})" if fault.in_u >= 0.05 else MISSING
         cells = [shown(entry.error, 3), bias, exposed, str(len(entry.blends)), entry.protects_against]
         rows.append([entry.method, *cells])
     yield Facts([("Best", f"{methods[0].method}, at {shown(methods[0].error)}")], answer=True)
     header = ["method", "error", "of it bias", "worst hidden bias", "blends", "what cancels"]
     yield TextTable("Each at its own best design, with the same material and time", header, rows, (0, 3, 5))
+    yield from _by_result(report)
     yield blend_table(f"The blends of {methods[0].method}", methods[0].blends)
     reasons: dict[str, list[str]] = {}
     for left in report.left_out:
@@ -304,3 +309,11 @@ def compare(report: ComparisonReport) -> Iterator[Block]:
     lines += labelled("Take care", (f"{', '.join(names)}: {note}" for note, names in notes.items()))
     yield Facts(lines)
     yield from result_lines.closing(report)
+
+
+def _by_result(report: ComparisonReport) -> Iterator[Block]:
+    """The ranking goes by the worst analyte, and the others may be served better by another method."""
+    if len(report.analytes) > 1:
+        errors = [{r._title: error(r) for r in result_lines.main(entry.results)} for entry in report.methods]
+        rows = [[title, *(percent(own.get(title), 3) for own in errors)] for title in errors[0]]
+        yield TextTable("The error of each result", ["result", *(entry.method for entry in report.methods)], rows)

@@ -97,7 +97,7 @@ def stress(report: StressReport) -> Iterator[Block]:
     scenarios = report.scenarios
     hit = [hardest_hit(report.results), *(hardest_hit(s.results) for s in scenarios)]
     columns = {
-        "fault": ["no fault", *map(fault, scenarios)],
+        "fault": [f"{hit[0].analyte}: " * (len(report.analytes) > 1) + "no fault", *map(fault, scenarios)],
         "size": ["", *(sized(s.size, s) for s in scenarios)],
         "result": [result._title for result in hit],
         **dict(zip(("bias", "spread", "coverage"), map(list, zip(*map(_figures, hit), strict=True)), strict=True)),

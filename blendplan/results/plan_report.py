@@ -66,12 +66,16 @@ class BindingLimit:
 
 @dataclass(frozen=True)
 class ReportedFault:
-    """How far an ordinary fault would shift the result: relatively, and as a multiple of its error."""
+    """How far an ordinary fault would shift the result: relatively, and as a multiple of its error.
+
+    `analyte` is the one that it strikes hardest.
+    """
 
     name: str
     description: str
     bias: float
     in_u: float
+    analyte: str | None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -30,6 +30,7 @@ class Exposure:
     fault: Fault
     bias: float
     in_u: float
+    analyte: str
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class Tolerances:
         found, weights = [], [self._objective.weights[owner] for owner in self._objective.owners]
         for fault, biases in zip(self._faults, self._objective.biases(_NO_VARIABLES)[:, :, 0], strict=True):
             sizes = np.abs(biases) / np.maximum(errors, 1e-15)
-            found.append(Exposure(fault, float(biases[sizes.argmax()] / weights[sizes.argmax()]), float(sizes.max())))
+            k = sizes.argmax()
+            found.append(Exposure(fault, float(biases[k] / weights[k]), float(sizes[k]), self._objective.owners[k]))
         return sorted(found, key=lambda exposure: -round(exposure.in_u, 6))
 
     def worst_dosing(self, dosing: float, seed: int = 0) -> float:

@@ -72,7 +72,8 @@ def order_matters(campaign: Campaign) -> bool:
 
 def allowed(request: PlanRequest, counts: Sequence[int]) -> bool:
     if min(counts) < 0 or request.second_round:
-        return min(counts) >= 0
+        posts = _posts(request)
+        return min(counts) >= 0 and (not posts or any(counts[k] for k in posts))
     rules = request.rules
     if any(n < request.least_of(kind) for kind, n in zip(rules.kinds, counts, strict=True)):
         return False
@@ -84,6 +85,15 @@ def allowed(request: PlanRequest, counts: Sequence[int]) -> bool:
     return True
 
 
+def _posts(request: PlanRequest) -> list[int]:
+    """The kinds of blend of which a second round needs one, to be injected before and after its sample blends."""
+    campaign = request.campaign
+    if not request.second_round or all(a.mass_bias.correction != "matching" for a in campaign.analytes):
+        return []
+    roles = ({campaign.materials[name].role for name in kind.materials} for kind in request.rules.kinds)
+    return [k for k, own in enumerate(roles) if "standard" in own and "sample" not in own]
+
+
 def suits(request: PlanRequest, layout: Layout) -> bool:
     return len(layout.slots) == request.blends and allowed(request, layout.counts(request))
 
@@ -92,6 +102,8 @@ def first_counts(request: PlanRequest) -> tuple[int, ...]:
     """What each series needs, and the other blends spread evenly."""
     kinds = request.rules.kinds
     counts = [0 if request.second_round else request.least_of(kind) for kind in kinds]
+    for k in _posts(request)[:1]:
+        counts[k] = 1
     for series in () if request.second_round else dict.fromkeys(kind.series for kind in kinds if kind.series):
         members = [k for k, kind in enumerate(kinds) if kind.series == series]
         addition = next(k for k in members if kinds[k].added)

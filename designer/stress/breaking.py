@@ -52,10 +52,13 @@ def coverage(findings: Sequence[Finding]) -> float:
 
 
 def alarm(prediction: Prediction) -> float | None:
-    """How often the scatter draws a warning. None where no blend or repeat is spare."""
-    distribution = prediction.findings[0].distribution
+    """How often the scatter draws a warning. None where no blend or repeat is spare.
+
+    Of several analytes, it is the one that draws it most often.
+    """
+    shares = [f.distribution.share(tally.ALARMED) for f in prediction.findings if f.main and f.distribution]
     tested = prediction.dof or prediction.campaign.instrument.repeats > 1
-    return distribution.share(tally.ALARMED) if distribution and tested else None
+    return max(shares) if shares and tested else None
 
 
 def for_one_case(sampling: Sampling) -> Sampling:

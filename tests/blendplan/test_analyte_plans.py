@@ -159,3 +159,9 @@ def test_analytes_that_give_one_label_to_different_weighings_are_refused():
     copper, thallium = (exact_table().drop(columns=title) for title in ("205Tl/203Tl", "63Cu/65Cu"))
     with pytest.raises(blendplan.InputError, match="different masses for x"):
         blendplan.plan(campaign(BARE), data=[copper, thallium.assign(cu=0.6)], **QUICK)
+
+
+@pytest.mark.parametrize(("text", "bottle"), [(TWO, "cu"), (ONE_BOTTLE, "spike")])
+def test_a_limit_that_the_plan_names_can_be_set_although_an_analyte_states_it(text, bottle):
+    report = blendplan.plan(campaign(BARE | {f"materials.{bottle}.available": "0.5 g"}, text), **QUICK)
+    assert sum(blend.masses[bottle] for blend in report.blends) <= 0.5

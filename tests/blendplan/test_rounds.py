@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import blendplan
-from tests.blendplan.support import LEAD, document, fill_in_as_planned, run
+from tests.blendplan.support import EXAMPLES, LEAD, document, fill_in_as_planned, run
 from tests.designer import copper
 from tests.designer.support import codes, masses, planned
 
@@ -66,6 +66,14 @@ def test_a_second_round_keeps_the_samples_that_the_data_name(tmp_path):
     fill_in_as_planned(sheet := tmp_path / "2" / "weighing.xlsx")
     both = blendplan.evaluate(tmp_path / "2" / "plan.toml", [first, sheet], trials=100, jobs=1)
     assert {r.name: r.u for r in both.results} == pytest.approx({r.name: r.u for r in promise.results}, rel=0.002)
+
+
+def test_a_second_round_of_exact_matching_brings_its_own_calibration_blend(tmp_path):
+    _, first_plan, first = sheet_of(EXAMPLES / "creatinine-serum.toml", tmp_path / "1")
+    promise, plan, second = sheet_of(first_plan, tmp_path / "2", "--data", first)
+    assert masses(promise, "standard")
+    both = document("evaluate", plan, first, second, *QUICK)
+    assert both["results"][0]["u"] == pytest.approx(promise["results"][0]["u"], rel=0.002)
 
 
 def test_files_that_disagree_about_a_blend_are_refused(tmp_path):

@@ -140,7 +140,8 @@ def test_a_spreadsheet_that_forgets_the_mass_bias_is_caught(tmp_path):
     assert (tmp_path / "score" / "report.html").exists()
 
 
-def test_a_row_for_the_spike_is_passed_over(truth):
-    truth.write_text(json.dumps(json.loads(truth.read_text()) | {"blends": [{"masses": {"tea": 1, "spike": 1}}]}))
+@pytest.mark.parametrize("blend", [{"masses": {"tea": 1, "spike": 1}}, {"masses": {"tea": 1}, "volumes": {"spike": 1}}])
+def test_a_row_for_the_spike_is_passed_over(truth, blend):
+    truth.write_text(json.dumps(json.loads(truth.read_text()) | {"blends": [blend]}))
     (result,) = scored(truth, "campaign,name,value,u\n4,tea,10.5,0.2\n4,spike,3,0.1\n").results
     assert (result.name, result.cases) == ("tea", 1)
