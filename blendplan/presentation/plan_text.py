@@ -110,14 +110,16 @@ def _sharing(report: PlanReport) -> Iterator[Block]:
     if not report.sharing:
         return
     setting = [own.analyte for own in report.sharing if own.sets_design]
-    header = ["analyte", "together", "alone", "cost of sharing", "target"][: 4 + bool(report.target)]
+    header = ["analyte", "this plan", "at best, alone", "cost", "target"][: 4 + bool(report.target)]
     rows = [
         [s.analyte, percent(s.error, 3), percent(s.alone, 3), share(s.cost), percent(s.target)] for s in report.sharing
     ]
-    caption = (
-        f"{' and '.join(setting)} set{'s' * (len(setting) == 1)} the design. The least relative uncertainty of each"
-    )
+    caption = f"{' and '.join(setting)} set{'s' * (len(setting) == 1)} the design. The relative uncertainty of each"
+    caption += ", at the worst end of any range" * bool(report.range)
     yield TextTable(caption, header, [row[: len(header)] for row in rows])
+    besides = ["what the safeguards give up"] * bool(report.safeguards and not report.target)
+    besides += ["stopping at the target"] * bool(report.target)
+    yield Facts([("Cost", " and of ".join(["is that of sharing the blends", *besides]))])
 
 
 def _mixed_spike(report: PlanReport) -> Iterator[Block]:
@@ -170,13 +172,15 @@ def _safeguards(report: PlanReport) -> Iterator[Line]:
         yield "Exposed", "to none of the ordinary faults by as much as 0.1 u"
     else:
         shift = f"{_shown(report)(abs(fault.bias))}, or {fault.in_u:.1f} u"
-        yield "Exposed", f"most to {fault.description}, which would shift the result by {shift}"
+        struck = "the result" + f" for {fault.analyte}" * (len(report.analytes) > 1)
+        yield "Exposed", f"most to {fault.description}, which would shift {struck} by {shift}"
 
 
 def _standing(report: PlanReport) -> Iterator[Line]:
     """How the plan compares with what there was, and with what there could be."""
-    for result in report.measured.results[:3] if report.measured else ():
-        yield "So far", f"{result._title} = {measured(result.value, result.u, result.unit)}, from the data"
+    so_far = report.measured.results if report.measured else ()
+    shown = result_lines.main(so_far) if result_lines.several_analytes(so_far) else so_far[:3]
+    yield from labelled("So far", (f"{r._title} = {measured(r.value, r.u, r.unit)}, from the data" for r in shown))
     if dilution := report.dilution:
         steps = f"Make {dilution.stock:g} g of {dilution.material} up to {dilution.made_up_to:g} g"
         yield "Dilute", f"{steps} and reach {_shown(report)(dilution.error)}. To plan that, set {dilution.setting}"
@@ -197,6 +201,7 @@ def _standing(report: PlanReport) -> Iterator[Line]:
     if span := report.range:
         errors = [value for value in span.errors if value is not None]
         ends = f"{digits(span.values[0], 2)} to {digits(span.values[-1], 2)} {with_micro(span.unit)}"
+        ends += f" of {span.name}" * (len(report.analytes) > 1)
         yield "Range", f"at worst {_shown(report)(max(errors, default=None))} from {ends}"
 
 
@@ -264,8 +269,14 @@ def _recipes(report: PlanReport) -> Iterator[Block]:
     for recipe in report.recipes or ():
         yield blend_table(f"Recipe {recipe.name}. {recipe.description}", recipe.blends)
         own, best = (_shown(report)(error(worst(recipe.results))), _shown(report)(error(worst(report.results))))
-        text = f"{own}, beside the plan's {best}"
-        yield Facts([("Gives", text + f"; but it breaks {', '.join(recipe.breaks)}" * bool(recipe.breaks))])
+        breaks = f"but it breaks {', '.join(recipe.breaks)}" * bool(recipe.breaks)
+        lines = [f"{own}, beside the plan's {best}" + f"; {breaks}" * bool(breaks)]
+        if result_lines.several_analytes(recipe.results):
+            planned = {result._title: percent(error(result)) for result in report.results}
+            given = (r for r in result_lines.main(recipe.results) if r._title in planned)
+            lines = [f"{r._title}: {percent(error(r))}, beside the plan's {planned[r._title]}" for r in given]
+            lines += [breaks] * bool(breaks)
+        yield Facts(labelled("Gives", lines))
 
 
 def _shown(report: PlanReport) -> FractionFormat:
@@ -278,12 +289,14 @@ def compare(report: ComparisonReport) -> Iterator[Block]:
         result = worst(entry.results)
         bias = shown(relative(result, result.bias), sign=True) if abs(result.bias or 0) > 0.01 * result.u else MISSING
         fault = entry.faults[0]
-        exposed = f"{shown(abs(fault.bias))} ({fault.name})" if fault.in_u >= 0.05 else MISSING
+        name = f"{fault.analyte}: " * (len(report.analytes) > 1) + fault.name
+        exposed = f"{shown(abs(fault.bias))} ({name})" if fault.in_u >= 0.05 else MISSING
         cells = [shown(entry.error, 3), bias, exposed, str(len(entry.blends)), entry.protects_against]
         rows.append([entry.method, *cells])
     yield Facts([("Best", f"{methods[0].method}, at {shown(methods[0].error)}")], answer=True)
     header = ["method", "error", "of it bias", "worst hidden bias", "blends", "what cancels"]
     yield TextTable("Each at its own best design, with the same material and time", header, rows, (0, 3, 5))
+    yield from _by_result(report)
     yield blend_table(f"The blends of {methods[0].method}", methods[0].blends)
     reasons: dict[str, list[str]] = {}
     for left in report.left_out:
@@ -296,3 +309,11 @@ def compare(report: ComparisonReport) -> Iterator[Block]:
     lines += labelled("Take care", (f"{', '.join(names)}: {note}" for note, names in notes.items()))
     yield Facts(lines)
     yield from result_lines.closing(report)
+
+
+def _by_result(report: ComparisonReport) -> Iterator[Block]:
+    """The ranking goes by the worst analyte, and the others may be served better by another method."""
+    if len(report.analytes) > 1:
+        errors = [{r._title: error(r) for r in result_lines.main(entry.results)} for entry in report.methods]
+        rows = [[title, *(percent(own.get(title), 3) for own in errors)] for title in errors[0]]
+        yield TextTable("The error of each result", ["result", *(entry.method for entry in report.methods)], rows)
