@@ -126,7 +126,7 @@ def evaluate(
     tests = [test for analysis in analyses for test in analysis.tests] if diagnose else []
     tests += lasting.tests
     tests += [mean.test for name, mean in means.items() if mean.test and results[name].main]
-    notices += _diagnosed(analyses, evaluated, scatter_rule.alarming(tests)) if diagnose else []
+    notices += _diagnosed(analyses, evaluated, scatter_rule.alarming(tests, campaign)) if diagnose else []
     certified = {
         f.name: _against(f, stated)
         for f in findings

@@ -168,7 +168,7 @@ def traced(campaign: Campaign, alarm: bool = False, shared: Sequence[str] = ()) 
         (draws.uniforms if name.startswith("~") else draws.normals)[name.removeprefix("~")] = draws.graph.leaf()
     trial = Trial(campaign, draws.graph, draws)
     normals, uniforms = list(draws.normals.values()), list(draws.uniforms.values())
-    flagged = scatter_rule.alarm(trial.analysis.tests) if alarm else -1.0
+    flagged = scatter_rule.alarm(trial.analysis.tests, campaign) if alarm else -1.0
     outputs = []
     reaches = _squared_reaches(trial, draws, normals, uniforms)
     for result, reach in zip(trial.results, reaches, strict=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,10 @@ from PIL import Image
 
 import blendplan
 from blendplan.results.result import AnyResult, CheckedResult, SimulatedResult
+from simulators.evaluate import Evaluation, evaluate
+from simulators.model.analytes import each_analyte
+from simulators.model.campaign import Campaign
+from simulators.model.observations import Run
 
 FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -42,6 +46,12 @@ def example(name: str) -> blendplan.Campaign:
     campaign = blendplan.example(name).campaign
     assert campaign is not None
     return campaign
+
+
+def evaluations(campaign: Campaign, runs: Sequence[Run]) -> list[Evaluation]:
+    """Of each analyte, without Monte Carlo."""
+    views = each_analyte(campaign)
+    return [evaluate(view, [run for run in runs if run.analyte == view.analytes[0].name], None) for view in views]
 
 
 def blends(masses: Mapping[str, Mapping[str, float]]) -> dict[str, object]:

@@ -14,12 +14,11 @@ from joblib import Parallel, delayed
 import blendplan
 from blendplan.campaign_file import load_campaign, parse_campaign
 from simulators.checks.suitability import prepared
-from simulators.evaluate import evaluate
-from simulators.model.analytes import each_analyte
 from simulators.model.campaign import Campaign
 from simulators.model.observations import Run
 from simulators.simulate import first_order
 from simulators.synthesize import synthesize
+from studies.common import evaluations
 
 EXAMPLES = Path(blendplan.__file__).parent / "examples"
 ABOUT_SCATTER = {"excess-scatter", "lack-of-fit", "runs-disagree", "stated-u-unused"}
@@ -80,7 +79,7 @@ def double_idms(count: int) -> Campaign:
 
 
 def _example(name: str, copies: int = 1) -> Campaign:
-    campaign = each_analyte(load_campaign(EXAMPLES / f"{name}.toml", ()).model)[0]
+    campaign = load_campaign(EXAMPLES / f"{name}.toml", ()).model
     blends = (replace(blend, name=blend.name + "'" * k) for blend in campaign.blends for k in range(copies))
     return prepared(replace(campaign, blends=tuple(blends)))[0]
 
@@ -139,10 +138,10 @@ def tried(campaign: Campaign, condition: Condition, count: int) -> Mapping[str, 
     for made in synthesize(replace(campaign, truth=_truth(campaign, condition)), count, 0, condition.runs):
         shifts = generator.normal(0, condition.day * campaign.instrument.ratio_noise, condition.runs).tolist()
         runs = [_shifted(campaign, run, shift) for run, shift in zip(made.runs, shifts, strict=True)]
-        evaluation = evaluate(campaign, runs, None)
-        found = next(f for f in evaluation.findings if f.name == predicted.name)
-        covered.append(abs(found.value - made.truths[found.name]) <= found.budget.k * found.budget.u)
-        warned.append(any(notice.code in ABOUT_SCATTER for notice in evaluation.notices))
+        each = evaluations(campaign, runs)
+        found = next(f for f in each[0].findings if f.name == predicted.name)
+        covered.append(abs(found.value - made.truths[found.title]) <= found.budget.k * found.budget.u)
+        warned.append(any(notice.code in ABOUT_SCATTER for evaluation in each for notice in evaluation.notices))
         widths.append(found.budget.k * found.budget.u / (predicted.budget.k * predicted.budget.u))
     return {
         "covered": 100 * sum(covered) / count,

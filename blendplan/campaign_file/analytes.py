@@ -43,7 +43,8 @@ def build_analytes(
     bottles, named = _bottles(views, holders), []
     for key, view in views.items():
         foreign = {name: bottle for name, bottle in bottles.items() if key not in holders[name]}
-        named.append(_one_of_several(view, key, key if elements.count(view.element) > 1 else view.element, foreign))
+        name = key if elements.count(view.element) > 1 else view.element
+        named.append(_one_of_several(view, key, name, len(views), foreign))
     _check_mixtures(named)
     return together(named, named[0]), tuple(notices)
 
@@ -161,7 +162,7 @@ def _placed(where: str, key: str, document: Table) -> str:
     return where if shared or (where == "method" and "method" not in document) else f"{inside('analytes', key)}.{where}"
 
 
-def _one_of_several(view: Campaign, key: str, name: str, foreign: Mapping[str, Material]) -> Campaign:
+def _one_of_several(view: Campaign, key: str, name: str, among: int, foreign: Mapping[str, Material]) -> Campaign:
     if view.ablation or view.with_role("parent"):
         raise InputError("analytes", f"{view.method} takes one analyte.", "Give each a campaign of its own.")
 
@@ -170,7 +171,7 @@ def _one_of_several(view: Campaign, key: str, name: str, foreign: Mapping[str, M
         for other, bottle in foreign.items():
             materials[other] = replace(dispensed_by(materials[other], bottle.by_volume), otherwise=bottle.role)
         analyte = replace(one.analytes[0], name=name, key=key, materials=materials)
-        return replace(one, analytes=(analyte,), one_of_several=True)
+        return replace(one, analytes=(analyte,), among=among)
 
     return replace(named(view), truth=view.truth and named(view.truth))
 

@@ -16,7 +16,7 @@ from blendplan.campaign_file.fields import OFF, Table, printable
 from blendplan.campaign_file.planned import planned_document
 from blendplan.campaign_file.presets import supplied_by_preset
 from blendplan.campaign_file.schema import RECORD
-from blendplan.campaign_file.settings import Settings, apply_settings
+from blendplan.campaign_file.settings import Settings, apply_settings, changes_in, value_at
 from blendplan.campaign_file.source import parse_toml, read_text, tidy_text
 from blendplan.campaign_file.sweep import sweep_points
 from simulators.model.campaign import Campaign
@@ -126,7 +126,22 @@ def _built(source: _Source, document: Table, settings: Settings) -> CampaignFile
     with _naming(source.name):
         document = apply_settings(document, settings)
         model, notices = build_campaign(document)
+        if settings and isinstance(document.get("analytes"), dict):
+            _check_reached(document, settings)
     return CampaignFile(model, source.notices + notices, source, document)
+
+
+def _check_reached(document: Table, settings: Settings) -> None:
+    """A setting for all analytes must not be lost without a word, because each of them says otherwise."""
+    documents = analyte_documents(document)
+    for path, _ in changes_in(settings):
+        value = value_at(document, path)
+        if "analytes" in path[:2] or value is None or isinstance(value, dict):
+            continue
+        if all(value_at(own, path) is not value for own in documents.values()):
+            key = ".".join(path)
+            fix = f"Name the analyte, as in analytes.{next(iter(documents))}.{key}."
+            raise InputError(key, "Each analyte has a value of its own here, so this would change nothing.", fix)
 
 
 @contextmanager

@@ -30,12 +30,16 @@ def split_key(key: str) -> KeyPath:
     return path
 
 
-def apply_settings(document: Table, settings: Settings) -> Table:
+def changes_in(settings: Settings) -> list[tuple[KeyPath, object]]:
     if isinstance(settings, Mapping):
         pairs = list(settings.items())
     else:
         pairs = [_split(setting) for setting in ([settings] if isinstance(settings, str) else settings)]
-    changes = [(path := split_key(key), _value(value, path)) for key, value in pairs]
+    return [(path := split_key(key), _value(value, path)) for key, value in pairs]
+
+
+def apply_settings(document: Table, settings: Settings) -> Table:
+    changes = changes_in(settings)
     for path, value in changes:
         if path in (("ratio",), ("ablation", "reference_ratio")) and value != value_at(document, path):
             document = with_pairs_named(document)

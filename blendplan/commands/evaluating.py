@@ -143,7 +143,7 @@ def _report(
         blanks={},
         blends=tuple(_blends(first)),
         fit=_fit(first),
-        scatter=_scatter(found.tests),
+        scatter=_scatter(found.tests, first.campaign),
         runs=tuple(_run(run, found) for run in found.runs) if len(found.runs) > 1 else (),
         data=_data(data, found),
         _histograms=reported_results.histograms(found.findings),
@@ -238,9 +238,9 @@ def _readings(run: str, m: Measurement) -> Iterator[ReportedReading]:
             yield ReportedReading(run, m.label, m.kind, name, value_of(value), u, None)
 
 
-def _scatter(tests: Sequence[ScatterTest]) -> tuple[ReportedTest, ...]:
+def _scatter(tests: Sequence[ScatterTest], campaign: Campaign) -> tuple[ReportedTest, ...]:
     """Of the many tests of cycles, only those that failed."""
-    warned = alarming(tests)
+    warned = alarming(tests, campaign)
     return tuple(
         ReportedTest(
             level=test.level,

@@ -25,13 +25,16 @@ def as_measured(evaluation: Evaluation) -> Campaign:
     """The campaign as the data have it: their blends, the samples' estimates, and their noise if none is stated."""
     last = evaluation.runs[-1]
     campaign = last.campaign
+    samples = [sample.name for sample in campaign.with_role("sample")]
     for finding in evaluation.findings:
-        if finding.main and finding.name in campaign.materials:
+        if (name := finding.name.removesuffix(" delta")) in samples and finding.name not in campaign.materials:
+            campaign = campaign.with_material(replace(campaign.materials[name], delta=finding.value))
+        elif finding.name in (campaign.materials if finding.main else samples):
             # An estimate that cannot be told from zero is planned for as a content the size of its uncertainty.
             value, u = max(finding.value, finding.budget.u), finding.budget.u
             span = (max(value - 2 * u, value / 3), value + 2 * u) if u > 0.1 * value else None
             campaign = with_content(campaign, finding.name, value)
-            if campaign.materials[finding.name].role == "sample":
+            if finding.name in samples:
                 campaign = campaign.with_material(replace(campaign.materials[finding.name], range=span))
 
     if not finds_content(campaign):

@@ -15,12 +15,11 @@ from simulators.analysis.budget import budget
 from simulators.analysis.fitting import Stage
 from simulators.analysis.inputs import Inputs
 from simulators.analysis.ols import Equation, least_squares
-from simulators.analysis.scatter_rule import WARN_BELOW, ScatterTest, chance_of
+from simulators.analysis.scatter_rule import ScatterTest, chance_of, warn_below
 from simulators.model.errors import InputError, Notice
 from simulators.model.observations import Run
 from simulators.tape.graph import Graph, value_of
 
-_CURVED_BELOW = WARN_BELOW / 2  # for all the lines of a run together
 _MOST_OF_IT = 0.8  # of χ²
 _CLEARLY_BETTER = 4.0  # times less χ² left
 _TOO_EVEN = 0.01
@@ -65,18 +64,18 @@ def fit_notices(analysis: Analysis, run: Run, alarming: Sequence[ScatterTest]) -
     lines = [stage for stage in analysis.plain.stages if stage.line and stage.dof]
     # A rational curve has its bend already. A square beside it would fit nothing but the noise of Y.
     straight = [stage.name for stage in lines if not stage.name.startswith("curve of ")]
-    remedy = partial(_remedy, analysis, run)
+    remedy, chance = partial(_remedy, analysis, run), warn_below(analysis.data.campaign) / max(len(lines), 1)
     for group in groups:
         own = [stage for stage in lines if stage.rows[0].blend in group.blends]
         bends = {stage.name: _bend(group, stage) if stage.name in straight else 0.0 for stage in own}
         line = max(bends, key=lambda name: bends[name], default="")
         if group.test in alarming:
             yield _lack_of_fit(analysis, group, line, bends.get(line, 0.0), remedy)
-        elif line and (p := _chance_of_bend(group.test, bends[line])) < _CURVED_BELOW / len(lines):
+        elif line and (p := _chance_of_bend(group.test, bends[line])) < chance / 2:
             yield _curved(line, p, remedy(line))
     tested = {blend for group in groups for blend in group.blends}
     for stage in (stage for stage in lines if stage.name in straight and stage.rows[0].blend not in tested):
-        if (p := _chance_of_unweighted_bend(stage)) < WARN_BELOW / len(lines):
+        if (p := _chance_of_unweighted_bend(stage)) < chance:
             yield _curved(stage.name, p, remedy(stage.name))
     yield from _unused_noise(analysis, groups)
     yield from _unknown_noise(analysis)

@@ -16,7 +16,7 @@ from simulators.tape.graph import Node, Number, exp, maximum, polynomial, select
 Level: TypeAlias = Literal["cycles", "repeats", "isotopes", "blends", "runs"]
 
 ENLARGE_BELOW = 0.1
-WARN_BELOW = 0.05
+_WARN_BELOW = 0.05
 CALIBRATION, PROCEDURAL_BLANKS = "the calibration blends", "the procedural blanks"
 _AS_GOOD_AS_KNOWN = 1e-9
 
@@ -80,22 +80,27 @@ def _log_critical(dof: int, chance: float) -> list[float]:
     return list(np.polyfit(doubts, np.log([_critical(dof, doubt, chance) for doubt in doubts]), 7).tolist())
 
 
-def _alarms(tests: Sequence[ScatterTest]) -> list[Number]:
-    """The chance of a false warning is divided evenly among the levels, and then among each level's tests."""
+def warn_below(campaign: Campaign) -> float:
+    """The chance of a false warning, which the analytes of a campaign share."""
+    return _WARN_BELOW / campaign.among
+
+
+def _alarms(tests: Sequence[ScatterTest], campaign: Campaign) -> list[Number]:
+    """That chance is divided evenly among the levels, and then among each level's tests."""
     counts = Counter(test.level for test in tests)
-    return [test.beyond(WARN_BELOW / len(counts) / counts[test.level]) for test in tests]
+    return [test.beyond(warn_below(campaign) / len(counts) / counts[test.level]) for test in tests]
 
 
-def alarm(tests: Sequence[ScatterTest]) -> Number:
+def alarm(tests: Sequence[ScatterTest], campaign: Campaign) -> Number:
     """Positive where any of the tests is worth a warning."""
     worst: Number = -1.0
-    for own in _alarms(tests):
+    for own in _alarms(tests, campaign):
         worst = maximum(worst, own)
     return worst
 
 
-def alarming(tests: Sequence[ScatterTest]) -> list[ScatterTest]:
-    return [test for test, own in zip(tests, _alarms(tests), strict=True) if value_of(own) > 0]
+def alarming(tests: Sequence[ScatterTest], campaign: Campaign) -> list[ScatterTest]:
+    return [test for test, own in zip(tests, _alarms(tests, campaign), strict=True) if value_of(own) > 0]
 
 
 def group_of(campaign: Campaign, blend: Blend) -> str:

@@ -11,7 +11,7 @@ from simulators.model.campaign import Analyte, Blend, Campaign, Material
 from simulators.model.dilutions import in_order_of_making, lineage
 from simulators.model.errors import InputError, Notice
 
-_OF_THE_WHOLE = ("analytes", "shelf", "blends", "truth", "title", "one_of_several")
+_OF_THE_WHOLE = ("analytes", "shelf", "blends", "truth", "title", "among")
 _KEY_BY_KEY = ("instrument", "limits")
 _OWN_KEYS = ("materials", "instrument", "mass_bias", "blank", "element", "compound", "formula", "ratio", "method")
 
@@ -50,7 +50,7 @@ def _alone(campaign: Campaign, analyte: Analyte) -> Campaign:
         for key, value in analyte.differences.items()
     }
     alone = replace(analyte, differences={}, unused=frozenset(), repeats={})
-    return replace(campaign, analytes=(alone,), one_of_several=True, **own)
+    return replace(campaign, analytes=(alone,), among=len(campaign.analytes), **own)
 
 
 def _with_only(view: Campaign, kept: set[str]) -> Campaign:
@@ -76,7 +76,7 @@ def together(views: Sequence[Campaign], whole: Campaign) -> Campaign:
     if any(view.truth for view in views):
         truth = together([view.truth or view for view in views], whole.truth or whole)
     shelf = tuple(dict.fromkeys(name for view in views for name in view.shelf))
-    return replace(base, analytes=analytes, shelf=shelf, blends=whole.blends, truth=truth, one_of_several=False)
+    return replace(base, analytes=analytes, shelf=shelf, blends=whole.blends, truth=truth, among=1)
 
 
 def _differences(base: Any, other: Any) -> dict[str, Any]:

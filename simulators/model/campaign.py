@@ -266,7 +266,11 @@ class Campaign:
     limits: Limits = Limits()
     blends: tuple[Blend, ...] = ()
     truth: Campaign | None = None
-    one_of_several: bool = False  # this is a larger campaign, as one of its analytes sees it
+    among: int = 1  # above 1, this is a campaign of so many analytes, as one of them sees it
+
+    @property
+    def one_of_several(self) -> bool:
+        return self.among > 1
 
     @property
     def several(self) -> bool:

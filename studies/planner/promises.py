@@ -13,9 +13,8 @@ from importlib.resources import files
 import blendplan
 from blendplan.campaign_file import parse_campaign
 from simulators.checks.suitability import prepared
-from simulators.evaluate import evaluate
 from simulators.synthesize import synthesize
-from studies.common import FIRST_ORDER, example
+from studies.common import FIRST_ORDER, evaluations, example
 
 CAMPAIGNS = 300
 WITHIN, MOST_ALARMS = 0.2, 0.1
@@ -39,11 +38,12 @@ def promise(campaign: blendplan.Campaign, count: int = CAMPAIGNS, seed: int = 1)
     """Plans the campaign, and evaluates `count` synthetic campaigns of that plan."""
     report = blendplan.plan(campaign, trials=FIRST_ORDER, jobs=1)
     plan = prepared(parse_campaign(str(report.campaign), "plan.toml").model)[0]
-    evaluations = [evaluate(plan, made.runs, None) for made in synthesize(plan, count, seed)]
-    alarms = sum(any(notice.code == "lack-of-fit" for notice in e.notices) for e in evaluations) / count
+    tried = [evaluations(plan, made.runs) for made in synthesize(plan, count, seed)]
+    alarms = sum(any(notice.code == "lack-of-fit" for one in each for notice in one.notices) for each in tried) / count
+    findings = [finding for each in tried for one in each for finding in one.findings]
     promises = []
     for result in (result for result in report.results if result.main):
-        printed = [f.budget.u / f.unit.factor for e in evaluations for f in e.findings if f.name == result.name]
+        printed = [f.budget.u / f.unit.factor for f in findings if (f.analyte, f.name) == (result.analyte, result.name)]
         sizes = (result.u, result.expected_u or math.nan, math.sqrt(math.fsum(u * u for u in printed) / count))
         u, expected, found = (size / abs(result.value) for size in sizes)
         promises.append(Promise(u, expected, found, alarms))

@@ -12,10 +12,13 @@ import tomlkit
 from pytest import approx
 
 import blendplan
-from blendplan.campaign_file import parse_campaign
+from blendplan.campaign_file import load_campaign, parse_campaign
 from simulators.checks.suitability import prepared
+from simulators.engine import tally
+from simulators.engine.monte_carlo import Sampling
 from simulators.evaluate import evaluate
 from simulators.model.analytes import each_analyte
+from simulators.simulate import simulate
 from simulators.synthesize import synthesize
 from tests.blendplan.support import EXAMPLES, LEAD, fill_in_as_planned
 
@@ -261,3 +264,17 @@ def test_first_order_and_monte_carlo_agree_in_the_examples(name):
     for result in blendplan.simulate(EXAMPLES / f"{name}.toml", trials=100_000, jobs=1).results:
         assert result.monte_carlo.sd == approx(result.u, rel=0.02)
         assert 0.94 < result.monte_carlo.coverage < 0.97
+
+
+def test_the_analytes_share_the_chance_of_a_false_warning():
+    """Each of four has a quarter of 5 %, so that a clean campaign is warned of no more often than with one."""
+    trials, rice = 2**16, load_campaign(RICE).model
+    found = simulate(prepared(rice)[0], Sampling(trials), alarm=True).findings
+    shares = [finding.distribution.share(tally.ALARMED) for finding in found if finding.main]
+    assert shares == approx([0.05 / 4] * 4, abs=4 * (0.0125 / trials) ** 0.5)
+
+
+@pytest.mark.parametrize("setting", ["materials.sample.mass_fraction=1 mg/kg", "materials.standard.ratio=2"])
+def test_a_setting_that_every_analyte_overrides_is_refused(setting):
+    with pytest.raises(blendplan.InputError, match=r"would change nothing.*analytes\.Cu\.materials"):
+        blendplan.simulate(campaign(), set=setting, **QUICK)

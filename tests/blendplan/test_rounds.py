@@ -121,3 +121,11 @@ def test_a_second_round_of_standard_addition_keeps_the_aliquot_within_its_limits
     settings |= {"materials.sample.per_blend": ["0.5 g", "1 g"], "fit": "gls"}
     rows = [{"blend": f"b{z}", "sample": 1.01, "standard": z, "response": 7.07 + 40 * z} for z in (0, 1, 2)]
     assert masses(planned("sulfur-diesel", settings, data=pd.DataFrame(rows)), "sample") == [1.0]
+
+
+def test_a_second_round_of_a_double_spike_starts_from_the_measured_content_and_delta(tmp_path):
+    iron, real = EXAMPLES / "iron-double-spike.toml", ("mass_fraction=25 ug/g", "delta=0.6 permil")
+    blendplan.synth(iron, tmp_path, noise_free=True, set=[f"truth.materials.sample.{key}" for key in real], jobs=1)
+    report = blendplan.plan(iron, data=tmp_path / "data-0001.csv", trials=100, jobs=1)
+    assert {result.name: result.value for result in report.results}["sample"] == pytest.approx(25, rel=1e-6)
+    assert (report.results[0].value, report.range) == (pytest.approx(0.6, abs=1e-4), None)
