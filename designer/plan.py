@@ -229,10 +229,11 @@ def unconfirmed(prediction: Prediction) -> list[Notice]:
                 if finding.linear_ok:  # the coverage factor allows for those tails already
                     continue
                 reason = "an input with few degrees of freedom has long tails"
-            elif campaign.balance.dosing:
-                reason = "dosing scatter moves the design, or the noise is too large for a first-order figure"
             else:
-                reason = "the noise is too large for a first-order figure"
+                weighted = prediction.fit == "gls" and prediction.dof > 0
+                reason = "blends that scatter by chance lose weight in the fit, or " * weighted
+                reason += "dosing scatter moves the design, or " * bool(campaign.balance.dosing)
+                reason += "the noise is too large for a first-order figure"
             message = f"In Monte Carlo, {finding.title} spreads {sd / finding.budget.u:.2f} times its u: {reason}. "
             notices.append(Notice("not-confirmed", message + "Go by the Monte Carlo figure."))
     return notices
