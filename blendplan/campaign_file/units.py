@@ -145,8 +145,3 @@ TARGET = Dimension(
 
 def is_volume(scale: Scale) -> bool:
     return scale.base == "mL"
-
-
-def grams_per(unit: str, where: str = "") -> float:
-    """The grams in one of a unit of mass."""
-    return float(MASS.scale(unit, where).factor)

@@ -47,6 +47,9 @@ _FORMULAS: dict[int, Callable[..., Lanes]] = {
     ops.PRODUCT_ADD: lambda a, b, c, f, g: (a * f).mul_add(b, c * g),
     ops.QUOTIENT: lambda a, b, f, g: (a / b).mul_add(f, g),
     ops.INVERSE: lambda a, f, g: f / a + g,
+    ops.PRODUCT_OVER: lambda a, b, c, f, g: (a * b / c).mul_add(f, g),
+    ops.AFFINE_TIMES: lambda a, b, f, g: a.mul_add(f, g) * b,
+    ops.LINEAR_ADD: lambda a, b, c, f, g: a.mul_add(f, b.mul_add(g, c)),
     ops.SQRT: lambda a: a.call("sqrt"),
     ops.EXP: _exp,
     ops.MAX: lambda a, b: b.above(a, b, a),
@@ -78,7 +81,7 @@ def _emit_loop(builder: Any, formula: Callable[..., Lanes], code: Any, numbers: 
         formula(**values, **constants).store(builder.gep(out, [lane]))
 
     loop, after = builder.append_basic_block(), builder.append_basic_block()
-    if formula is not _exp:
+    if formula is not _exp:  # a full block needs no loop, whose branches would hide the order of the instructions
         with builder.if_then(builder.icmp_signed("==", width, WORD(LANES))):
             for first in range(0, LANES, VECTOR):
                 work(WORD(first))

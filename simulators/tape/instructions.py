@@ -18,6 +18,7 @@ OP, A, B, C, OUT = range(5)
 """The columns of `code`."""
 
 Integers = NDArray[np.int64]
+_WITHOUT_TERM = (ops.LINEAR, ops.PRODUCT_ADD)  # their g is a factor
 
 
 class Listing(NamedTuple):
@@ -175,25 +176,44 @@ def _count_uses(table: NodeTable, outputs: int, uses: Integers) -> None:
 
 
 @part
+def _take_in(table: NodeTable, row: int, side: int) -> bool:
+    """Gives a row the work of its operand a or b too, if one instruction can do both. `p` is its factor on that."""
+    code, numbers = table.code, table.numbers
+    op, inner, other = code[row, OP], code[row, A + side], np.int64(code[row, B - side])
+    kind, a, b, c = (
+        np.int64(code[inner, OP]),
+        np.int64(code[inner, A]),
+        np.int64(code[inner, B]),
+        np.int64(code[inner, C]),
+    )
+    p, q = (numbers[row, 1], numbers[row, 0]) if side and op == ops.LINEAR else (numbers[row, 0], numbers[row, 1])
+    f, g = p * numbers[inner, 0], p * numbers[inner, 1]
+    if op == ops.AFFINE and ops.AFFINE <= kind <= ops.PRODUCT_OVER and (q == 0 or kind not in _WITHOUT_TERM):
+        g += q
+    elif op == ops.LINEAR and kind == ops.PRODUCT and g == 0:
+        kind, c, g = ops.PRODUCT_ADD, other, q
+    elif op == ops.LINEAR and kind == ops.LINEAR and q == 1:
+        kind, c = ops.LINEAR_ADD, other
+    elif op == ops.LINEAR and kind == ops.LINEAR and (f == 1 or g == 1):
+        kind, a, b, c, f, g = ops.LINEAR_ADD, b if f == 1 else a, other, a if f == 1 else b, g if f == 1 else f, q
+    elif op == ops.PRODUCT and kind == ops.AFFINE and q == 0:
+        kind, b = ops.AFFINE_TIMES, other
+    elif op == ops.QUOTIENT and kind == ops.PRODUCT and g == 0 and not side:
+        kind, c, g = ops.PRODUCT_OVER, other, q
+    else:
+        return False
+    _put(table, row, kind, a, b, c, f, g)
+    return True
+
+
+@part
 def fuse(table: NodeTable, outputs: int, uses: Integers) -> None:
     """A row takes in an operand that nothing else uses, where one instruction can do the work of both."""
     _count_uses(table, outputs, uses)
-    code, numbers = table.code, table.numbers
     for row in range(table.size[0] - outputs):
-        op = code[row, OP]
-        for side in range(1 if op == ops.AFFINE else 2 if op == ops.LINEAR else 0):
-            inner, other = code[row, A + side], code[row, B - side]
-            if not uses[row] or uses[inner] != 1:
-                continue
-            kind, c = np.int64(code[inner, OP]), code[inner, C]
-            f, g = numbers[row, side], numbers[row, 1 - side]
-            if op == ops.LINEAR:
-                fits, kind, c = kind == ops.PRODUCT and numbers[inner, 1] == 0, np.int64(ops.PRODUCT_ADD), other
-            else:
-                fits = ops.AFFINE <= kind <= ops.INVERSE and (g == 0 or (kind != ops.LINEAR and c < 0))
-            if fits:
-                a, b = np.int64(code[inner, A]), np.int64(code[inner, B])
-                _put(table, row, kind, a, b, np.int64(c), f * numbers[inner, 0], f * numbers[inner, 1] + g)
+        for side in range(2 if uses[row] else 0):
+            inner = table.code[row, A + side]
+            if inner >= 0 and uses[inner] == 1 and _take_in(table, row, side):
                 break
 
 

@@ -11,9 +11,12 @@ PRODUCT = 9  # f·a·b + g
 PRODUCT_ADD = 10  # f·a·b + g·c
 QUOTIENT = 11  # f·a/b + g
 INVERSE = 12  # f/a + g
+PRODUCT_OVER = 13  # f·a·b/c + g
+AFFINE_TIMES = 14  # (f·a + g)·b
+LINEAR_ADD = 15  # f·a + g·b + c
 
 # In graphs only.
-ADD, SUB, MUL, DIV, LEAF, MARK, HOLD = range(13, 20)
+ADD, SUB, MUL, DIV, LEAF, MARK, HOLD = range(16, 23)
 
 OPERANDS = {LEAF: 0, SELECT: 3} | dict.fromkeys((ADD, SUB, MUL, DIV, MAX, POISSON), 2)
 """How many a node has. Any other has one."""

@@ -21,6 +21,12 @@ STEPS = [
     lambda a, b, c, _: 0.3 * a * b - c,
     lambda a, b, c, _: c - 0.3 * a * b,
     lambda a, b, c, _: a / (1.0 + c * c) + b / (1.0 + c * c),
+    lambda a, b, c, _: 0.4 * a * b / (2.0 + c * c) - 0.2,
+    lambda a, b, c, _: (0.3 * a - 0.6) * b * 0.5,
+    lambda a, b, c, _: 0.4 * a - 0.3 * b + c,
+    lambda a, b, c, _: (a - 0.3 * b) + 0.2 * c,
+    lambda a, b, c, _: 0.2 * c - (0.3 * a - b) * -1.0,
+    lambda a, b, c, _: 0.2 * c + (0.3 * a + b),
     lambda a, b, c, _: 2.0 / (1.0 + a * a),
     lambda a, b, c, _: (a - a) + b * 1.0 + 0.0 * c,
     lambda a, b, c, lib: lib.sqrt(a * a + 0.5),
@@ -105,6 +111,14 @@ def test_constant_factors_and_products_take_no_instruction_of_their_own():
     program = lower([((2 * x) * (y / 4) - 3 * z) * 5, (y / 4) * (2 * x) * 0.0], leaves)
     assert kernels.evaluate(program, np.array([[2.0], [7.0], [1.0]])).ravel().tolist() == [20.0, 0.0]
     assert len(program.code) == 4  # one for the first, a zero, and the two outputs
+
+
+def test_three_terms_a_shifted_factor_and_a_product_over_a_divisor_take_one_instruction_each():
+    graph = g.Graph()
+    x, y, z = leaves = [graph.leaf(1.0) for _ in range(3)]
+    program = lower([x + 2 * y - 3 * z, (4 * x + 1) * y, 5 * x * z / y + 2], leaves)
+    assert kernels.evaluate(program, np.array([[2.0], [4.0], [7.0]])).ravel().tolist() == [-11.0, 36.0, 19.5]
+    assert len(program.code) == 6  # and the three outputs
 
 
 @pytest.mark.parametrize("columns", [1, 8, 9, 100, 129, 300])

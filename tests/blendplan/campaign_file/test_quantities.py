@@ -14,7 +14,6 @@ from blendplan.campaign_file.units import (
     RESISTANCE,
     SENSITIVITY,
     TIME,
-    grams_per,
 )
 from simulators.model.campaign import Quantity, Unit
 from simulators.model.errors import InputError
@@ -70,7 +69,7 @@ def test_rectangular_gives_the_half_width():
 
 def test_units():
     assert parse_quantity("2 µmol kg-1", MASS_FRACTION).scale.as_unit() == Unit("umol/kg", 1e-9, molar=True)
-    assert [grams_per(unit) for unit in ("KG", "mg", "µg")] == [1e3, 1e-3, 1e-6]
+    assert [float(MASS.scale(unit, "").factor) for unit in ("KG", "mg", "µg")] == [1e3, 1e-3, 1e-6]
 
 
 @pytest.mark.parametrize(
