@@ -91,8 +91,15 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
     chosen = names(blends)
     every = evaluated(call, source, call.sampling, chosen)
     parts = [_report(call, data, found, chosen) for data, found in every]
-    if len(parts) == 1:
-        return call.finish(parts[0][0])
+    return call.finish(parts[0][0] if len(parts) == 1 else _joined(call, every, parts, chosen))
+
+
+def _joined(
+    call: Invocation,
+    every: Sequence[tuple[Data, Evaluation]],
+    parts: Sequence[tuple[EvaluationReport, list[Notice]]],
+    chosen: list[str] | None,
+) -> EvaluationReport:
     firsts, findings = [found.runs[0].campaign for _, found in every], [f for _, found in every for f in found.findings]
     used = {blend.name for _, found in every for run in found.runs for blend in run.run.blends}
     unused = [name for name in _weighed(data for data, _ in every) if name not in used and name in (chosen or [name])]
@@ -105,7 +112,7 @@ def evaluate(call: Invocation, source: Any, blends: str | Sequence[str] | None) 
     order = sorted(range(len(findings)), key=lambda k: not findings[k].main)
     matrix, findings = matrix[order][:, order], [findings[k] for k in order]
     joined = joined_evaluation([part for part, _ in parts])
-    return call.finish(replace(joined, **common, covariance=reported_results.covariance(matrix, findings)))
+    return replace(joined, **common, covariance=reported_results.covariance(matrix, findings))
 
 
 def _report(

@@ -180,12 +180,8 @@ def _take_in(table: NodeTable, row: int, side: int) -> bool:
     """Gives a row the work of its operand a or b too, if one instruction can do both. `p` is its factor on that."""
     code, numbers = table.code, table.numbers
     op, inner, other = code[row, OP], code[row, A + side], np.int64(code[row, B - side])
-    kind, a, b, c = (
-        np.int64(code[inner, OP]),
-        np.int64(code[inner, A]),
-        np.int64(code[inner, B]),
-        np.int64(code[inner, C]),
-    )
+    kind: Any = np.int64(code[inner, OP])
+    a, b, c = np.int64(code[inner, A]), np.int64(code[inner, B]), np.int64(code[inner, C])
     p, q = (numbers[row, 1], numbers[row, 0]) if side and op == ops.LINEAR else (numbers[row, 0], numbers[row, 1])
     f, g = p * numbers[inner, 0], p * numbers[inner, 1]
     if op == ops.AFFINE and ops.AFFINE <= kind <= ops.PRODUCT_OVER and (q == 0 or kind not in _WITHOUT_TERM):
