@@ -136,7 +136,7 @@ def tried(campaign: Campaign, condition: Condition, count: int) -> Mapping[str, 
     generator, predicted = np.random.default_rng(0), next(f for f in first_order(campaign) if f.main)
     covered, warned, widths = [], [], []
     for made in synthesize(replace(campaign, truth=_truth(campaign, condition)), count, 0, condition.runs):
-        shifts = generator.normal(0, condition.day * campaign.instrument.ratio_noise, condition.runs).tolist()
+        shifts = generator.normal(0, condition.day * campaign.instrument.ratio_noise, len(made.runs)).tolist()
         runs = [_shifted(campaign, run, shift) for run, shift in zip(made.runs, shifts, strict=True)]
         each = evaluations(campaign, runs)
         found = next(f for f in each[0].findings if f.name == predicted.name)
