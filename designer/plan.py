@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -76,7 +76,6 @@ class Plan:
     design: Design
     prediction: Prediction
     baseline: Prediction | None
-    binding: list[Binding]
     dilution: Dilution | None
     bound: float | None
     curve: ErrorCurve
@@ -90,6 +89,7 @@ class Plan:
     mixed: Design | None  # the same campaign with a mixed spike
     labels: list[LabelChoice]
     notices: list[Notice]
+    binding: list[Binding]
 
 
 @on_one_thread()
@@ -155,6 +155,18 @@ def _least_error(request: PlanRequest) -> SolvedLayout:
 @on_one_thread()
 def plan(campaign: Campaign, sampling: Sampling, measured: Sequence[Evaluation] = ()) -> Plan:
     found = design(campaign, measured, sampling.workers)
+    least = found.selection.least
+    with sampling.workers.meanwhile(lambda: [] if campaign.limits.target else advice.binding_limits(least)) as binding:
+        return _described(campaign, found, sampling, measured, binding)
+
+
+def _described(
+    campaign: Campaign,
+    found: Design,
+    sampling: Sampling,
+    measured: Sequence[Evaluation],
+    binding: Callable[[], list[Binding]],
+) -> Plan:
     prediction, baseline = simulate(found.campaign, sampling), None
     # The file's own blends may be only a sketch, or those of another method.
     with suppress(InputError):
@@ -162,7 +174,6 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Sequence[Evaluation] 
         baseline = simulate(prepared(before)[0], sampling)
 
     least, thrifty, guarded = found.selection.least, campaign.limits.target is not None, campaign.limits.safeguards
-    binding = [] if thrifty else advice.binding_limits(least)
     dilution = None if thrifty else advice.dilution(least)
     if dilution and guarded:
         diluted = safeguards.traded(dilution.solution, found.request.faults, dilution.error).final
@@ -174,7 +185,6 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Sequence[Evaluation] 
         found,
         prediction,
         baseline,
-        binding,
         dilution,
         None if campaign.several else lower_bound(found.solution.problem, found.campaign, found.blends),
         tolerances.error_curve(),
@@ -197,6 +207,7 @@ def plan(campaign: Campaign, sampling: Sampling, measured: Sequence[Evaluation] 
             *_excess(measured, baseline),
             *(_futile(baseline, prediction) if measured and baseline else ()),
         ],
+        binding(),
     )
 
 

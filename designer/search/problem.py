@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ContextDecorator
+from contextlib import ContextDecorator, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,6 +26,7 @@ from simulators.model.campaign import Blend, Campaign
 FEASIBLE = 2e-4  # rounding the masses takes up the rest
 _STEP = 1e-5
 _OTHERS = 0.01
+_PATIENCE = 5  # iterations
 _GAIN = 10.0  # the solver starts from a curvature of 1, and log errors curve about a tenth as much
 _RANGES = {"lambda": (1e-3, 1e3), "time": (0.005, 1e5)}
 _MASS_RANGE = (1e-9, 1e7)
@@ -240,6 +242,10 @@ def with_slopes(
     return model
 
 
+class _StandingStillError(Exception):
+    pass
+
+
 def slsqp(
     cost: Callable[[Floats], tuple[float, Floats]],
     start: Floats,
@@ -249,10 +255,30 @@ def slsqp(
     steps: int,
     tolerance: float,
 ) -> Floats:
-    """The nearest minimum of `cost` at which no `room` is negative."""
+    """The nearest minimum of `cost` at which no `room` is negative.
+
+    At the limit of its slopes' accuracy the solver may go on searching along lines without getting anywhere.
+    """
+    visited = deque([start], maxlen=_PATIENCE)
+
+    def watch(z: Floats) -> None:
+        if len(visited) == _PATIENCE and np.abs(z - visited[0]).max() < _STEP:
+            raise _StandingStillError
+        visited.append(z.copy())
+
     constraints = {"type": "ineq", "fun": room, "jac": room_slopes}
     options = {"maxiter": steps, "ftol": tolerance}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), suppress(_StandingStillError):
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        found = minimize(cost, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options)
-    return np.asarray(np.nan_to_num(found.x))
+        found = minimize(
+            cost,
+            start,
+            method="SLSQP",
+            jac=True,
+            bounds=bounds,
+            constraints=constraints,
+            callback=watch,
+            options=options,
+        )
+        visited.append(found.x)
+    return np.asarray(np.nan_to_num(visited[-1]))

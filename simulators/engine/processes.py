@@ -8,9 +8,10 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
-from typing import Any, TypeVar
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar, cast
 
 from joblib import wrap_non_picklable_objects
 
@@ -41,6 +42,34 @@ def forked(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], count: 
         raise
     finally:
         pool.shutdown()
+
+
+@contextmanager
+def in_a_copy(function: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Begins `function` in another process, and gives what waits for its result. If that fails, it is run here."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def work() -> None:
+        _follow_parent()
+        with suppress(Exception):
+            sender.send(_portable(function()))
+
+    def result() -> T:
+        try:
+            return cast(T, receiver.recv())
+        except EOFError:
+            return function()
+
+    child = context.Process(target=work)
+    child.start()
+    sender.close()
+    try:
+        yield result
+    finally:
+        child.kill()
+        child.join()
+        receiver.close()
 
 
 def _portable(value: Any) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import chain, islice
 from multiprocessing import current_process
@@ -46,6 +46,15 @@ class Workers:
         if can_fork():
             return forked(function, chain(first, tasks), len(first))
         return _parallel(function, chain(first, tasks), len(first), "loky")
+
+    def meanwhile(self, function: Callable[[], T]) -> AbstractContextManager[Callable[[], T]]:
+        """Gives what returns the result. The work begins at once if another core can take it up without delay."""
+        from joblib import cpu_count
+
+        from simulators.engine.processes import can_fork, in_a_copy
+
+        alone = self.cluster or min(self.jobs or 2, cpu_count()) == 1 or current_process().daemon or not can_fork()
+        return nullcontext(function) if alone else in_a_copy(function)
 
 
 def _parallel(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], jobs: int, backend: Any) -> Generator[T]:

@@ -10,7 +10,6 @@ from __future__ import annotations
 import gc
 import math
 import threading
-from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
@@ -44,12 +43,12 @@ class Node:
 
     def __add__(self, other: Number) -> Number:
         if isinstance(other, Node):
-            return self.graph.record(ADD, (self, other), self.value + other.value)
+            return _joined(ADD, self, other, self.value + other.value)
         return self.graph.record(ADD, (self, other), self.value + other) if other else self
 
     def __mul__(self, other: Number) -> Number:
         if isinstance(other, Node):
-            return self.graph.record(MUL, (self, other), self.value * other.value)
+            return _joined(MUL, self, other, self.value * other.value)
         if other == 1:
             return self
         if self.op == MUL and not isinstance(self.args[1], Node):
@@ -61,7 +60,7 @@ class Node:
 
     def __sub__(self, other: Number) -> Number:
         if isinstance(other, Node):
-            return 0.0 if other is self else self.graph.record(SUB, (self, other), self.value - other.value)
+            return 0.0 if other is self else _joined(SUB, self, other, self.value - other.value)
         return self + -other
 
     def __rsub__(self, other: float) -> Number:
@@ -74,7 +73,7 @@ class Node:
         if isinstance(other, Node):
             if other is self:
                 return 1.0
-            return self.graph.record(DIV, (self, other), _quotient(self.value, other.value))
+            return _joined(DIV, self, other, _quotient(self.value, other.value))
         return self * _quotient(1.0, other)
 
     def __rtruediv__(self, other: float) -> Number:
@@ -82,26 +81,44 @@ class Node:
 
 
 Number: TypeAlias = float | Node
+_blank = object.__new__
+
+
+def _joined(op: int, a: Node, b: Node, value: float) -> Node:
+    """`Graph.record` for arithmetic on two nodes, in half the time. That is most of what a search records."""
+    graph, args = a.graph, (a, b)
+    seen = graph.seen[op]
+    node = seen.get(args)
+    if node is None:
+        node = seen[args] = _blank(Node)
+        node.graph, node.op, node.args = graph, op, args
+        node.value, node.index, node.held = value, len(graph.ops), a.held and b.held
+        graph.ops.append(op)
+        graph.values.append(value)
+        graph.operands += a.index, b.index
+    return node
 
 
 class Graph:
     """The record of one calculation. An operation that was seen before is not recorded again.
 
-    The arrays list every node for lowering. `operands` holds those of all nodes in turn: a node's index, or −1 for
+    The lists hold every node for lowering. `operands` holds those of all nodes in turn: a node's index, or −1 for
     the next of the `constants`.
     """
 
-    __slots__ = ("_seen", "constants", "operands", "ops", "values")
+    __slots__ = ("constants", "operands", "ops", "seen", "values")
 
     def __init__(self) -> None:
-        self.ops, self.operands = array("b"), array("i")
-        self.values, self.constants = array("d"), array("d")
-        self._seen: list[dict[tuple[Number, ...], Node]] = [{} for _ in range(HOLD + 1)]
+        self.ops: list[int] = []
+        self.operands: list[int] = []
+        self.values: list[float] = []
+        self.constants: list[float] = []
+        self.seen: list[dict[tuple[Number, ...], Node]] = [{} for _ in range(HOLD + 1)]
         if _open.graphs is not None:
             _open.graphs.append(self)
 
     def record(self, op: int, args: tuple[Number, ...], value: float) -> Node:
-        seen = self._seen[op]
+        seen = self.seen[op]
         node = seen.get(args)
         if node is None:
             node = seen[args] = Node(self, op, args, value)
@@ -109,7 +126,7 @@ class Graph:
 
     def forget(self) -> None:
         """Nodes stay valid, but those that nothing else holds are freed."""
-        for seen in self._seen:
+        for seen in self.seen:
             seen.clear()
 
     def leaf(self, value: float = 0.0) -> Node:

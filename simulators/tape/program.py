@@ -84,7 +84,9 @@ def lower(outputs: Sequence[Number], inputs: Sequence[Node]) -> Program:
 def _listed(graph: Graph) -> Listing:
     op, operands = np.array(graph.ops, np.int64), np.array(graph.operands, np.int64)
     needed, divides = np.zeros((2, len(op)), np.int64)
-    return Listing(op, _ARITY[op], np.array(graph.values), needed, divides, operands, np.array(graph.constants))
+    return Listing(
+        op, _ARITY[op], np.array(graph.values, float), needed, divides, operands, np.array(graph.constants, float)
+    )
 
 
 def _compile(sources: str) -> Any:

@@ -71,3 +71,22 @@ def test_beside_another_thread_workers_start_afresh_and_pass_on_a_refusal():
         stop.set()
     assert [k for k, _ in found] == list(range(20))
     assert os.getpid() not in dict(found).values()
+
+
+@linux
+def test_work_done_meanwhile_runs_elsewhere_fails_here_and_ends_with_its_block():
+    script = """
+        here = os.getpid()
+        for jobs in (None, 1):
+            with Workers(jobs).meanwhile(os.getpid) as result:
+                print(result() == here)
+        with Workers().meanwhile(lambda: 1 / 0) as result:
+            try:
+                result()
+            except ZeroDivisionError:
+                print("raised")
+        with Workers().meanwhile(lambda: time.sleep(1000)):
+            print(len(multiprocessing.active_children()))
+        print(len(multiprocessing.active_children()))
+    """
+    assert alone(script) == ["False", "True", "raised", "1", "0"]
