@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -93,8 +93,16 @@ class Plan:
 
 
 @on_one_thread()
-def design(campaign: Campaign, measured: Sequence[Evaluation] = (), workers: Workers | None = None) -> Design:
-    """The best design. With each analyte's evaluation in `measured`, the best blends to add."""
+def design(
+    campaign: Campaign,
+    measured: Sequence[Evaluation] = (),
+    workers: Workers | None = None,
+    tell: Callable[[SolvedLayout], None] = lambda _: None,
+) -> Design:
+    """The best design. With each analyte's evaluation in `measured`, the best blends to add.
+
+    Where there is no target, `tell` is given the design of least error before anything is traded for it.
+    """
     mixed = None if measured else mixing(campaign)
     campaign = mixed.campaign if mixed else campaign
     ranking = [] if measured else spike_choices.ranked(campaign, workers or Workers(1))
@@ -102,7 +110,7 @@ def design(campaign: Campaign, measured: Sequence[Evaluation] = (), workers: Wor
     notices: list[Notice] = []
     if measured:
         try:
-            selection, notices = _solved(request_after(measured)), notices_after(measured, restocked=False)
+            selection, notices = _solved(request_after(measured), tell), notices_after(measured, restocked=False)
         except InputError as error:
             if ".dilution" in error.cause:
                 cause = "The measured blends leave too little of a diluted stock, and an evaluation takes only one."
@@ -110,12 +118,12 @@ def design(campaign: Campaign, measured: Sequence[Evaluation] = (), workers: Wor
             if ".available" not in error.cause:
                 raise
             selection, notices = (
-                _solved(request_after(measured, restocked=True)),
+                _solved(request_after(measured, restocked=True), tell),
                 notices_after(measured, restocked=True),
             )
     else:
         spike_choices.checked(campaign)
-        selection = _solved(request_for(campaign))
+        selection = _solved(request_for(campaign), tell)
 
     planned, blends = rounded(selection.final, selection.trade.solve if selection.trade else None)
     if campaign.truth and not measured:
@@ -131,13 +139,14 @@ def _as_planned(truth: Campaign, planned: Campaign) -> Campaign:
     return truth.replaced(blends=planned.blends, ratio=planned.ratio, instrument=instrument)
 
 
-def _solved(request: PlanRequest) -> Selection:
+def _solved(request: PlanRequest, tell: Callable[[SolvedLayout], None]) -> Selection:
     limits = request.campaign.limits
     reaching = target.fewest_blends(request, limits.target) if limits.target else [_least_error(request)]
     if limits.safeguards:
-        return safeguards.safeguarded(reaching[0], ordinary_faults(request))
+        return safeguards.safeguarded(reaching[0], ordinary_faults(request), tell)
     if limits.target:
         return Selection(reaching[0], *target.least_spike(reaching, limits.target))
+    tell(reaching[0])
     return Selection(reaching[0], reaching[0])
 
 
@@ -154,9 +163,14 @@ def _least_error(request: PlanRequest) -> SolvedLayout:
 
 @on_one_thread()
 def plan(campaign: Campaign, sampling: Sampling, measured: Sequence[Evaluation] = ()) -> Plan:
-    found = design(campaign, measured, sampling.workers)
-    least = found.selection.least
-    with sampling.workers.meanwhile(lambda: [] if campaign.limits.target else advice.binding_limits(least)) as binding:
+    binding: Callable[[], list[Binding]] = list
+    with ExitStack() as stack:
+
+        def price_the_limits(least: SolvedLayout) -> None:
+            nonlocal binding
+            binding = stack.enter_context(sampling.workers.meanwhile(lambda: advice.binding_limits(least)))
+
+        found = design(campaign, measured, sampling.workers, price_the_limits)
         return _described(campaign, found, sampling, measured, binding)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -38,11 +39,13 @@ def count_is_open(request: PlanRequest) -> bool:
     return not (request.campaign.limits.blends or request.guide or request.second_round)
 
 
-def safeguarded(pure: SolvedLayout, faults: tuple[Fault, ...]) -> Selection:
+def safeguarded(pure: SolvedLayout, faults: tuple[Fault, ...], tell: Callable[[SolvedLayout], None]) -> Selection:
+    """Without a target, `tell` is given the selection's `least` as soon as that is known."""
     request = pure.problem.request
     if goal := request.campaign.limits.target:
         return _for_target(pure, faults, goal)
     least, revisions = practised(pure, math.inf if count_is_open(request) else request.blends)
+    tell(least)
     # With more blends than the pure optimum has, it is their smaller u that a bias must be held against.
     selection = traded(least, faults, min(pure.error, least.error))
     return replace(selection, revisions=[*revisions, *selection.revisions])

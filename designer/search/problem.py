@@ -147,7 +147,8 @@ class Problem:
         room = np.log(np.maximum(ratios, 1e-12))
         if len(self._signed):
             room[:, self._signed] = np.arcsinh(ratios[:, self._signed] - 1)
-        room = (room * self._signs).min(axis=0)
+        room *= self._signs
+        room = room[0] if len(room) == 1 else room.min(axis=0)
         if margin:
             room -= margin * (self._direct < 0)[:, None]
         if not np.isfinite(room).all():
