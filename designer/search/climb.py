@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from designer.search.layout import Layout, first_counts, layout_of, suits
 from designer.search.masses import best_from, polished, tidied
-from designer.search.moves import most_repeats, reorderings, resplittings
+from designer.search.moves import most_repeats, opposite, reorderings, resplittings
 from designer.search.problem import Problem, SolvedLayout
 from designer.search.request import USUAL_DOSING, PlanRequest
 from designer.search.starts import evolved, like, scattered
@@ -15,6 +15,7 @@ from designer.search.starts import evolved, like, scattered
 FEW = 8  # blends: up to here every neighbouring layout is tried, each from fresh starts
 _BLENDS_TO_RECORD = 150  # for each unit of effort: recording a layout takes time in proportion to its blends
 _CLOSE = 1.25  # a layout this near the best may hide a better design in another valley
+_STEEP = 0.03  # where a move costs this share of the error, the opposite move is the next to try
 
 
 class Search:
@@ -58,10 +59,13 @@ class Search:
         step = max(1, blends // 6)
         while step > blends // 50:
             found, few = best, self._size <= FEW
+            may_turn = not few
             for layout in resplittings(best, step, every=few):
                 if not few and (len(self.solved) - 1) * self._size > self.effort * _BLENDS_TO_RECORD:
                     return found
                 solution = self._solve(layout, best)
+                if may_turn and best.beats(solution, _STEEP) and (other := opposite(best, layout)):
+                    solution, may_turn = self._solve(other, best), False
                 found = solution if solution.beats(found, 1e-4 if few else 5e-4) else found
                 if found is not best and not few:
                     break

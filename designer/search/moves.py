@@ -73,9 +73,23 @@ def resplittings(solution: SolvedLayout, step: int, every: bool) -> Iterator[Lay
         yield from (replace(layout, repeats=n) for n in sorted(nearby) if 1 <= n <= most)
     if any(len(kind.added) > 1 for kind in request.rules.kinds):
         yield replace(layout, crossed=not layout.crossed)
-    for move in order:
-        repeats = min(layout.repeats, most_repeats(request, moves[move]))
-        yield replace(layout_of(request, moves[move], repeats), crossed=layout.crossed)
+    yield from (_with_counts(request, layout, moves[move]) for move in order)
+
+
+def opposite(solution: SolvedLayout, tried: Layout) -> Layout | None:
+    """The layout with the same blends moved the other way, if there is one."""
+    request, layout = solution.problem.request, solution.problem.layout
+    counts = [2 * now - then for now, then in zip(layout.counts(request), tried.counts(request), strict=True)]
+    return (
+        _with_counts(request, layout, counts)
+        if counts != [*layout.counts(request)] and allowed(request, counts)
+        else None
+    )
+
+
+def _with_counts(request: PlanRequest, layout: Layout, counts: Sequence[int]) -> Layout:
+    repeats = min(layout.repeats, most_repeats(request, counts))
+    return replace(layout_of(request, counts, repeats), crossed=layout.crossed)
 
 
 @recording()

@@ -117,3 +117,12 @@ def test_a_random_campaign_keeps_its_limits_and_its_promise_and_is_not_beaten(se
     verdict = judge(seed)
     assert math.isfinite(verdict.planned)
     assert verdict.faults == []
+
+
+def test_a_long_curve_is_no_worse_with_more_blends():
+    """A search that stalls leaves one of the two samples with too few blends."""
+    fewer, more = (
+        max(result["u"] / result["value"] for result in optimum("lead-curve", {"limits.blends": blends})["results"])
+        for blends in (15, 22)
+    )
+    assert more <= 1.01 * fewer
