@@ -244,3 +244,8 @@ def main() -> None:
         app(prog_name="blendplan")
     finally:
         gc.freeze()  # or Python would spend a quarter of a second collecting numba's objects on the way out
+
+
+# Python 3.11 keeps its frames in blocks of 16 kB, and maps a new block for every call that crosses the end of one. A
+# busy loop at that depth is six times slower. One large frame makes it take a block that holds all the frames below.
+main.__code__ = main.__code__.replace(co_stacksize=2**16)
