@@ -96,7 +96,7 @@ def run(experiment: Experiment, sampling: Sampling) -> list[Distribution]:
     done, goal = 0, sampling.trials or (2 if sampling.precision else 16) * STREAM
     while True:
         work = (goal - done) * cost
-        size = _whole_streams(min(max(work / 8, _LEAST_TASK), _MOST_TASK) / cost)
+        size = _whole_streams(min(max(work / 24, _LEAST_TASK), _MOST_TASK) / cost)
         workers = sampling.workers if work > 2 * _LEAST_TASK or sampling.workers.cluster else Workers(1)
         for trials, more, occupied, hits in workers.map(
             _count, _tasks(experiment, sampling.seed, done, goal, size, frames)

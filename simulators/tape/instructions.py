@@ -224,6 +224,8 @@ def allocate(table: NodeTable, inputs: int, outputs: int, uses: Integers, free: 
     for row in range(size):
         if row < inputs:
             places[row] = row
+        elif row >= size - outputs and uses[code[row, A]] == 1:  # nothing else reads it, so it needs no copy
+            places[row] = places[code[row, A]]
         elif uses[row]:
             code[kept, OP] = code[row, OP]
             table.numbers[kept, 0], table.numbers[kept, 1] = table.numbers[row, 0], table.numbers[row, 1]

@@ -102,7 +102,7 @@ def test_leaves_that_are_no_input_keep_their_value_and_leave_no_instruction():
     x, y = graph.leaf(3.0), graph.leaf(10.0)
     program = lower([x + g.sqrt(y * y) + g.select(y, 1.0, x * x)], [x])
     assert kernels.evaluate(program, np.array([[5.0]])).item() == 16.0
-    assert len(program.code) == 2  # the sum, and the output
+    assert len(program.code) == 1
 
 
 def test_constant_factors_and_products_take_no_instruction_of_their_own():
@@ -110,7 +110,7 @@ def test_constant_factors_and_products_take_no_instruction_of_their_own():
     x, y, z = leaves = [graph.leaf(1.0) for _ in range(3)]
     program = lower([((2 * x) * (y / 4) - 3 * z) * 5, (y / 4) * (2 * x) * 0.0], leaves)
     assert kernels.evaluate(program, np.array([[2.0], [7.0], [1.0]])).ravel().tolist() == [20.0, 0.0]
-    assert len(program.code) == 4  # one for the first, a zero, and the two outputs
+    assert len(program.code) == 2  # one for the first, and a zero
 
 
 def test_three_terms_a_shifted_factor_and_a_product_over_a_divisor_take_one_instruction_each():
@@ -118,7 +118,16 @@ def test_three_terms_a_shifted_factor_and_a_product_over_a_divisor_take_one_inst
     x, y, z = leaves = [graph.leaf(1.0) for _ in range(3)]
     program = lower([x + 2 * y - 3 * z, (4 * x + 1) * y, 5 * x * z / y + 2], leaves)
     assert kernels.evaluate(program, np.array([[2.0], [4.0], [7.0]])).ravel().tolist() == [-11.0, 36.0, 19.5]
-    assert len(program.code) == 6  # and the three outputs
+    assert len(program.code) == 3
+
+
+def test_outputs_that_are_inputs_or_equal_keep_registers_of_their_own():
+    graph = g.Graph()
+    x, y = leaves = [graph.leaf(1.0) for _ in range(2)]
+    program, inputs = lower([x, x * y, x, x * y, y], leaves), np.array([[2.0], [3.0]])
+    assert len(set(program.outputs)) == 5
+    assert kernels.evaluate(program, inputs).ravel().tolist() == [2.0, 6.0, 2.0, 6.0, 3.0]
+    assert kernels.evaluate(program.only(slice(2, 4)), inputs).ravel().tolist() == [2.0, 6.0]
 
 
 @pytest.mark.parametrize("columns", [1, 8, 9, 100, 129, 300])
