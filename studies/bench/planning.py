@@ -25,7 +25,7 @@ _SETTINGS = (
 
 def commands() -> Iterator[Row]:
     works = (partial(python, "-m", "blendplan", verb, str(EXAMPLES / f"{name}.toml")) for verb, name, _ in _COMMANDS)
-    imports, *seconds = in_turn(partial(python, "-c", "import numba, scipy.optimize"), *works, rounds=2)
+    imports, *seconds = in_turn(partial(python, "-c", "import numba, scipy.optimize"), *works, rounds=7)
     for (verb, name, most), own in zip(_COMMANDS, seconds, strict=True):
         figure = f"{own / imports:.1f} times ({own:.1f} s)"
         yield f"{verb} {name} over importing numba and scipy.optimize", figure, f"at most {most}"
